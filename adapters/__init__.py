@@ -1,0 +1,1 @@
+"""Grids and files, in and out."""

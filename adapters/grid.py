@@ -1,0 +1,123 @@
+"""Telling the two kinds of grid apart, and writing an answer back to either."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.model.errors import InputError
+
+Grid = Any  # a pandapowerNet or a PYPOWER case dict; neither has a type that is cheap to import
+
+# The columns of a case dict that an answer may change, by their names in the MATPOWER manual.
+CASE_COLUMNS = {("branch", "status"): 10, ("branch", "ratio"): 8, ("bus", "Bs"): 5, ("gen", "Vg"): 5}
+
+_NET_STRUCTURE = {
+    "bus": ["vn_kv"],
+    "line": ["from_bus", "to_bus", "length_km", "r_ohm_per_km", "x_ohm_per_km"],
+    "trafo": ["hv_bus", "lv_bus", "sn_mva", "vk_percent"],
+    "trafo3w": ["hv_bus", "mv_bus", "lv_bus"],
+    "impedance": ["from_bus", "to_bus"],
+    "switch": ["bus", "element"],
+    "ext_grid": ["bus"],
+}
+_CASE_STRUCTURE = {"bus": [0], "branch": [0, 1, 2, 3], "gen": [0]}
+
+
+def is_net(grid: Grid) -> bool:
+    """True for a pandapower net and False for a case dict. Anything else is an error."""
+    if isinstance(grid, Mapping) and isinstance(grid.get("bus"), pd.DataFrame) and "ext_grid" in grid:
+        return True
+    if isinstance(grid, Mapping) and {"bus", "branch"} <= grid.keys():
+        return False
+    raise InputError(
+        f"The grid is a {type(grid).__name__}. Give a pandapower net or a PYPOWER case dict; "
+        "pp_reconfig.read(path) opens a file."
+    )
+
+
+class Change(NamedTuple):
+    """One cell to write. In a case dict, `index` is the number of a bus, else the row from 0."""
+
+    element: str
+    index: int
+    column: str
+    value: bool | float
+
+
+@dataclass(frozen=True)
+class Signature:
+    """What makes a grid this grid: its buses, branches and switches, but no load or setpoint."""
+
+    net: bool
+    tables: dict[str, np.ndarray]
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Signature":
+        if is_net(grid):
+            return cls(True, {name: _rows(grid[name], columns) for name, columns in _NET_STRUCTURE.items()})
+        tables = {name: np.asarray(grid.get(name, []), dtype=float) for name in _CASE_STRUCTURE}
+        return cls(False, {n: t[:, _CASE_STRUCTURE[n]] if t.ndim == 2 else t for n, t in tables.items()})
+
+    def check(self, grid: Grid) -> None:
+        """Refuse a grid other than the one that this is the signature of."""
+        other = Signature.of(grid)
+        for name, own in self.tables.items():
+            theirs = other.tables.get(name)
+            same_shape = self.net == other.net and theirs is not None and own.shape == theirs.shape
+            if not (
+                same_shape and np.allclose(own, other.tables[name], rtol=1e-9, atol=1e-12, equal_nan=True)
+            ):
+                raise InputError(
+                    f"This result belongs to another grid: the {name} table differs from the one that was "
+                    "studied. Run the study on this grid."
+                )
+
+
+def _rows(table: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    values = [
+        pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan) for column in columns
+    ]
+    return np.column_stack([table.index.to_numpy(float), *values])[np.argsort(table.index)]
+
+
+def write_changes(grid: Grid, changes: Iterable[Change]) -> None:
+    """Write all of the changes or none: every new column is ready before the first is stored."""
+    groups: dict[tuple[str, str], dict[int, bool | float]] = {}
+    for change in changes:
+        groups.setdefault((change.element, change.column), {})[change.index] = change.value
+    if is_net(grid):
+        columns = {key: _net_column(grid[key[0]], *key, cells) for key, cells in groups.items()}
+        for (element, column), values in columns.items():
+            grid[element][column] = values
+    else:
+        tables = {element: np.array(grid[element], dtype=float) for element, _ in groups}
+        for (element, column), cells in groups.items():
+            table = tables[element]
+            labels = pd.Index(table[:, 0].astype(int)) if element == "bus" else pd.RangeIndex(len(table))
+            table[_positions(labels, element, cells), CASE_COLUMNS[element, column]] = list(cells.values())
+        grid.update(tables)
+
+
+def _net_column(
+    table: pd.DataFrame, element: str, column: str, cells: Mapping[int, bool | float]
+) -> np.ndarray:
+    rows, new = _positions(table.index, element, cells), np.array(list(cells.values()))
+    values = table[column].to_numpy(copy=True)
+    if not np.array_equal(new.astype(values.dtype), new):
+        values = values.astype(float)
+    values[rows] = new
+    return values
+
+
+def _positions(labels: pd.Index, element: str, wanted: Iterable[int]) -> np.ndarray:
+    indices = list(wanted)
+    rows = labels.get_indexer(indices)
+    if (rows < 0).any():
+        raise InputError(
+            f"This result belongs to another grid: there is no {element} {indices[int(rows.argmin())]} here. "
+            "Run the study on this grid."
+        )
+    return rows

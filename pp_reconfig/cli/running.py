@@ -1,0 +1,41 @@
+"""What every study's command does around its study: open the grid, run, print and write."""
+
+import argparse
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+from pp_reconfig.adapters.files import check_ending, write
+from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.cases.lookup import open_grid
+from pp_reconfig.cli.terminal import on_terminal
+from pp_reconfig.model.errors import InputError
+from pp_reconfig.studies.result import Result
+
+
+def run_study(args: argparse.Namespace, study: Callable[[Grid], Result]) -> int:
+    """Run `study` on the command's grid, and give the exit code."""
+    check_outputs(args)
+    grid = open_grid(args.grid)
+    if args.output:
+        check_ending(grid, args.output)
+    with on_terminal():
+        result = study(grid)
+    if args.output:
+        result.apply(grid)
+        write(grid, args.output)
+    print(json.dumps(result.to_dict(), indent=2) if args.json else result.summary())
+    return 0 if result.feasible else 1
+
+
+def check_outputs(args: argparse.Namespace) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would replace an input."""
+    inputs = [Path(name) for name in (args.grid, getattr(args, "demand", None)) if name]
+    inputs += [file for folder in inputs if folder.is_dir() for file in folder.iterdir()]
+    for output in filter(None, [args.output]):
+        if not output.resolve().parent.is_dir():
+            raise InputError(f"{output}: the folder {output.parent} does not exist. Create it first.")
+        if output.exists() and not args.overwrite and any(p.exists() and output.samefile(p) for p in inputs):
+            raise InputError(
+                f"{output} is an input of this command. Choose another name, or add --overwrite."
+            )

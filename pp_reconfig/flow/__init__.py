@@ -1,0 +1,1 @@
+"""Power flows on the internal model."""

@@ -1,0 +1,1 @@
+"""What every study shares: arrays, loops, demand, limits, budgets and errors."""

@@ -1,0 +1,87 @@
+"""Voltage and loading limits, and the table of their violations."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.options import check_number
+
+VIOLATION_COLUMNS = ["element", "index", "quantity", "value", "limit"]
+
+# How far a value may pass its limit before it counts, so that rounding decides nothing.
+VOLTAGE_SLACK_PU = 1e-7
+LOADING_SLACK_PERCENT = 1e-5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """Limits that replace the grid's own on every bus or branch.
+
+    One left at None comes from the grid, and where the grid has none it is 0.9 pu, 1.1 pu or 100 %.
+    """
+
+    min_vm_pu: float | None = None
+    max_vm_pu: float | None = None
+    max_loading_percent: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number("min_vm_pu", self.min_vm_pu, 0, 2, optional=True)
+        check_number("max_vm_pu", self.max_vm_pu, optional=True)
+        check_number("max_loading_percent", self.max_loading_percent, optional=True)
+        if self.min_vm_pu is not None and self.max_vm_pu is not None and self.min_vm_pu > self.max_vm_pu:
+            raise InputError(
+                f"min_vm_pu ({self.min_vm_pu}) is above max_vm_pu ({self.max_vm_pu}). Swap them."
+            )
+
+
+def as_limits(limits: object) -> Limits:
+    """The `limits` option of a study."""
+    if limits is None:
+        return Limits()
+    if not isinstance(limits, Limits):
+        raise InputError(f"limits is {limits!r}. Give a Limits object, such as Limits(min_vm_pu=0.95).")
+    return limits
+
+
+def voltage_band(limits: Limits, own_min: ArrayLike, own_max: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest voltage of each bus, from the grid's own (NaN where it has none)."""
+    return _effective(limits.min_vm_pu, own_min, 0.9), _effective(limits.max_vm_pu, own_max, 1.1)
+
+
+def loading_limit(limits: Limits, own: ArrayLike) -> np.ndarray:
+    """The highest loading of each branch in percent, from the grid's own (NaN where it has none)."""
+    return _effective(limits.max_loading_percent, own, 100.0)
+
+
+def _effective(override: float | None, own: ArrayLike, default: float) -> np.ndarray:
+    values = np.asarray(own, dtype=float)
+    if override is not None:
+        return np.full(values.shape, float(override))
+    return np.where(np.isnan(values), default, values)
+
+
+def outside(
+    element: str,
+    index: ArrayLike,
+    quantity: str,
+    value: ArrayLike,
+    low: ArrayLike,
+    high: ArrayLike,
+    slack: float,
+) -> list[tuple]:
+    """A violation row for each value that leaves its band by more than `slack`. NaN leaves none."""
+    labels, values = np.asarray(index), np.asarray(value, dtype=float)
+    nearest = np.clip(values, low, high)
+    return [
+        (element, labels[row].item(), quantity, float(values[row]), float(nearest[row]))
+        for row in np.flatnonzero(np.abs(values - nearest) > slack)
+    ]
+
+
+def violation_table(rows: Iterable[tuple] = ()) -> pd.DataFrame:
+    """The `violations` of a result."""
+    return pd.DataFrame(list(rows), columns=VIOLATION_COLUMNS)

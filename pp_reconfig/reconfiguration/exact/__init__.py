@@ -1,0 +1,1 @@
+"""Reconfiguration as a mixed-integer second-order cone program."""

@@ -1,0 +1,1 @@
+"""One function for each study: adapt, search, verify, wrap."""
