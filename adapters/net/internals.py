@@ -1,0 +1,109 @@
+"""The one file that touches pandapower's private names. A contract test holds it to `runpp`."""
+
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from pandapower.auxiliary import _init_runpp_options
+from pandapower.pd2ppc import _pd2ppc
+from pandapower.pypower import idx_brch, idx_bus, idx_gen
+
+from pp_reconfig.adapters.grid import Grid
+
+_RUNPP_DEFAULTS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(pp.runpp).parameters.items()
+    if parameter.default is not parameter.empty and name != "run_control"
+}
+
+
+@dataclass(frozen=True)
+class PerUnit:
+    """A net as pandapower hands it to its solver: MATPOWER's tables, with pandapower's extra columns."""
+
+    base_mva: float
+    bus: np.ndarray
+    branch: np.ndarray
+    gen: np.ndarray
+    bus_row: np.ndarray  # by bus label; buses that closed switches fuse share a row
+    branch_rows: dict[str, range]  # by table; trafo3w has all hv windings, then all mv, then all lv
+    gen_rows: dict[str, range]  # by table, for its elements in `active`
+    active: dict[str, np.ndarray]  # by table of one-bus elements: in service, and on a bus that is
+    options: dict[str, Any]  # of runpp, after `net.user_pf_options`
+
+    def series_impedance(self) -> np.ndarray:
+        """[branch, 2]: seen from the from side and from the to side."""
+        branch = self.branch.real
+        forward = branch[:, idx_brch.BR_R] + 1j * branch[:, idx_brch.BR_X]
+        extra = branch[:, idx_brch.BR_R_ASYM] + 1j * branch[:, idx_brch.BR_X_ASYM]
+        return np.column_stack([forward, forward + extra])
+
+    def branch_shunt(self) -> np.ndarray:
+        """[branch, 2]: the admittance at each end, the from end's behind the tap."""
+        branch = self.branch.real
+        whole = branch[:, idx_brch.BR_G] + 1j * branch[:, idx_brch.BR_B]
+        extra = branch[:, idx_brch.BR_G_ASYM] + 1j * branch[:, idx_brch.BR_B_ASYM]
+        return np.column_stack([whole, whole + extra]) / 2
+
+    def tap(self) -> np.ndarray:
+        """The complex ratio at the from end of each branch."""
+        ratio, shift = self.branch[:, idx_brch.TAP].real, self.branch[:, idx_brch.SHIFT].real
+        return np.where(ratio == 0, 1.0, ratio) * np.exp(1j * np.deg2rad(shift))
+
+    def load_shares(self) -> np.ndarray:
+        """[bus, 4]: the constant-current and constant-impedance shares of P, then of Q."""
+        return self.bus[:, [idx_bus.CID_P, idx_bus.CZD_P, idx_bus.CID_Q, idx_bus.CZD_Q]]
+
+    def gen_buses(self) -> np.ndarray:
+        return self.gen[:, idx_gen.GEN_BUS].real.astype(int)
+
+
+def per_unit(net: Grid, *, drop_unsupplied: bool = True) -> PerUnit:
+    """Convert `net`, which must be a working copy: pandapower leaves its caches in it."""
+    _init_runpp_options(net, passed_parameters={} if net.get("user_pf_options") else None, **_RUNPP_DEFAULTS)
+    net["_options"]["check_connectivity"] = True
+    net["_pd2ppc_lookups"] = {
+        name: np.array([], dtype=np.int64)
+        for name in ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
+    }
+    ppc = _pd2ppc(net)[0] if drop_unsupplied else _convert_all(net)
+    lookups = net["_pd2ppc_lookups"]
+    return PerUnit(
+        base_mva=float(ppc["baseMVA"]),
+        bus=ppc["bus"],
+        branch=ppc["branch"],
+        gen=ppc["gen"],
+        bus_row=lookups["bus"],
+        branch_rows={table: range(*rows) for table, rows in lookups["branch"].items()},
+        gen_rows={table: range(*rows) for table, rows in net["_gen_order"].items()},
+        active=net["_is_elements"],
+        options=net["_options"],
+    )
+
+
+def _convert_all(net: Grid) -> dict[str, Any]:
+    """The steps of `_pd2ppc` that build the tables, without those that open switches and drop buses.
+
+    The buses keep the order of `net.bus`, followed by the inner buses of xwards and of trafo3w.
+    """
+    from pandapower import auxiliary, build_branch, build_bus, build_gen, pd2ppc
+
+    net["_is_elements"] = auxiliary._select_is_elements_numba(net)
+    ppc = pd2ppc._init_ppc(net, mode="pf")
+    build_bus._build_bus_ppc(net, ppc)
+    build_branch._build_branch_ppc(net, ppc)
+    build_bus._calc_pq_elements_and_add_on_ppc(net, ppc)
+    build_bus._calc_shunts_and_add_on_ppc(net, ppc)
+    build_gen._build_gen_ppc(net, ppc)
+    return ppc
+
+
+def share_precedence(net: Grid) -> list[int]:
+    """The buses with a load, in the order in which pandapower stores their voltage dependence.
+
+    Where switches fuse several of them, the last one's shares hold for the whole fused bus.
+    """
+    loaded = set(net.load.bus[net.load.in_service.to_numpy(bool)])
+    return [bus for bus in set(net.load.bus) if bus in loaded]

@@ -1,0 +1,125 @@
+"""`runpp` as the judge: a working copy of the user's net, solved and read."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.net.checks import BUS_COLUMNS, NUMBER_COLUMNS, numbers
+from pp_reconfig.model.errors import InputError, ReconfigError
+from pp_reconfig.model.limits import (
+    LOADING_SLACK_PERCENT,
+    VOLTAGE_SLACK_PU,
+    Limits,
+    loading_limit,
+    outside,
+    voltage_band,
+)
+
+RATED_TABLES = ("line", "trafo", "trafo3w", "switch")
+
+# These choose how a flow is computed, not what it gives, and several fail on a changed topology.
+_SOLVER_OPTIONS = {"algorithm", "init", "init_vm_pu", "init_va_degree", "recycle", "only_v_results"}
+
+
+def working_copy(net: Grid) -> Grid:
+    """A copy of a checked net that `runpp` may write in. It is far cheaper than `deepcopy`.
+
+    Flags and numbers get the types that pandapower counts on. An empty number is left only in an
+    element that is out of service, where it would still spread through pandapower's sums.
+    """
+    copy = pp.pandapowerNet(
+        {k: v.copy() if isinstance(v, pd.DataFrame | dict) else v for k, v in net.items()}
+    )
+    for element in ("bus", *BUS_COLUMNS):
+        if len(copy[element]):
+            _tidy(copy[element], element)
+    options = net.get("user_pf_options") or {}
+    copy["user_pf_options"] = {
+        k: v for k, v in options.items() if k not in {*_SOLVER_OPTIONS, "check_connectivity"}
+    }
+    return copy
+
+
+def _tidy(table: pd.DataFrame, element: str) -> None:
+    kinds = table.dtypes.to_dict()
+    for column in {"in_service", "closed", "slack"} & kinds.keys():
+        if kinds[column] != np.dtype(bool):
+            table[column] = table[column].to_numpy(bool)
+    for column in (*BUS_COLUMNS.get(element, ()), *(["element"] if element == "switch" else [])):
+        if not (isinstance(kinds[column], np.dtype) and kinds[column].kind in "iu"):
+            table[column] = table[column].to_numpy(np.int64)
+    for column in (marked.lstrip("+") for marked in NUMBER_COLUMNS.get(element, ())):
+        is_plain = isinstance(kinds[column], np.dtype) and kinds[column].kind in "iuf"
+        if not is_plain or np.isnan(table[column].to_numpy()).any():
+            table[column] = np.nan_to_num(numbers(table, column), nan=1.0)
+    if element == "switch":
+        table["z_ohm"] = np.nan_to_num(numbers(table, "z_ohm"))
+
+
+@contextmanager
+def pandapower_errors() -> Iterator[None]:
+    """Quieten pandapower, and report what it refuses as bad input."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except ReconfigError:
+            raise
+        except (
+            UserWarning,
+            ValueError,
+            KeyError,
+            TypeError,
+            FloatingPointError,
+            NotImplementedError,
+        ) as error:
+            raise InputError(f"pandapower cannot solve this net ({type(error).__name__}: {error})") from error
+
+
+def run_newton(net: Grid) -> bool:
+    """Run `runpp` on a working copy, and say whether it converged."""
+    with pandapower_errors():
+        try:
+            pp.runpp(net)
+        except pp.LoadflowNotConverged:
+            return False
+    return True
+
+
+def loss_mw(net: Grid) -> float:
+    """The active loss of all branches of a solved net."""
+    columns = [(f"res_{element}", "pl_mw") for element in ("line", "trafo", "trafo3w", "impedance")]
+    columns += [("res_switch", "p_from_mw"), ("res_switch", "p_to_mw")]
+    return float(sum(np.nansum(numbers(net[table], column)) for table, column in columns))
+
+
+def loading_percent(net: Grid, element: str) -> np.ndarray:
+    """The loading of each element of a solved net. It is NaN without a rating, and a rating of 0 is none."""
+    loading = numbers(net[f"res_{element}"], "loading_percent")
+    return np.where(np.isfinite(loading), loading, np.nan)
+
+
+def bus_band(net: Grid, limits: Limits) -> tuple[np.ndarray, np.ndarray]:
+    return voltage_band(limits, numbers(net.bus, "min_vm_pu"), numbers(net.bus, "max_vm_pu"))
+
+
+def allowed_percent(net: Grid, element: str, limits: Limits) -> np.ndarray:
+    own = numbers(net[element], "max_loading_percent")
+    return loading_limit(limits, np.where(own > 0, own, np.nan))
+
+
+def violations(net: Grid, limits: Limits) -> list[tuple]:
+    """The limits that a solved net breaks, as rows of the violation table."""
+    voltage = numbers(net.res_bus, "vm_pu")
+    rows = outside("bus", net.bus.index, "vm_pu", voltage, *bus_band(net, limits), VOLTAGE_SLACK_PU)
+    for element in (element for element in RATED_TABLES if len(net[element])):
+        loading, allowed = loading_percent(net, element), allowed_percent(net, element, limits)
+        rows += outside(
+            element, net[element].index, "loading_percent", loading, 0, allowed, LOADING_SLACK_PERCENT
+        )
+    return rows

@@ -1,0 +1,26 @@
+"""How the best answer improved as a search went on."""
+
+import pandas as pd
+
+from pp_reconfig.plots.canvas import AFTER, ALARM, Axes, Figure, axes
+
+
+def plot_convergence(history: pd.DataFrame, ax: Axes | None = None) -> Figure:
+    """`history` has `evaluations`, `feasible`, and either `loss_mw` or `cost`."""
+    ax = axes(ax)
+    if "cost" in history:
+        values, label = history["cost"], "Cost of losses"
+    elif history["loss_mw"].max() < 10:
+        values, label = history["loss_mw"] * 1e3, "Loss (kW)"
+    else:
+        values, label = history["loss_mw"], "Loss (MW)"
+    evaluations, feasible = history["evaluations"].clip(lower=1), history["feasible"].astype(bool)
+    ax.step(evaluations, values, where="post", color=AFTER)
+    ax.plot(evaluations[feasible], values[feasible], "o", color=AFTER, markersize=4, label="meets the limits")
+    if not feasible.all():
+        ax.plot(evaluations[~feasible], values[~feasible], "x", color=ALARM, label="breaks a limit")
+        ax.legend(frameon=False)
+    ax.set(xscale="log", xlabel="Power flows", ylabel=label, title="Best answer so far")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.grid(alpha=0.25)
+    return ax.figure
