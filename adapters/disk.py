@@ -1,9 +1,11 @@
 """Reading text as people save it, and writing without losing anything."""
 
 import codecs
+import io
 import os
 import shutil
 import tempfile
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -56,6 +58,16 @@ def _likely_encodings(content: bytes) -> list[str]:
     if head.count(0) > len(head) / 4:  # UTF-16 without a mark: Latin letters have one zero byte each
         return ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
     return ["utf-8", "cp1252"]
+
+
+def check_workbook(path: Path) -> None:
+    """Refuse an Excel file that is none, or that unpacks to more than the size limit."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
+            unpacked = sum(entry.file_size for entry in archive.infolist())
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: this is not an Excel workbook. Save it as .xlsx.") from error
+    check_size(f"{path}, unpacked,", unpacked, 4 * MAX_FILE_BYTES, "bytes")
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Telling the two kinds of grid apart, and writing an answer back to either."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +53,9 @@ class Signature:
 
     net: bool
     tables: dict[str, np.ndarray]
+    assumed: tuple[
+        tuple[str, str, pd.Series], ...
+    ] = ()  # table, column and the states that an answer builds on
 
     @classmethod
     def of(cls, grid: Grid) -> "Signature":
@@ -74,6 +77,25 @@ class Signature:
                     f"This result belongs to another grid: the {name} table differs from the one that was "
                     "studied. Run the study on this grid."
                 )
+        for element, column, states in self.assumed:
+            for index in states.index[_states(grid, element, column).reindex(states.index) != states]:
+                raise InputError(
+                    f"{element} {index}: {column} has changed since the study, which did not move it and counted "
+                    "on its state. Run the study again."
+                )
+
+    def assuming(
+        self, grid: Grid, element: str, column: str, *, apart_from: Iterable[int] = ()
+    ) -> "Signature":
+        """This signature, with the states in one column of `grid` as a further condition."""
+        states = _states(grid, element, column).drop(list(apart_from))
+        return replace(self, assumed=(*self.assumed, (element, column, states)))
+
+
+def _states(grid: Grid, element: str, column: str) -> pd.Series:
+    if is_net(grid):
+        return grid[element][column].astype(bool)
+    return pd.Series(np.asarray(grid[element])[:, CASE_COLUMNS[element, column]] != 0)
 
 
 def _rows(table: pd.DataFrame, columns: list[str]) -> np.ndarray:

@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
 
 _HOMES = {
     "AntColony": "restoration.ant_colony",
+    "Auto": "reconfiguration.auto",
     "ChuBeasley": "reactive.chu_beasley",
     "Controls": "model.controls",
     "ConvergenceError": "model.errors",
@@ -36,7 +37,7 @@ _HOMES = {
     "write": "adapters.files",
 }
 
-__all__ = [*_HOMES, "cases"]  # noqa: PLE0604
+__all__ = [*_HOMES, "cases"]
 
 
 def __getattr__(name: str) -> object:

@@ -20,6 +20,7 @@ from pp_reconfig.model.limits import (
     voltage_band,
 )
 
+UNRATED_KA = 99999.0  # what pandapower gives a line without a rating
 RATED_TABLES = ("line", "trafo", "trafo3w", "switch")
 
 # These choose how a flow is computed, not what it gives, and several fail on a changed topology.
@@ -101,7 +102,8 @@ def loss_mw(net: Grid) -> float:
 def loading_percent(net: Grid, element: str) -> np.ndarray:
     """The loading of each element of a solved net. It is NaN without a rating, and a rating of 0 is none."""
     loading = numbers(net[f"res_{element}"], "loading_percent")
-    return np.where(np.isfinite(loading), loading, np.nan)
+    unrated = numbers(net[element], "max_i_ka") >= UNRATED_KA
+    return np.where(np.isfinite(loading) & ~unrated, loading, np.nan)
 
 
 def bus_band(net: Grid, limits: Limits) -> tuple[np.ndarray, np.ndarray]:

@@ -33,6 +33,45 @@ def add_search(parser: argparse.ArgumentParser, methods: Sequence[str]) -> None:
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="return the best answer by then")
 
 
+def add_switching(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--max-operations", type=int, metavar="N", help="the most switch operations")
+    add_locks(parser)
+
+
+def add_locks(parser: argparse.ArgumentParser) -> None:
+    for flag, purpose in (
+        ("--lock", "switches that must not move"),
+        ("--free", "switches that may move, whatever the rule"),
+    ):
+        parser.add_argument(
+            flag, type=_indices, action="extend", default=[], metavar="I,J", help=f"{purpose}, by index"
+        )
+
+
+def add_demand(parser: argparse.ArgumentParser, *, required: bool = False, verify: bool = False) -> None:
+    group = parser.add_argument_group("demand over a period")
+    group.add_argument(
+        "--demand",
+        metavar="FILE",
+        required=required,
+        help='a CSV or Excel file with a row for each step; or "day" for the bundled 24 levels; '
+        'or "controllers" for the net\'s ConstControl profiles',
+    )
+    group.add_argument(
+        "--hours", type=float, metavar="H", help="the duration of a step, in place of the file's"
+    )
+    group.add_argument("--price-per-mwh", type=float, metavar="PRICE", help="in place of the file's")
+    if verify:
+        group.add_argument("--verify-all", action="store_true", help="run Newton-Raphson on every step")
+
+
+def _indices(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of indices, such as 4,17") from None
+
+
 def add_limits(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("limits, in place of the grid's own")
     group.add_argument("--min-vm-pu", type=float, metavar="PU")
@@ -52,6 +91,15 @@ def add_outputs(
 def search_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords that `add_search` and `add_limits` stand for."""
     return {"method": args.method, "seed": args.seed, "time_limit_s": args.time_limit, "limits": limits(args)}
+
+
+def switching_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords that `add_switching` stands for."""
+    return {"max_operations": args.max_operations, "controllable": controllable(args)}
+
+
+def controllable(args: argparse.Namespace) -> dict[int, bool] | None:
+    return dict.fromkeys(args.free, True) | dict.fromkeys(args.lock, False) or None
 
 
 def limits(args: argparse.Namespace) -> Any:

@@ -1,2 +1,37 @@
-def register(commands):
-    pass
+"""`pp-reconfig reconfigure`."""
+
+import argparse
+
+from pp_reconfig.cli import options
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(
+        commands, "reconfigure", "find which switches to open for the least loss", _run
+    )
+    options.add_grid(parser)
+    options.add_search(parser, ["auto", "copt_ainet", "evolutionary", "exact"])
+    options.add_switching(parser)
+    parser.add_argument(
+        "--balance",
+        type=float,
+        default=0.0,
+        metavar="SHARE",
+        help="from 0 to 1: equal feeder loading in place of loss",
+    )
+    options.add_demand(parser, verify=True)
+    options.add_limits(parser)
+    options.add_outputs(parser)
+
+
+def _run(args: argparse.Namespace) -> int:
+    from pp_reconfig.cli.running import demand, run_study
+    from pp_reconfig.studies.reconfigure import reconfigure
+
+    settings = options.search_options(args) | options.switching_options(args)
+    return run_study(
+        args,
+        lambda grid: reconfigure(
+            grid, demand=demand(args, grid), balance=args.balance, verify_all=args.verify_all, **settings
+        ),
+    )

@@ -10,6 +10,7 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.cases.lookup import open_grid
 from pp_reconfig.cli.terminal import on_terminal
 from pp_reconfig.model.errors import InputError
+from pp_reconfig.studies.demand import Demand
 from pp_reconfig.studies.result import Result
 
 
@@ -26,6 +27,23 @@ def run_study(args: argparse.Namespace, study: Callable[[Grid], Result]) -> int:
         write(grid, args.output)
     print(json.dumps(result.to_dict(), indent=2) if args.json else result.summary())
     return 0 if result.feasible else 1
+
+
+def demand(args: argparse.Namespace, grid: Grid) -> Demand | None:
+    """What the arguments of `add_demand` stand for."""
+    given = {name: value for name in ("hours", "price_per_mwh") if (value := getattr(args, name)) is not None}
+    if args.demand is None:
+        if given:
+            raise InputError("--hours and --price-per-mwh belong to a demand. Add --demand.")
+        return None
+    if args.demand not in ("day", "controllers") or Path(args.demand).is_file():
+        return Demand.read(args.demand, grid, **given)
+    if args.demand == "controllers":
+        return Demand.from_controllers(grid, **given)
+    day = Demand.typical_day(grid)
+    return Demand(day.profiles, **{"hours": day.hours, "price_per_mwh": day.price_per_mwh} | given)._noting(
+        day._notes
+    )
 
 
 def check_outputs(args: argparse.Namespace) -> None:

@@ -1,5 +1,6 @@
 """When a search must stop, and who is told of its progress."""
 
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -58,10 +59,13 @@ class Budget:
     def remaining_s(self) -> float:
         return max(0.0, self._limit_s - self.elapsed_s)
 
-    def spent(self) -> bool:
+    def interrupted(self) -> bool:
         if self._monitor.interrupted:
             self.stopped_by = "Ctrl-C"
-        elif self.remaining_s == 0:
+        return self._monitor.interrupted
+
+    def spent(self) -> bool:
+        if not self.interrupted() and self.remaining_s == 0:
             self.stopped_by = "the time limit"
         return self.stopped_by is not None
 
@@ -81,3 +85,7 @@ class Budget:
         if self.stopped_by is None:
             return []
         return [f"The search was stopped by {self.stopped_by}. This is the best answer found until then."]
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

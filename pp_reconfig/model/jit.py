@@ -16,7 +16,7 @@ from pp_reconfig.model.budget import Clock
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": a diverging flow is recognised by its NaN, and an absent limit is infinite.
-_FAST_MATH = {"contract", "arcp", "nsz"}
+_FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}
 
 
 def kernel(function: Function) -> Function:
@@ -27,13 +27,20 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """Compile a few lines of arithmetic that only kernels call."""
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays."""
     return _compile(function, _nrt=True)
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)(function)
+    dispatcher = numba.njit(
+        nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options
+    )(function)
     # RuntimeError: no folder can be written, so each process compiles. AttributeError: the JIT is off.
     with suppress(RuntimeError, AttributeError):
         dispatcher.enable_caching()

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
-from pp_reconfig.model.errors import ReconfigWarning, counted
+from pp_reconfig.model.errors import ReconfigWarning, counted, listing
 from pp_reconfig.model.limits import Limits
 
 _ROWS_IN_TEXT = 40
@@ -158,14 +158,16 @@ def heading(name: str) -> str:
     return name.replace("_", " ").capitalize()
 
 
-def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """A table as text cells, each number to the digits that its unit deserves."""
-    return pd.DataFrame({column: [_cell(str(column), value) for value in table[column]] for column in table})
+def readable(table: pd.DataFrame, most: int = 8) -> pd.DataFrame:
+    """A table as text cells, each number to the digits that its unit deserves, and `most` items of a list."""
+    return pd.DataFrame(
+        {column: [_cell(str(column), value, most) for value in table[column]] for column in table}
+    )
 
 
-def _cell(column: str, value: object) -> str:
+def _cell(column: str, value: object, most: int) -> str:
     if isinstance(value, list | tuple):
-        return ", ".join(map(str, value))
+        return listing(value, most)
     if value is None or pd.isna(value):
         return ""
     if isinstance(value, float):
@@ -192,9 +194,9 @@ def plain(value: Any) -> Any:
         return plain(_flat(value).to_dict("records"))
     if is_dataclass(value) and not isinstance(value, type):
         return plain(asdict(value))
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping | pd.Series):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index):
+    if isinstance(value, list | tuple | np.ndarray | pd.Index):
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
         return plain(value.item())

@@ -1,0 +1,193 @@
+"""A case dict for the studies of switching. Each branch's status is its switch."""
+
+import copy
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.grid import Grid, Signature
+from pp_reconfig.adapters.matpower import columns as col
+from pp_reconfig.adapters.matpower.case import (
+    Case,
+    bus_rows,
+    checked,
+    loss_mw,
+    reference_buses,
+    regulating,
+    run_newton,
+)
+from pp_reconfig.adapters.movable import below_high_voltage, override
+from pp_reconfig.adapters.switched import Cells, SwitchedGrid, Verdict
+from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.limits import (
+    LOADING_SLACK_PERCENT,
+    VOLTAGE_SLACK_PU,
+    Limits,
+    loading_limit,
+    outside,
+    voltage_band,
+)
+from pp_reconfig.model.network import Edges, Loading, Network, Nodes, Plants
+from pp_reconfig.model.timeline import Injectors
+
+# A demand speaks of a case in pandapower's words: each bus has one load, which bears its number.
+_DRIVEN = {
+    "load": ("bus", {"p_mw": col.PD, "q_mvar": col.QD}),
+    "gen": ("gen", {"p_mw": col.PG, "vm_pu": col.VG}),
+}
+
+
+class SwitchedCase(SwitchedGrid):
+    judge = "PYPOWER's runpf"
+
+    def __init__(self, case: Case, limits: Limits, controllable: Mapping[int, bool]) -> None:
+        self.case = self._solved = checked(case)
+        self.name, self.limits = "", limits
+        self.tolerance_mva = 1e-8 * self.case["baseMVA"]
+        plants, loading = _plants(self.case)
+        self.network = Network(
+            base_mva=self.case["baseMVA"],
+            nodes=_nodes(self.case, limits),
+            edges=_edges(self.case, limits, controllable),
+            plants=plants,
+            loading=loading,
+            tied=np.zeros((0, 2), dtype=np.int64),
+        )
+        free = self.network.edges.index[self.network.edges.movable]
+        self.signature = Signature.of(case).assuming(case, "branch", "status", apart_from=free)
+
+    def solve(self, closed: np.ndarray, cells: Cells = ()) -> Verdict | None:
+        case = self.case | {name: self.case[name].copy() for name in ("bus", "gen", "branch")}
+        case["branch"][self.network.edges.index, col.BR_STATUS] = closed
+        for element, column, values in sorted(cells, key=lambda cell: cell[1] == "scaling"):
+            name, columns = _DRIVEN[element]
+            if column == "scaling":
+                case[name][:, [place for title, place in columns.items() if title != "vm_pu"]] *= values[
+                    :, None
+                ]
+            else:
+                case[name][:, columns[column]] = values
+        # The stored voltages belong to another state, so they are no place to start from.
+        case["bus"][:, col.VM] = 1
+        solved = run_newton(case) or run_newton(_with_flat_angles(case))
+        if solved is None:
+            return None
+        self._solved, nodes, branch = solved, self.network.nodes, solved["branch"]
+        flow = np.maximum(np.hypot(*branch[:, [col.PF, col.QF]].T), np.hypot(*branch[:, [col.PT, col.QT]].T))
+        loading, vm_pu = (
+            100 * flow / np.where(branch[:, col.RATE_A] > 0, branch[:, col.RATE_A], np.nan),
+            solved["bus"][:, col.VM],
+        )
+        allowed = loading_limit(self.limits, np.full(len(branch), np.nan))
+        rows = outside("bus", nodes.bus, "vm_pu", vm_pu, nodes.min_vm, nodes.max_vm, VOLTAGE_SLACK_PU)
+        rows += outside(
+            "branch", np.arange(len(branch)), "loading_percent", loading, 0, allowed, LOADING_SLACK_PERCENT
+        )
+        highest = float(np.fmax.reduce(loading, initial=np.nan))
+        return Verdict(loss_mw=loss_mw(solved), vm_pu=vm_pu, max_loading_percent=highest, violations=rows)
+
+    def solved_copy(self) -> Grid:
+        return copy.deepcopy(self._solved)
+
+    def injectors(self) -> dict[str, Injectors]:
+        case, gen = self.case, self.case["gen"]
+        places = {
+            "load": (
+                pd.Index(self.network.nodes.bus),
+                np.arange(len(case["bus"])),
+                np.ones(len(case["bus"])),
+            ),
+            "gen": (pd.RangeIndex(len(gen)), bus_rows(case, gen[:, col.GEN_BUS]), gen[:, col.GEN_STATUS]),
+        }
+        tables = {}
+        for element, (labels, node, active) in places.items():
+            name, columns = _DRIVEN[element]
+            own = {title: case[name][:, place] for title, place in columns.items()} | {
+                "scaling": np.ones(len(node))
+            }
+            tables[element] = Injectors(labels=labels, node=node, factor=active / case["baseMVA"], own=own)
+        return tables
+
+    def positions(self) -> np.ndarray:
+        return np.full((len(self.case["bus"]), 2), np.nan)
+
+
+def _with_flat_angles(case: Case) -> Case:
+    slack = reference_buses(case)
+    case["bus"][~slack, col.VA] = case["bus"][slack, col.VA][0]
+    return case
+
+
+def _nodes(case: Case, limits: Limits) -> Nodes:
+    bus = case["bus"]
+    own = np.where(bus[:, [col.VMAX]] > 0, bus[:, [col.VMIN, col.VMAX]], np.nan)
+    min_vm, max_vm = voltage_band(limits, *own.T)
+    return Nodes(
+        bus=bus[:, col.BUS_I].astype(np.int64),
+        base_kv=np.nan_to_num(bus[:, col.BASE_KV]),
+        shunt=(bus[:, col.GS] + 1j * bus[:, col.BS]) / case["baseMVA"],
+        shares=np.zeros((len(bus), 4)),
+        share_rank=np.zeros(len(bus), dtype=np.int32),
+        min_vm=min_vm,
+        max_vm=max_vm,
+    )
+
+
+def _edges(case: Case, limits: Limits, controllable: Mapping[int, bool]) -> Edges:
+    bus, branch = case["bus"], case["branch"]
+    ends, closed = bus_rows(case, branch[:, :2]), branch[:, col.BR_STATUS] > 0
+    end_kv = np.nan_to_num(bus[ends, col.BASE_KV])
+    ratio = np.where(branch[:, col.TAP] == 0, 1, branch[:, col.TAP])
+    tap = ratio * np.exp(1j * np.deg2rad(branch[:, col.SHIFT]))
+    is_transformer = (tap != 1) | ~np.isclose(end_kv[:, 0], end_kv[:, 1], rtol=0.01)
+    by_rule = ~is_transformer
+    by_rule[by_rule] = below_high_voltage(end_kv[by_rule], closed[by_rule], branches=True)
+    movable = override(by_rule, "branch", pd.RangeIndex(len(branch)), controllable)
+    z = branch[:, col.BR_R] + 1j * branch[:, col.BR_X]
+    rows = np.flatnonzero((bus[ends, col.BUS_TYPE] != col.NONE).all(axis=1))
+    for row in rows[(z == 0)[rows] & movable[rows]]:
+        raise InputError(
+            f"branch {row} (rows count from 0): r and x are both 0. Give it a small reactance, or lock it."
+        )
+    rating = np.where(branch[:, col.RATE_A] > 0, branch[:, col.RATE_A] / case["baseMVA"], np.inf)
+    share = loading_limit(limits, np.full(len(branch), np.nan)) / 100
+
+    def at_both_ends(values: np.ndarray) -> np.ndarray:
+        return np.column_stack([values[rows]] * 2)
+
+    return Edges(
+        ends=ends[rows].astype(np.int64),
+        z=at_both_ends(z),
+        y=at_both_ends(0.5j * branch[:, col.BR_B]),
+        tap=tap[rows],
+        rating=at_both_ends(rating),
+        allowed=at_both_ends(rating * np.where(np.isinf(rating), 1, share)),
+        by_power=np.ones(len(rows), dtype=bool),
+        is_transformer=is_transformer[rows],
+        element=np.full(len(rows), "branch"),
+        index=rows,
+        name=np.full(len(rows), None, dtype=object),
+        owner=np.arange(len(rows)),
+        closed=closed[rows],
+        switchable=np.ones(len(rows), dtype=bool),
+        movable=movable[rows],
+    )
+
+
+def _plants(case: Case) -> tuple[Plants, Loading]:
+    bus, base_mva = case["bus"], case["baseMVA"]
+    running = case["gen"][:, col.GEN_STATUS] > 0
+    gen, holds = case["gen"][running], regulating(case)[running]
+    node, plant = np.unique(bus_rows(case, gen[:, col.GEN_BUS]), return_inverse=True)
+    generation, setpoint = np.zeros(len(node), dtype=complex), np.zeros(len(node))
+    np.add.at(generation, plant, (gen[:, col.PG] + 1j * gen[:, col.QG] * ~holds) / base_mva)
+    setpoint[plant[holds]] = gen[holds, col.VG]  # the last of several on a bus, as in PYPOWER
+    plants = Plants(
+        node=node,
+        is_source=reference_buses(case)[node],
+        angle=np.deg2rad(np.nan_to_num(bus[node, col.VA])),
+        q_range=np.tile([-np.inf, np.inf], (len(node), 1)),
+    )
+    load = (bus[:, col.PD] + 1j * bus[:, col.QD]) / base_mva
+    return plants, Loading(load[None], generation[None], setpoint[None], np.array([base_mva]))

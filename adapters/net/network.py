@@ -1,0 +1,263 @@
+"""A pandapower net as a `Network`. All per-unit data come from pandapower's own conversion."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandapower as pp
+from pandapower.pypower import idx_brch, idx_bus, idx_gen
+
+from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.movable import below_high_voltage, override
+from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, numbers
+from pp_reconfig.adapters.net.internals import PerUnit, per_unit, share_precedence
+from pp_reconfig.adapters.net.newton import UNRATED_KA, allowed_percent, bus_band, pandapower_errors
+from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.network import Edges, Loading, Network, Nodes, Plants
+
+Columns = dict[str, np.ndarray]  # the fields of `Edges`, while they are put together
+
+_ROOT_3 = np.sqrt(3)
+
+
+def build_network(net: Grid, limits: Limits, controllable: Mapping[int, bool]) -> Network:
+    """Convert a working copy of a checked net."""
+    unit = _without_switches(net)
+    branches = _branches(net, unit, limits)
+    switches, inner_kv = _switches(net, unit, branches, limits)
+    columns = {name: np.concatenate([branches[name], switches[name]]) for name in branches}
+    base_kv = np.concatenate([unit.bus[:, idx_bus.BASE_KV], inner_kv])
+    columns["movable"] = _movable(net, columns, base_kv, controllable)
+    edges, base_kv = _in_service(net, columns, base_kv)
+    plants, generation, setpoint = _plants(net, unit)
+
+    def by_node(values: np.ndarray) -> np.ndarray:
+        return np.concatenate(
+            [values, np.zeros((len(base_kv) - len(values), *values.shape[1:]), values.dtype)]
+        )
+
+    min_vm, max_vm = bus_band(net, limits)
+    nodes = Nodes(
+        bus=net.bus.index.to_numpy(np.int64),
+        base_kv=base_kv,
+        shunt=by_node(unit.bus[:, idx_bus.GS] + 1j * unit.bus[:, idx_bus.BS]) / unit.base_mva,
+        shares=by_node(unit.load_shares()),
+        share_rank=by_node(_share_rank(net, unit)),
+        min_vm=min_vm,
+        max_vm=max_vm,
+    )
+    load = by_node(unit.bus[:, idx_bus.PD] + 1j * unit.bus[:, idx_bus.QD]) / unit.base_mva
+    on_branch = np.flatnonzero(edges.owner != np.arange(len(edges.owner)))
+    tied = np.column_stack([on_branch, edges.owner[on_branch]])
+    return Network(
+        base_mva=unit.base_mva,
+        nodes=nodes,
+        edges=edges,
+        plants=plants,
+        loading=Loading(load[None], generation[None], setpoint[None], np.array([unit.base_mva])),
+        tied=tied if unit.options["neglect_open_switch_branches"] else tied[:0],
+    )
+
+
+def _without_switches(net: Grid) -> PerUnit:
+    bare = pp.pandapowerNet(dict(net))
+    bare["switch"] = net.switch.iloc[:0]
+    with pandapower_errors():
+        return per_unit(bare, drop_unsupplied=False)
+
+
+def _branches(net: Grid, unit: PerUnit, limits: Limits) -> Columns:
+    ends = unit.branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64)
+    count = len(ends)
+    columns = _blank(ends) | {"z": unit.series_impedance(), "y": unit.branch_shunt(), "tap": unit.tap()}
+    columns |= {"owner": np.arange(count), "closed": unit.branch[:, idx_brch.BR_STATUS] > 0}
+    for element, rows in unit.branch_rows.items():
+        table, windings = net[element], len(rows) // len(net[element])
+        columns["element"][rows] = element
+        columns["index"][rows] = np.tile(table.index, windings)
+        columns["name"][rows] = np.tile(table["name"].to_numpy(object), windings) if "name" in table else None
+        columns["is_transformer"][rows] = element.startswith("trafo")
+        columns["switchable"][rows] = element == "line" and net.switch.empty
+        if element in ("line", "trafo", "trafo3w"):
+            by_power = element != "line" and unit.options["trafo_loading"] == "power"
+            rating = (
+                _rating_mva(net, element, unit.bus[ends[rows], idx_bus.BASE_KV], by_power) / unit.base_mva
+            )
+            columns["by_power"][rows] = by_power
+            columns["rating"][rows] = rating = np.where(rating > 0, rating, np.inf)
+            columns["allowed"][rows] = _share_of(
+                rating, np.tile(allowed_percent(net, element, limits), windings)[:, None]
+            )
+    broken = ~np.isfinite(np.column_stack([columns["z"], columns["y"], columns["tap"]])).all(axis=1)
+    for edge in np.flatnonzero(broken & (columns["closed"] | columns["switchable"])):
+        element = columns["element"][edge]
+        name = named(net, element, net[element].index.get_loc(columns["index"][edge]))
+        raise InputError(
+            f"{name}: its data give no finite impedance or ratio. Check its tap and temperature columns."
+        )
+    return columns
+
+
+def _share_of(rating: np.ndarray, percent: np.ndarray) -> np.ndarray:
+    return np.where(np.isinf(rating), np.inf, np.nan_to_num(rating, posinf=0) * percent / 100)
+
+
+def _blank(ends: np.ndarray) -> Columns:
+    count = len(ends)
+    flags = ("by_power", "is_transformer", "switchable")
+    return {
+        "ends": ends,
+        "z": np.zeros((count, 2), dtype=complex),
+        "y": np.zeros((count, 2), dtype=complex),
+        "tap": np.ones(count, dtype=complex),
+        "rating": np.full((count, 2), np.inf),
+        "allowed": np.full((count, 2), np.inf),
+        "element": np.full(count, "switch", dtype="U9"),
+        "index": np.zeros(count, dtype=np.int64),
+        "name": np.full(count, None, dtype=object),
+        **{flag: np.zeros(count, dtype=bool) for flag in flags},
+    }
+
+
+def _rating_mva(net: Grid, element: str, base_kv: np.ndarray, by_power: bool) -> np.ndarray:
+    """[branch, 2]: the flow at each end that runpp calls 100 %. A current counts as its power at 1 pu."""
+    table = net[element]
+    if element == "trafo3w":
+        power, own_kv = (
+            np.concatenate([numbers(table, form.format(side)) for side in ("hv", "mv", "lv")])
+            for form in ("sn_{}_mva", "vn_{}_kv")
+        )
+        rating = power[:, None] * (np.ones_like(base_kv) if by_power else base_kv / own_kv[:, None])
+        rating[: len(table), 1] = rating[len(table) :, 0] = np.inf  # the star point
+        return rating
+    factor = (numbers(table, "df") * numbers(table, "parallel"))[:, None]
+    if element == "line":
+        rated_ka = numbers(table, "max_i_ka")
+        return np.where(rated_ka < UNRATED_KA, rated_ka, np.nan)[:, None] * factor * base_kv * _ROOT_3
+    own_kv = np.column_stack([numbers(table, "vn_hv_kv"), numbers(table, "vn_lv_kv")])
+    return (
+        numbers(table, "sn_mva")[:, None] * factor * (np.ones_like(base_kv) if by_power else base_kv / own_kv)
+    )
+
+
+def _switches(net: Grid, unit: PerUnit, branches: Columns, limits: Limits) -> tuple[Columns, np.ndarray]:
+    """The switch edges, and the base voltages of their inner nodes. `branches` is moved onto those nodes."""
+    table = net.switch
+    bus = unit.bus_row[table.bus.to_numpy(np.int64)]
+    base_kv = unit.bus[bus, idx_bus.BASE_KV]
+    columns = _blank(np.column_stack([bus, bus])) | {
+        "index": table.index.to_numpy(np.int64),
+        "owner": len(branches["ends"]) + np.arange(len(table)),
+        "closed": table.closed.to_numpy(bool),
+        "switchable": np.ones(len(table), dtype=bool),
+    }
+    columns["name"][:] = table["name"].to_numpy(object) if "name" in table else None
+    rating = numbers(table, "in_ka") * base_kv * _ROOT_3 / unit.base_mva
+    rating = np.where(rating > 0, rating, np.inf)
+    allowed = _share_of(rating, allowed_percent(net, "switch", limits))
+
+    coupler = table.et.to_numpy() == "b"
+    columns["ends"][coupler, 1] = unit.bus_row[table.element.to_numpy(np.int64)[coupler]]
+    ohm = np.where(coupler, np.maximum(numbers(table, "z_ohm"), 0), 0)
+    slant = unit.options["switch_rx_ratio"] + 1j
+    columns["z"][:] = (ohm * unit.base_mva / base_kv**2 * slant / abs(slant))[:, None]
+    columns["rating"][ohm > 0], columns["allowed"][ohm > 0] = rating[ohm > 0, None], allowed[ohm > 0, None]
+
+    own = np.flatnonzero(~coupler)
+    terminal = _terminals(net, unit, own)
+    columns["owner"][own] = terminal // 2
+    inner = len(unit.bus) + np.arange(len(own))
+    columns["ends"][own, 1] = inner
+    order = np.argsort(terminal, kind="stable")
+    behind = terminal[order][1:] == terminal[order][:-1]  # several switches at one end are in series
+    columns["ends"][own[order][1:][behind], 0] = inner[order][:-1][behind]
+    np.maximum.at(branches["ends"], np.divmod(terminal, 2), inner)
+
+    # runpp rates a line's switch by the larger current of the line, and a trafo's by that of its side.
+    et = table.et.to_numpy()[own]
+    for counts, end in ((et != "t3", terminal), (et == "l", terminal ^ 1)):
+        counts = counts & ~branches["by_power"][end // 2]
+        for column, values in (("rating", rating), ("allowed", allowed)):
+            np.minimum.at(branches[column], np.divmod(end[counts], 2), values[own][counts])
+    return columns, base_kv[own]
+
+
+def _terminals(net: Grid, unit: PerUnit, rows: np.ndarray) -> np.ndarray:
+    """For each of these rows of `net.switch`, the branch end that it sits at: 2 · branch + side."""
+    et, bus, target = (net.switch[column].to_numpy()[rows] for column in ("et", "bus", "element"))
+    terminal = np.zeros(len(rows), dtype=np.int64)
+    for code in set(et):
+        element, own = SWITCHED_TABLES[code], et == code
+        table = net[element]
+        row = table.index.get_indexer(target[own])
+        side = np.argmax(
+            [table[column].to_numpy()[row] == bus[own] for column in BUS_COLUMNS[element]], axis=0
+        )
+        winding = side if element == "trafo3w" else 0
+        terminal[own] = 2 * (unit.branch_rows[element].start + row + winding * len(table)) + (side > 0)
+    return terminal
+
+
+def _movable(
+    net: Grid, columns: Columns, base_kv: np.ndarray, controllable: Mapping[int, bool]
+) -> np.ndarray:
+    element = "line" if net.switch.empty else "switch"
+    own = np.flatnonzero(columns["switchable"])
+    low = below_high_voltage(
+        base_kv[columns["ends"][own]], columns["closed"][own], branches=element == "line"
+    )
+    by_rule = low & ~columns["is_transformer"][columns["owner"][own]]
+    column = net[element]["controllable"].dropna() if "controllable" in net[element] else {}
+    movable = np.zeros(len(columns["ends"]), dtype=bool)
+    movable[own] = override(by_rule, element, net[element].index, column, controllable)
+    return movable
+
+
+def _in_service(net: Grid, columns: Columns, base_kv: np.ndarray) -> tuple[Edges, np.ndarray]:
+    """Drop the edges that can never carry current. As in runpp, a line to a bus out of service stays charged."""
+    ends, owner = columns["ends"], columns["owner"]
+    gone = np.zeros(len(base_kv), dtype=bool)
+    gone[: len(net.bus)] = ~net.bus.in_service.to_numpy(bool)
+    at_gone = gone[ends]
+    is_line = columns["element"] == "line"
+    kept = (columns["closed"] | columns["switchable"]) & (is_line | ~at_gone.any(axis=1))
+    kept[owner[at_gone.any(axis=1) & columns["closed"] & columns["is_transformer"][owner]]] = False
+    kept &= kept[owner]
+    loose = at_gone & is_line[:, None]
+    base_kv = np.concatenate([base_kv, base_kv[ends[loose]]])
+    ends[loose] = len(gone) + np.arange(loose.sum())
+    columns["owner"] = (np.cumsum(kept) - 1)[owner]
+    return Edges(**{name: values[kept] for name, values in columns.items()}), base_kv
+
+
+def _plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarray]:
+    """The plants, with their generation and setpoints."""
+    gen, bus = unit.gen, unit.gen_buses()
+    node, plant = np.unique(bus, return_inverse=True)
+    setpoint = np.zeros(len(node))
+    setpoint[plant] = gen[:, idx_gen.VG]
+    for row in np.flatnonzero(abs(setpoint[plant] - gen[:, idx_gen.VG]) > 1e-9):
+        raise InputError(
+            f"{named(net, 'bus', bus[row])}: its gens and ext_grids differ in vm_pu. Give them one value."
+        )
+
+    def total(column: int) -> np.ndarray:
+        return np.bincount(plant, gen[:, column], len(node)) / unit.base_mva
+
+    q_range = np.column_stack([total(idx_gen.QMIN), total(idx_gen.QMAX)])
+    enforced = ~np.isnan(q_range) & bool(unit.options["enforce_q_lims"])
+    plants = Plants(
+        node=node,
+        is_source=unit.bus[node, idx_bus.BUS_TYPE] == idx_bus.REF,
+        angle=np.deg2rad(unit.bus[node, idx_bus.VA]),
+        q_range=np.where(enforced, q_range, [-np.inf, np.inf]),
+    )
+    return plants, total(idx_gen.PG).astype(complex), setpoint
+
+
+def _share_rank(net: Grid, unit: PerUnit) -> np.ndarray:
+    rank = np.zeros(len(unit.bus), dtype=np.int32)
+    if unit.load_shares().any():
+        buses = share_precedence(net)
+        rank[unit.bus_row[buses]] = 1 + np.arange(len(buses))
+    return rank

@@ -1,0 +1,105 @@
+"""A pandapower net for the studies of switching."""
+
+import copy
+import json
+from collections.abc import Mapping
+
+import numpy as np
+
+from pp_reconfig.adapters.grid import Grid, Signature
+from pp_reconfig.adapters.net import newton
+from pp_reconfig.adapters.net.checks import check_net, numbers
+from pp_reconfig.adapters.net.network import build_network
+from pp_reconfig.adapters.switched import STATE_COLUMN, Cells, SwitchedGrid, Verdict
+from pp_reconfig.model.demand import COLUMNS
+from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.timeline import Injectors
+
+
+class SwitchedNet(SwitchedGrid):
+    judge = "runpp"
+
+    def __init__(self, net: Grid, limits: Limits, controllable: Mapping[int, bool]) -> None:
+        check_net(net)
+        self.net = newton.working_copy(net)
+        self.name = net.name if isinstance(net.get("name"), str) else ""
+        self.limits = limits
+        self.network = build_network(self.net, limits, controllable)
+        self.tolerance_mva = self.net.user_pf_options.get("tolerance_mva", 1e-8) * self.network.base_mva
+        self._switched = "line" if net.switch.empty else "switch"
+        self._rows = net[self._switched].index.get_indexer(
+            self.network.edges.index[self.network.edges.switchable]
+        )
+        self.signature = self._sign()
+        self._own: dict[tuple[str, str], np.ndarray] = {}  # the columns that a demand has overwritten
+
+    def _sign(self) -> Signature:
+        """An answer counts on what is in service, and on the switches that it may not move."""
+        signature, edges = Signature.of(self.net), self.network.edges
+        for element in ("bus", "line", "trafo", "trafo3w", "impedance", "ext_grid", "switch"):
+            free = edges.index[edges.movable] if element == self._switched else ()
+            signature = signature.assuming(
+                self.net, element, STATE_COLUMN.get(element, "in_service"), apart_from=free
+            )
+        return signature
+
+    def solve(self, closed: np.ndarray, cells: Cells = ()) -> Verdict | None:
+        net, column = self.net, STATE_COLUMN[self._switched]
+        states = net[self._switched][column].to_numpy(copy=True)
+        states[self._rows] = closed[self.network.edges.switchable]
+        net[self._switched][column] = states
+        driven = {(element, name): values for element, name, values in cells}
+        self._own = {key: numbers(net[key[0]], key[1]).copy() for key in driven} | self._own
+        for (element, name), values in (self._own | driven).items():
+            net[element][name] = values
+        if not newton.run_newton(net):
+            return None
+        loading = np.concatenate([newton.loading_percent(net, element) for element in newton.RATED_TABLES])
+        return Verdict(
+            loss_mw=newton.loss_mw(net),
+            vm_pu=numbers(net.res_bus, "vm_pu").copy(),
+            max_loading_percent=float(np.fmax.reduce(loading, initial=np.nan)),
+            violations=newton.violations(net, self.limits),
+        )
+
+    def solved_copy(self) -> Grid:
+        return copy.deepcopy(self.net)
+
+    def injectors(self) -> dict[str, Injectors]:
+        return {element: self._injectors(element) for element in COLUMNS}
+
+    def _injectors(self, element: str) -> Injectors:
+        net, table = self.net, self.net[element]
+        node = net.bus.index.get_indexer(table.bus)
+        active = table.in_service.to_numpy(bool) & net.bus.in_service.to_numpy(bool)[node]
+        clipped = {
+            "p_mw": element in ("sgen", "gen") and net.user_pf_options.get("enforce_p_lims"),
+            "q_mvar": element == "sgen" and net.user_pf_options.get("enforce_q_lims"),
+        }
+        return Injectors(
+            labels=table.index,
+            node=node,
+            factor=active * (-1.0 if element == "sgen" else 1.0) / self.network.base_mva,
+            own={
+                name: self._own.get((element, name), numbers(table, name)).copy() for name in COLUMNS[element]
+            },
+            bounds={
+                name: (
+                    np.fmax(numbers(table, f"min_{name}"), -np.inf),
+                    np.fmin(numbers(table, f"max_{name}"), np.inf),
+                )
+                for name, is_clipped in clipped.items()
+                if is_clipped
+            },
+        )
+
+    def positions(self) -> np.ndarray:
+        return np.array([_point(geo) for geo in self.net.bus.get("geo", [None] * len(self.net.bus))])
+
+
+def _point(geo: object) -> tuple[float, float]:
+    try:
+        x, y, *_ = (geo if isinstance(geo, Mapping) else json.loads(str(geo)))["coordinates"]
+        return float(x), float(y)
+    except (KeyError, TypeError, ValueError):
+        return np.nan, np.nan

@@ -1,0 +1,148 @@
+"""Profiles from what a grid already has: its loads' classes, and its controllers."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.grid import Grid, is_net
+from pp_reconfig.adapters.matpower import columns as col
+from pp_reconfig.adapters.matpower.case import tables_of
+from pp_reconfig.model.demand import COLUMNS, Key
+from pp_reconfig.model.errors import InputError, listing, suggestion
+
+CLASS_SHARES = {"residential": 0.60, "commercial": 0.25, "industrial": 0.15}
+
+
+def element_table(grid: Grid, element: str) -> pd.DataFrame:
+    """A table of a net. For a case dict, its stand-in: each bus has one load, which bears its number."""
+    if is_net(grid):
+        return grid[element]
+    case = tables_of(grid)
+    if element == "load":
+        return pd.DataFrame(
+            case["bus"][:, [col.PD, col.QD]], case["bus"][:, col.BUS_I].astype(int), ["p_mw", "q_mvar"]
+        )
+    return pd.DataFrame(index=range(len(case["gen"]) if element == "gen" else 0))
+
+
+def draw_classes(grid: Grid, seed: int) -> tuple[pd.Series, str]:
+    """A random class for each load, and the note that says so."""
+    loads = element_table(grid, "load").index
+    drawn = np.random.default_rng(seed).choice(list(CLASS_SHARES), len(loads), p=list(CLASS_SHARES.values()))
+    note = f"The loads' classes were drawn at random (seed {seed}): 60 % residential, 25 % commercial, 15 % industrial."
+    return pd.Series(drawn, index=loads.sort_values()), note
+
+
+def class_profiles(grid: Grid, curves: pd.DataFrame, classes: object) -> dict[Key, pd.DataFrame]:
+    if not isinstance(curves, pd.DataFrame):
+        raise InputError(
+            f"curves is a {type(curves).__name__}. Give a DataFrame with a column for each class."
+        )
+    loads = element_table(grid, "load")
+    shares = _shares(loads, classes)
+    for name in shares.columns.difference(curves.columns):
+        raise InputError(
+            f'load {shares.index[shares[name] != 0][0]}: there is no curve for its class "{name}". '
+            + suggestion(name, map(str, curves.columns))
+        )
+    used = curves[shares.columns].apply(pd.to_numeric, errors="coerce").astype(float)
+    for row, column in np.argwhere(~np.isfinite(used.to_numpy())):
+        raise InputError(
+            f'The curve "{used.columns[column]}" has a gap at step {used.index[row]}. Give it a number.'
+        )
+    factors = used @ shares.T
+    return {
+        ("load", column): factors * loads[column][shares.index].astype(float).fillna(0)
+        for column in ("p_mw", "q_mvar")
+    }
+
+
+def _shares(loads: pd.DataFrame, classes: object) -> pd.DataFrame:
+    """[load, class], for the loads that have a class. Every load that draws power needs one."""
+    if isinstance(classes, str):
+        if classes not in loads:
+            raise InputError(
+                f'load: there is no column "{classes}" to take the classes from. {suggestion(classes, loads)}'
+            )
+        classes = loads[classes]
+    if isinstance(classes, Mapping) and any(isinstance(mix, Mapping) for mix in classes.values()):
+        mixes = {load: mix if isinstance(mix, Mapping) else {mix: 1.0} for load, mix in classes.items()}
+        classes = pd.DataFrame.from_dict(mixes, orient="index")
+    if isinstance(classes, Mapping | pd.Series):
+        classes = pd.get_dummies(pd.Series(classes).dropna())
+    if not isinstance(classes, pd.DataFrame):
+        raise InputError(
+            f"classes is a {type(classes).__name__}. Give a column name, a dict by load, or a frame of shares."
+        )
+    shares = classes.fillna(0).apply(pd.to_numeric, errors="coerce").astype(float)
+    if len(unknown := shares.index.difference(loads.index)):
+        raise InputError(f"classes names load {listing(unknown)}, which the grid does not have.")
+    drawing = loads.index[(loads[["p_mw", "q_mvar"]] != 0).any(axis=1) & loads.get("in_service", True)]
+    if len(missing := drawing.difference(shares.index)):
+        raise InputError(f"load {listing(missing)}: no class is given. Give each load one.")
+    for load in shares.index[
+        ~np.isclose(shares.sum(axis=1, skipna=False), 1, atol=1e-3) | (shares < 0).any(axis=1)
+    ]:
+        raise InputError(
+            f"load {load}: its shares are {listing(shares.loc[load])}. Give shares that add up to 1."
+        )
+    return shares.loc[:, shares.any()]
+
+
+def controller_profiles(net: Grid) -> tuple[dict[Key, pd.DataFrame], list[str]]:
+    """What each `ConstControl` in service writes, and a note on the controllers that are left out."""
+    if not is_net(net):
+        raise InputError("A case dict has no controllers. Give a pandapower net.")
+    from pandapower.control import ConstControl
+
+    frames, ignored = defaultdict(list), []
+    running = net.controller[net.controller.in_service.astype(bool)]
+    for index, controller in running.sort_values("order", kind="stable")["object"].items():
+        if not isinstance(controller, ConstControl):
+            ignored.append(f"{index} ({type(controller).__name__})")
+        elif controller.data_source is not None:
+            frames[controller.element, controller.variable].append(_written(index, controller))
+    if not frames:
+        raise InputError(
+            "controller: the net has no ConstControl with a data source in service. Add one, or pass frames."
+        )
+    profiles = {}
+    for key, parts in frames.items():
+        if len({len(part) for part in parts}) > 1:
+            raise InputError(
+                f"controller: the profiles for {key} are of unequal length ({listing(map(len, parts))} steps)."
+            )
+        joined = pd.concat(parts, axis=1)
+        profiles[key] = joined.loc[:, ~joined.columns.duplicated(keep="last")]
+    return profiles, [f"Controller {listing(ignored)} is not followed: its setpoints stay as given."] * bool(
+        ignored
+    )
+
+
+def _written(index: int, controller: Grid) -> pd.DataFrame:
+    element, variable, source = (
+        controller.element,
+        controller.variable,
+        getattr(controller.data_source, "df", None),
+    )
+    if variable not in COLUMNS.get(element, ()):
+        raise InputError(
+            f"controller {index}: it drives {element}.{variable}, which cannot vary here. Set it out of service."
+        )
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(f"controller {index}: its data source is not a DFData. Give it one.")
+    targets, names = (
+        list(x) if pd.api.types.is_list_like(x) else [x]
+        for x in (controller.element_index, controller.profile_name)
+    )
+    for name in (name for name in names if name not in source.columns):
+        raise InputError(
+            f"controller {index}: its data source has no profile {name!r}. Correct profile_name."
+        )
+    if len(names) not in (1, len(targets)):
+        raise InputError(
+            f"controller {index}: it has {len(names)} profiles for {len(targets)} elements. Give one, or one each."
+        )
+    return source[names * (len(targets) // len(names))].set_axis(targets, axis=1) * controller.scale_factor

@@ -1,0 +1,21 @@
+"""From the user's grid to a `SwitchedGrid`."""
+
+from collections.abc import Mapping
+
+from pp_reconfig.adapters.grid import Grid, is_net
+from pp_reconfig.adapters.switched import SwitchedGrid
+from pp_reconfig.model.limits import Limits, as_limits
+
+
+def adapt(
+    grid: Grid, limits: Limits | None = None, controllable: Mapping[int, bool] | None = None
+) -> SwitchedGrid:
+    """Check and convert a grid. Only a net makes pandapower load."""
+    wishes = {} if controllable is None else controllable
+    if is_net(grid):
+        from pp_reconfig.adapters.net.switching import SwitchedNet
+
+        return SwitchedNet(grid, as_limits(limits), wishes)
+    from pp_reconfig.adapters.matpower.switching import SwitchedCase
+
+    return SwitchedCase(grid, as_limits(limits), wishes)

@@ -1,0 +1,83 @@
+"""One exact flow on a new topology, against power-grid-model's fastest method on the same batch."""
+
+import numpy as np
+import power_grid_model as pgm
+from common import grid, header, median_s, row
+
+from pp_reconfig.adapters.switchable import adapt
+from pp_reconfig.model.budget import Budget
+from pp_reconfig.reconfiguration.problem import Problem
+from pp_reconfig.reconfiguration.space import Space
+
+METHODS = ("newton_raphson", "iterative_current")  # its linear methods are approximations
+
+
+def table(kind: str, component: str, shape: int | tuple[int, int], **columns: object) -> np.ndarray:
+    array = pgm.initialize_array(kind, component, shape)
+    for name, values in columns.items():
+        array[name] = values
+    return array
+
+
+def as_power_grid_model(net) -> tuple[pgm.PowerGridModel, np.ndarray]:
+    """The model of a feeder, and the ids of its lines."""
+    tables = (net.bus, net.line, net.load, net.ext_grid)
+    nodes, lines, loads, sources = np.split(
+        np.arange(sum(map(len, tables))), np.cumsum(list(map(len, tables)))[:-1]
+    )
+    node, line, load = net.bus.index.get_indexer, net.line, net.load
+    data = {
+        "node": table("input", "node", len(nodes), id=nodes, u_rated=net.bus.vn_kv * 1e3),
+        "line": table(
+            "input", "line", len(lines), id=lines, from_node=node(line.from_bus), to_node=node(line.to_bus),
+            from_status=1, to_status=1, r1=line.r_ohm_per_km, x1=line.x_ohm_per_km, c1=0, tan1=0, i_n=1e5,
+        ),
+        "sym_load": table(
+            "input", "sym_load", len(loads), id=loads, node=node(load.bus), status=1, type=0,
+            p_specified=load.p_mw * 1e6, q_specified=load.q_mvar * 1e6,
+        ),
+        "source": table("input", "source", len(sources), id=sources, node=node(net.ext_grid.bus), status=1, u_ref=1, sk=1e20),
+    }  # fmt: skip
+    return pgm.PowerGridModel(data), lines
+
+
+def compare(name: str, count: int) -> None:
+    net = grid(name)
+    space = Space(adapt(net).network)
+    problem, rng = Problem(space, space.network.loading, Budget()), np.random.default_rng(0)
+    near = list({problem.explorer.mutate(problem.start, 3, rng) for _ in range(2 * count)})
+    states = [
+        state for state, score in zip(near, problem.score_all(near), strict=True) if score.violation < 1
+    ][:count]
+    closed = np.array([space.closed(state) for state in states])
+    model, lines = as_power_grid_model(net)
+    update = {"line": table("update", "line", closed.shape, id=lines, from_status=closed, to_status=closed)}
+
+    def theirs(method: str) -> np.ndarray:
+        wanted = {"line": ["p_from", "p_to", "loading"], "node": ["u_pu"]}
+        flows = model.calculate_power_flow(
+            update_data=update,
+            calculation_method=method,
+            threading=-1,
+            max_iterations=200,
+            output_component_types=wanted,
+        )["line"]
+        return (flows["p_from"] + flows["p_to"]).sum(axis=1) / 1e6
+
+    ours = np.array([problem.scores[state].cost for state in states])
+    assert np.allclose(theirs(METHODS[0]), ours, rtol=1e-6), "the two flows disagree"
+    their_s, method = min((median_s(lambda m=method: theirs(m), 5), method) for method in METHODS)
+    our_s = median_s(lambda: problem.explorer.score_all(states), 5)
+    row(
+        name,
+        f"{our_s / len(states) * 1e6:.1f}",
+        f"{their_s / len(states) * 1e6:.0f}",
+        method,
+        f"{their_s / our_s:.1f}",
+    )
+
+
+if __name__ == "__main__":
+    header("Feeder", "Sweep, µs", "power-grid-model, µs", "Its fastest method", "Ratio")
+    for feeder, batch in (("feeder136", 2000), ("feeder417", 1000), ("feeder880", 500), ("feeder10476", 40)):
+        compare(feeder, batch)

@@ -1,0 +1,81 @@
+"""Small tools for graphs that are given as an [edge, 2] array of ends."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+Adjacency = dict[int, list[tuple[int, int]]]  # node: [(edge, the node at its other end)]
+
+
+def components(node_count: int, ends: np.ndarray) -> np.ndarray:
+    """For each node, the number of its connected component."""
+    matrix = coo_array((np.ones(len(ends), dtype=bool), (ends[:, 0], ends[:, 1])), shape=(node_count,) * 2)
+    return connected_components(matrix, directed=False)[1]
+
+
+def adjacency(ends: np.ndarray, edges: Iterable[int]) -> Adjacency:
+    chosen = np.fromiter(edges, dtype=np.int64)
+    neighbours: Adjacency = defaultdict(list)
+    for edge, (start, end) in zip(chosen.tolist(), ends[chosen].tolist(), strict=True):
+        neighbours[start].append((edge, end))
+        neighbours[end].append((edge, start))
+    return neighbours
+
+
+def shortest_path(neighbours: Adjacency, start: int, goal: int) -> list[int]:
+    """The edges of a shortest path between two nodes that are connected."""
+    reached_by = {start: (-1, -1)}
+    queue = deque([start])
+    while goal not in reached_by:
+        node = queue.popleft()
+        for edge, other in neighbours[node]:
+            if other not in reached_by:
+                reached_by[other] = (edge, node)
+                queue.append(other)
+    path = []
+    while goal != start:
+        edge, goal = reached_by[goal]
+        path.append(edge)
+    return path[::-1]
+
+
+def without_leaves(node_count: int, ends: np.ndarray, edges: np.ndarray, root: int) -> np.ndarray:
+    """The `edges` that are left when dead ends are cut off until none but `root` remains."""
+    flat = ends[edges].ravel()
+    degree = np.bincount(flat, minlength=node_count)
+    # At a leaf, the sum of the remaining edges is its one edge, and likewise for its neighbour.
+    edge_sum = np.bincount(flat, np.repeat(np.arange(len(edges)), 2), node_count).astype(int).tolist()
+    other_sum = np.bincount(flat, ends[edges, ::-1].ravel(), node_count).astype(int).tolist()
+    kept, remaining = np.ones(len(edges), dtype=bool), degree.tolist()
+    for leaf in np.flatnonzero(degree == 1).tolist():
+        while leaf != root and remaining[leaf] == 1:
+            edge, other = edge_sum[leaf], other_sum[leaf]
+            kept[edge] = False
+            remaining[leaf] = 0
+            remaining[other] -= 1
+            edge_sum[other] -= edge
+            other_sum[other] -= leaf
+            leaf = other
+    return edges[kept]
+
+
+class DisjointSets:
+    """Union-find over any integers. Several times quicker than SciPy's, which also keeps member lists."""
+
+    def __init__(self) -> None:
+        self._above: dict[int, int] = {}
+
+    def find(self, item: int) -> int:
+        above = self._above
+        while (parent := above.get(item, item)) != item:
+            above[item] = item = above.get(parent, parent)
+        return item
+
+    def join(self, first: int, second: int) -> bool:
+        """Merge two sets, and say whether they were apart."""
+        first, second = self.find(first), self.find(second)
+        self._above[second] = first
+        return first != second

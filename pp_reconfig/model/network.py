@@ -1,0 +1,100 @@
+"""A switchable grid as arrays, in per unit. Adapters make one, and every search starts from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.model.errors import describe
+from pp_reconfig.model.graph import components
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nodes:
+    """The buses, in the order of their table, and then the inner nodes.
+
+    An inner node lies between a switch and its branch, or inside an element.
+    """
+
+    bus: np.ndarray  # the labels of the buses alone
+    base_kv: np.ndarray
+    shunt: np.ndarray  # admittance to earth
+    shares: np.ndarray  # [node, 4]: constant-current and constant-impedance shares of P, then of Q
+    share_rank: np.ndarray  # among nodes that switches fuse, the shares of the highest rank hold; 0 is none
+    min_vm: np.ndarray  # by bus
+    max_vm: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Edges:
+    """Branches and switches. An edge is an ideal tap at its start, and then a pi section."""
+
+    ends: np.ndarray  # [edge, 2]: start and end node
+    z: np.ndarray  # [edge, 2]: series impedance seen from each end; zero for an ideal switch
+    y: np.ndarray  # [edge, 2]: shunt admittance at each end of the pi section
+    tap: np.ndarray
+    rating: np.ndarray  # [edge, 2]: what is 100 % at each end; infinite where unrated
+    allowed: np.ndarray  # [edge, 2]: the limit at each end
+    by_power: np.ndarray  # the two above are apparent power, not current
+    is_transformer: np.ndarray
+    element: np.ndarray  # the user's table, label and name
+    index: np.ndarray
+    name: np.ndarray
+    owner: np.ndarray  # the branch that a switch sits on; any other edge owns itself
+    closed: np.ndarray  # as the grid was given
+    switchable: np.ndarray  # the edge has a state that can be written back
+    movable: np.ndarray  # and the user lets it change
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plants:
+    """One row for each node with a source or a generator."""
+
+    node: np.ndarray
+    is_source: np.ndarray
+    angle: np.ndarray  # of a source, in radians
+    q_range: np.ndarray  # [plant, 2]: beyond it a generator gives up its voltage; infinite if not enforced
+
+
+class Loading(NamedTuple):
+    """What is drawn and generated at some steps of demand."""
+
+    load: np.ndarray  # [step, node] complex power, at 1 pu voltage
+    generation: np.ndarray  # [step, plant] complex power
+    setpoint: np.ndarray  # [step, plant] voltage magnitude; 0 where the plant holds none
+    weight: np.ndarray  # [step]: what one per unit of loss costs
+
+
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    base_mva: float
+    nodes: Nodes
+    edges: Edges
+    plants: Plants
+    loading: Loading  # the grid's own: one step, weighted so that its cost is the loss in MW
+    tied: np.ndarray  # [pair, 2]: the second edge carries nothing while the first is open
+
+    @property
+    def node_count(self) -> int:
+        return len(self.nodes.base_kv)
+
+    @property
+    def bus_count(self) -> int:
+        return len(self.nodes.bus)
+
+    @cached_property
+    def sources(self) -> np.ndarray:
+        return self.plants.node[self.plants.is_source]
+
+    def parts(self, closed: np.ndarray) -> np.ndarray:
+        """For each node, the number of the part that the `closed` edges join it to."""
+        return components(self.node_count, self.edges.ends[closed])
+
+    def supplied(self, closed: np.ndarray) -> np.ndarray:
+        """For each node, whether the `closed` edges join it to a source."""
+        part = self.parts(closed)
+        return np.isin(part, part[self.sources])
+
+    def describe(self, edge: int) -> str:
+        return describe(self.edges.element[edge], self.edges.index[edge], self.edges.name[edge])

@@ -1,0 +1,97 @@
+"""A demand laid on a network. Steps become a `Loading` a few at a time, so a year takes little memory."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from pp_reconfig.model.demand import Profiles
+from pp_reconfig.model.errors import InputError, listing
+from pp_reconfig.model.network import Loading, Network
+
+_CELLS_AT_ONCE = 500_000  # steps times nodes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Injectors:
+    """The elements of one table that profiles can drive."""
+
+    labels: pd.Index
+    node: np.ndarray
+    factor: np.ndarray  # from MW to the per unit of `Loading`; negative for an sgen, and 0 out of service
+    own: dict[str, np.ndarray]  # the grid's own value of each column
+    bounds: dict[str, tuple[np.ndarray, np.ndarray]] = field(
+        default_factory=dict
+    )  # that the flow clips a column to
+
+
+class Timeline:
+    def __init__(self, network: Network, demand: Profiles, tables: Mapping[str, Injectors]) -> None:
+        self.network, self.demand = network, demand
+        self.weight = demand.hours * demand.price_per_mwh * network.base_mva
+        self._tables = {element: tables[element] for element, _ in demand.profiles if element in tables}
+        self._rows = {}
+        for key, frame in demand.profiles.items():
+            labels = tables[key[0]].labels if key[0] in tables else pd.Index([])
+            self._rows[key] = labels.get_indexer(frame.columns)
+            if (self._rows[key] < 0).any():
+                raise InputError(
+                    f"The profile {key} names {key[0]} {listing(frame.columns[self._rows[key] < 0])}, which the "
+                    f"grid does not have. Label the columns with the index of the {key[0]} table."
+                )
+        self._plant = np.full(network.node_count, -1)
+        self._plant[network.plants.node] = np.arange(len(network.plants.node))
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def chunks(self) -> Iterator[tuple[slice, Loading]]:
+        """All steps, in order."""
+        size = max(1, _CELLS_AT_ONCE // self.network.node_count)
+        for first in range(0, len(self), size):
+            steps = slice(first, min(first + size, len(self)))
+            yield steps, self.loading(np.arange(steps.start, steps.stop))
+
+    def loading(self, steps: np.ndarray) -> Loading:
+        """The steps at these positions."""
+        load, generation, setpoint = (np.repeat(own, len(steps), axis=0) for own in self.network.loading[:3])
+        for element, table in self._tables.items():
+            values = self._values(element, steps)
+            is_plant = element in ("gen", "ext_grid")
+            used = np.flatnonzero(table.factor != 0)
+            place, target = (self._plant[table.node], generation) if is_plant else (table.node, load)
+            if "p_mw" in values:
+                spread = csr_array(
+                    (table.factor[used], (used, place[used])), shape=(len(place), target.shape[1])
+                )
+                target += (_power(table, values) - _power(table, table.own)) @ spread
+            if (element, "vm_pu") in self._rows:
+                driven = np.intersect1d(used, self._rows[element, "vm_pu"])
+                setpoint[:, place[driven]] = values["vm_pu"][:, driven]
+        return Loading(load, generation, setpoint, self.weight[steps])
+
+    def _values(self, element: str, steps: np.ndarray) -> dict[str, np.ndarray]:
+        """[step, element] for each column: the profile where there is one, else the grid's own."""
+        values = {}
+        for column, own in self._tables[element].own.items():
+            values[column] = np.repeat(own[None], len(steps), axis=0)
+            if (element, column) in self._rows:
+                values[column][:, self._rows[element, column]] = self.demand.profiles[
+                    element, column
+                ].to_numpy()[steps]
+        return values
+
+    def cells(self, step: int) -> Iterator[tuple[str, str, np.ndarray]]:
+        """Each driven table and column, with all of its values at one step."""
+        for element, column in self._rows:
+            yield element, column, self._values(element, np.array([step]))[column][0]
+
+
+def _power(table: Injectors, values: dict[str, np.ndarray]) -> np.ndarray:
+    used = {
+        name: np.clip(value, *table.bounds[name]) if name in table.bounds else value
+        for name, value in values.items()
+    }
+    return (used["p_mw"] + 1j * used.get("q_mvar", 0)) * used["scaling"]

@@ -1,0 +1,69 @@
+"""Counting the radial states, and scoring every one where they are few."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice, product
+
+import numpy as np
+
+from pp_reconfig.model.loops import State
+from pp_reconfig.reconfiguration.problem import Problem
+
+_MOST_LOOPS = 16  # beyond it there are always too many states
+_BATCH = 2000
+
+
+def _bundles(problem: Problem) -> dict[int, list[int]]:
+    """The picks by the fundamental loops that they lie on, as a bit mask. Picks of one mask are in series."""
+    problem.explorer.stand_at(problem.start)
+    masks: dict[int, int] = defaultdict(int)
+    for loop in range(len(problem.start)):
+        for pick in problem.explorer.loop_picks(loop):
+            masks[pick] |= 1 << loop
+    bundles = defaultdict(list)
+    for pick, mask in masks.items():
+        bundles[mask].append(pick)
+    return bundles
+
+
+def state_count(problem: Problem) -> float:
+    """The number of radial states, by Kirchhoff's theorem. Infinite for a grid of many loops.
+
+    A chain of n picks can be open in n ways, so it enters the Laplacian with a conductance of 1 / n.
+    """
+    loops = problem.loops
+    if len(problem.start) > _MOST_LOOPS:
+        return np.inf
+    ways = np.maximum(np.diff(loops.pick_start), 1e-7)  # a chain that cannot open is all but a short circuit
+    incidence = np.zeros((len(loops.junction_start) - 1, len(ways)))
+    for side, sign in ((0, 1), (1, -1)):
+        np.add.at(incidence, (loops.chain_ends[:, side], np.arange(len(ways))), sign)
+    log_trees = np.linalg.slogdet((incidence[1:] / ways) @ incidence[1:].T)[1]
+    return float(np.exp(log_trees + np.log(ways).sum()))
+
+
+def all_states(problem: Problem) -> Iterator[State]:
+    """Every radial state: a set of picks is one if their loop masks are independent over GF(2)."""
+    bundles = list(_bundles(problem).items())
+
+    def extend(first: int, basis: list[int], chosen: list[list[int]]) -> Iterator[State]:
+        if len(basis) == len(problem.start):
+            yield from (tuple(sorted(picks)) for picks in product(*chosen))
+            return
+        for place in range(first, len(bundles) - len(problem.start) + len(basis) + 1):
+            mask, picks = bundles[place]
+            for vector in basis:
+                mask = min(mask, mask ^ vector)
+            if mask:
+                yield from extend(place + 1, [*basis, mask], [*chosen, picks])
+
+    return extend(0, [], [])
+
+
+def search(problem: Problem) -> None:
+    states = filter(problem.space.allows, all_states(problem))
+    while batch := list(islice(states, _BATCH)):
+        if problem.budget.spent():
+            return
+        problem.score_all(batch)
+    problem.complete = True

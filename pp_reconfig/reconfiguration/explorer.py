@@ -1,0 +1,215 @@
+"""One thread's hands on the kernels: it stands at a state, and moves from there."""
+
+from collections.abc import Sequence
+from functools import cmp_to_key
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.figures import DIVERGED, FIGURES
+from pp_reconfig.flow.solver import Solver
+from pp_reconfig.model.chance import stream
+from pp_reconfig.model.loops import State
+from pp_reconfig.model.network import Loading
+from pp_reconfig.reconfiguration import exchange, frozen, local
+from pp_reconfig.reconfiguration.space import Space
+
+_better = getattr(local.better, "py_func", local.better)
+
+
+class Score(NamedTuple):
+    violation: float
+    cost: float
+    operations: int
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def converged(self) -> bool:
+        return self.violation < DIVERGED
+
+    def beats(self, other: "Score") -> bool:
+        return _better(
+            self.violation, self.cost, self.operations - other.operations, other.violation, other.cost
+        )
+
+
+by_merit = cmp_to_key(lambda one, other: -1 if one.beats(other) else int(other.beats(one)))  # type: ignore[attr-defined]
+
+
+class Explorer:
+    def __init__(self, space: Space, loading: Loading) -> None:
+        self.space, self.loops = space, space.loops
+        self._solver = Solver(space.network, space.circuit, len(space.solver.tree.chords))
+        islands = len(space.source_start) - 1
+        self._bench = local.Bench(
+            circuit=space.circuit,
+            loading=loading,
+            tree=self._solver.tree,
+            flow=self._solver.flow,
+            figures=np.zeros((len(loading.weight), FIGURES)),
+            source_start=space.source_start,
+            sources=space.sources,
+            opened=np.zeros(space.loop_count, dtype=np.int64),
+            closed=space.all_closed.copy(),
+            home=np.zeros(space.network.node_count, dtype=np.int32),
+            score=np.full((islands, 2), np.nan),
+            touched=np.zeros(islands, dtype=bool),
+            flows=np.zeros(1, dtype=np.int64),
+        )
+        self._tree = exchange.allocate_spanning(self.loops)
+        self._offers = frozen.allocate_offers(self.loops)
+        self._found: dict[State, Score] = {}
+        self._frozen: frozen.Frozen
+        self._frozen_at: State = ()
+        self.offers_priced = 0
+        # The nodes that one exact exchange solves, if the islands are of one size.
+        self.has_islands = islands > 2
+        self.exchange_work = space.network.node_count * len(loading.weight) * min(1, 2 / islands)
+
+    @property
+    def state(self) -> State:
+        return tuple(sorted(self._tree.opened.tolist()))
+
+    def report(self) -> tuple[dict[State, Score], int]:
+        """The states scored and the flows solved since the last report."""
+        found, flows = self._found, int(self._bench.flows[0])
+        self._found, self._bench.flows[0] = {}, 0
+        return found, flows
+
+    def score_all(self, states: Sequence[State], *, settle: bool = False) -> list[Score]:
+        if not states:
+            return []
+        picks, figures = np.array(states, dtype=np.int64), np.empty((len(states), 2))
+        local.score_states(self.loops, self._bench, picks, figures, settle)
+        scores = list(map(Score, *figures.T.tolist(), self.space.operations(picks).tolist()))
+        self._found.update(zip(states, scores, strict=True))
+        return scores
+
+    def settle(self, state: State) -> Score:
+        """Solve `state` and stay there: a state near it then needs only the islands solved that differ."""
+        return self.score_all([state], settle=True)[0]
+
+    def stand_at(self, state: State) -> bool:
+        """Take up `state` without solving it. False if it is not radial."""
+        self._tree.opened[:] = state
+        return exchange.span(self.loops, self._tree)
+
+    def loop_picks(self, loop: int) -> list[int]:
+        """The picks around the loop of the `loop`-th open pick of the state taken up."""
+        picks = self._offers.pick
+        return picks[: exchange.loop_picks(self.loops, self._tree, loop, picks)].tolist()
+
+    def freeze(self, state: State) -> float:
+        """Stand at `state` and freeze its currents. Returns the frozen cost for each loop.
+
+        Where the flow has no solution, the currents of a lighter load are scaled up.
+        """
+        self.stand_at(state)
+        loading, closed = self._bench.loading, self.space.all_closed.copy()
+        closed[self.loops.pick_edge[list(state)]] = False
+        paid = (
+            Loading(*(part[loading.weight > 0] for part in loading)) if loading.weight.max() > 0 else loading
+        )
+        currents = np.zeros((len(paid.weight), len(closed)), dtype=complex)
+        for scale in (1.0, 0.25, 0.02):
+            lighter = paid._replace(load=paid.load * scale, generation=paid.generation * scale)
+            if (solved := self._solver.currents(closed, lighter)) is not None:
+                currents = solved / scale
+                break
+        self._bench.flows[0] += 1
+        self._frozen_at = state
+        self._frozen = frozen.freeze(self.space.members, self.space.resistance, currents, paid.weight)
+        return max(self._frozen.cost / len(state), 1e-200)
+
+    def rewind(self) -> None:
+        """Go back to the state that was frozen last."""
+        self.stand_at(self._frozen_at)
+        self._frozen.shift[:] = 0
+
+    def region(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """A random loop, and some of those that act on it most."""
+        coupling = np.empty(len(self._tree.opened))
+        frozen.couplings(self.loops, self._tree, self._frozen, int(rng.integers(len(coupling))), coupling)
+        chosen = np.argsort(-coupling * rng.random(len(coupling)))[:size]
+        return chosen[coupling[chosen] >= min(coupling.max(), 1e-300)]
+
+    def anneal(
+        self, hot: float, cold: float, rounds: int, random: np.ndarray, region: np.ndarray | None = None
+    ) -> None:
+        """Anneal all loops, or those of `region`, on the frozen currents."""
+        region = np.arange(len(self._tree.opened)) if region is None else region
+        cooling = (hot, cold, rounds, self.space.spare(self.state), random)
+        self.offers_priced += frozen.anneal(
+            self.loops, self._tree, self._frozen, self._offers, region, *cooling
+        )
+
+    def exchanges_towards(self, target: State) -> list[tuple[int, int]]:
+        """Each (tie to close, pick to open) that leads nearer to `target`, cheapest first by frozen currents."""
+        wanted = np.zeros(len(self.loops.pick_edge), dtype=bool)
+        wanted[list(target)] = True
+        found = np.empty((32 * len(target), 3))
+        found = found[
+            : frozen.price_towards(self.loops, self._tree, self._frozen, wanted, self._offers, found)
+        ]
+        _, loop, pick = found[np.argsort(found[:, 0], kind="stable")].T
+        return list(zip(self._tree.opened[loop.astype(int)].tolist(), pick.astype(int).tolist(), strict=True))
+
+    def take(self, tie: int, pick: int) -> None:
+        """Make one exchange on the frozen currents."""
+        frozen.take(self.loops, self._tree, self._frozen, int(np.argmax(self._tree.opened == tie)), pick)
+
+    def descend(self, state: State, width: int, margin: float, passes: int = 50) -> State:
+        """Exchange while the exact score falls, and note each loop's next-best state at the end.
+
+        A loop tries its `width` cheapest picks, up to a price of `margin` times the frozen cost for
+        each loop. While a limit is broken, no price is too high.
+        """
+        runner_up = np.empty((len(state), 3))
+        score = self.settle(state)
+        for _ in range(passes):
+            scale = self.freeze(state)
+            highest = margin * scale if score.feasible and margin < np.inf else np.inf
+            arguments = (self._frozen, self._offers, width, highest, self.space.spare(state), runner_up)
+            if not local.improve(self.loops, self._bench, self._tree, *arguments):
+                for loop, (pick, violation, cost) in enumerate(runner_up.tolist()):
+                    if pick >= 0:
+                        self._note(
+                            tuple(sorted((*state[:loop], int(pick), *state[loop + 1 :]))), violation, cost
+                        )
+                break
+            state = self.state
+            score = self._note(state, *self._bench.score.sum(axis=0).tolist())
+        return state
+
+    def wander(self, state: State, hot: float, cold: float, steps: int, rng: np.random.Generator) -> State:
+        """The best other state of an exact annealing. Temperatures are shares of the cost for each loop."""
+        self.settle(state)
+        scale, best = self.freeze(state), np.array(state, dtype=np.int64)
+        cooling = (hot * scale, cold * scale, steps, self.space.spare(state), stream(rng))
+        local.wander(self.loops, self._bench, self._tree, self._frozen, self._offers, *cooling, best)
+        return tuple(sorted(best.tolist()))
+
+    def slide(self, state: State) -> State:
+        """Move each open point along its loop while the exact score falls."""
+        self.stand_at(state)
+        self.settle(state)
+        while local.slide(
+            self.loops, self._bench, self._tree, self._offers.pick, self.space.spare(self.state)
+        ):
+            self._note(self.state, *self._bench.score.sum(axis=0).tolist())
+        return self.state
+
+    def mutate(self, state: State, count: int, rng: np.random.Generator) -> State:
+        """`count` random exchanges."""
+        self.stand_at(state)
+        exchange.mutate(
+            self.loops, self._tree, count, self.space.spare(state), self._offers.pick, stream(rng)
+        )
+        return self.state
+
+    def _note(self, state: State, violation: float, cost: float) -> Score:
+        score = self._found[state] = Score(violation, cost, int(self.space.operations(state)))
+        return score

@@ -1,0 +1,226 @@
+"""Pricing and annealing exchanges without a flow, with the load currents frozen.
+
+Close a tie, and let R be its loop's resistance and E the sum of r·J around it. Opening the pick
+that carries c circulates −c around the loop, which changes the loss by R·|c|² − 2·Re(c·conj(E)).
+Over many steps of demand, J and c are short vectors, and the products are summed over them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.ordering import norm
+from pp_reconfig.model.chance import below, uniform
+from pp_reconfig.model.jit import inlined, kernel
+from pp_reconfig.model.loops import Loops, Members
+from pp_reconfig.reconfiguration.exchange import Spanning, exchange, new_stamp, trace
+
+UNLIMITED = 2**40  # as a number of spare operations
+
+_NEGLIGIBLE = 12.0  # temperatures above the best price: a Boltzmann weight of six in a million
+_MOST_COMPONENTS = 8
+_ENERGY_KEPT = 0.9999
+
+
+class Frozen(NamedTuple):
+    """The currents of one state along the chains, and what has circulated since."""
+
+    resistance: np.ndarray  # by chain
+    moment: np.ndarray  # [component, chain]: the sum of r·J
+    current: np.ndarray  # [component, pick]
+    shift: np.ndarray  # [component, chain]: added to every current of the chain
+    cost: float  # of the loss on all chains when they were frozen
+
+
+class Offers(NamedTuple):
+    """The picks of the loop priced last."""
+
+    price: np.ndarray
+    pick: np.ndarray
+    place: np.ndarray  # of its chain in the loop's path
+
+
+def allocate_offers(loops: Loops) -> Offers:
+    picks = len(loops.pick_edge)
+    return Offers(np.zeros(picks), np.zeros(picks, dtype=np.int64), np.zeros(picks, dtype=np.int64))
+
+
+def freeze(members: Members, resistance: np.ndarray, currents: np.ndarray, weight: np.ndarray) -> Frozen:
+    """From the [step, edge] currents of a state, and the cost of a unit of loss at each step."""
+    along = currents[:, members.edge] * members.sign * np.sqrt(np.maximum(weight, 0))[:, None]
+    ohmic = resistance[members.edge]
+    if len(along) > 1:
+        energy, vectors = np.linalg.eigh((along * ohmic) @ along.conj().T)
+        kept = np.searchsorted(np.cumsum(energy[::-1]), _ENERGY_KEPT * energy.sum()) + 1
+        along = vectors[:, ::-1][:, : min(kept, _MOST_COMPONENTS)].conj().T @ along
+    starts = np.flatnonzero(np.diff(members.chain, prepend=-1))
+    moment = np.ascontiguousarray(np.add.reduceat(along * ohmic, starts, axis=1))
+    current = np.ascontiguousarray(along[:, members.is_pick])
+    cost = float((ohmic * abs(along) ** 2).sum())
+    return Frozen(np.add.reduceat(ohmic, starts), moment, current, np.zeros_like(moment), cost)
+
+
+@inlined
+def price(loops: Loops, tree: Spanning, frozen: Frozen, length: int, offers: Offers) -> int:
+    """Price every pick of the traced loop, and return how many there are."""
+    resistance, count = 0.0, 0
+    for component in range(len(frozen.moment)):
+        drop = 0j
+        resistance = 0.0
+        for place in range(length):
+            chain = np.uint64(tree.path[place])
+            resistance += frozen.resistance[chain]
+            total = (
+                frozen.moment[component, chain] + frozen.shift[component, chain] * frozen.resistance[chain]
+            )
+            drop += complex(total.real * tree.way[place], total.imag * tree.way[place])
+        count = 0
+        for place in range(length):
+            chain, twice = np.uint64(tree.path[place]), 2.0 * tree.way[place]
+            shift = frozen.shift[component, chain]
+            for pick in range(
+                np.uint64(loops.pick_start[chain]), np.uint64(loops.pick_start[chain + np.uint64(1)])
+            ):
+                carried, offer = frozen.current[component, pick] + shift, np.uint64(count)
+                change = resistance * norm(carried) - twice * (
+                    carried.real * drop.real + carried.imag * drop.imag
+                )
+                offers.price[offer] = change + (offers.price[offer] if component else 0.0)
+                offers.pick[offer], offers.place[offer] = pick, place
+                count += 1
+    return count
+
+
+@inlined
+def forbid_beyond(loops: Loops, tie: int, spare: int, count: int, offers: Offers) -> None:
+    """Price out the offers that need more than `spare` further operations."""
+    if spare < UNLIMITED // 2:
+        for offer in range(count):
+            if loops.pick_operations[offers.pick[offer]] - loops.pick_operations[tie] > spare:
+                offers.price[offer] = np.inf
+
+
+@inlined
+def accept(
+    loops: Loops, tree: Spanning, frozen: Frozen, loop: int, length: int, rising: int, place: int, pick: int
+) -> None:
+    """Make an exchange in the traced loop, and circulate the current that it moves."""
+    for component in range(len(frozen.moment)):
+        carried = frozen.current[component, pick] + frozen.shift[component, tree.path[place]]
+        for step in range(length):
+            sign = tree.way[step] * tree.way[place]
+            frozen.shift[component, tree.path[step]] -= complex(carried.real * sign, carried.imag * sign)
+    exchange(loops, tree, loop, rising, place, pick)
+
+
+@inlined
+def _draw(offers: Offers, count: int, temperature: float, random: np.ndarray) -> int:
+    """An offer, by its Boltzmann weight."""
+    least = np.inf
+    for offer in range(count):
+        least = min(least, offers.price[offer])
+    total, chosen = 0.0, 0
+    for offer in range(count):
+        excess = (offers.price[offer] - least) / temperature
+        if excess < _NEGLIGIBLE:
+            weight = np.exp(-excess) if excess > 0 else 1.0
+            total += weight
+            if total == weight or uniform(random) * total < weight:
+                chosen = offer
+    return chosen
+
+
+@kernel
+def anneal(
+    loops: Loops,
+    tree: Spanning,
+    frozen: Frozen,
+    offers: Offers,
+    region: np.ndarray,
+    hot: float,
+    cold: float,
+    rounds: int,
+    spare: int,
+    random: np.ndarray,
+) -> int:
+    """Redraw the open pick of random loops of `region` while the temperature falls. Returns the offers priced."""
+    priced = 0
+    for step in range(rounds):
+        temperature = hot * (cold / hot) ** (step / rounds)
+        for _ in range(len(region)):
+            loop = region[below(random, len(region))]
+            tie = tree.opened[loop]
+            length, rising = trace(loops, tree, loop)
+            count = price(loops, tree, frozen, length, offers)
+            forbid_beyond(loops, tie, spare, count, offers)
+            offer = _draw(offers, count, temperature, random)
+            pick = offers.pick[offer]
+            if pick != tie:
+                spare -= loops.pick_operations[pick] - loops.pick_operations[tie]
+                accept(loops, tree, frozen, loop, length, rising, offers.place[offer], pick)
+            priced += count
+    return priced
+
+
+@kernel
+def couplings(loops: Loops, tree: Spanning, frozen: Frozen, centre: int, coupling: np.ndarray) -> None:
+    """How strongly each loop acts on loop `centre`: their shared resistance, over the root of its own."""
+    stamp = new_stamp(tree)
+    for place in range(trace(loops, tree, centre)[0]):
+        tree.cut[tree.path[place]] = stamp
+    for loop in range(len(tree.opened)):
+        shared, own = 0.0, 1e-300
+        for chain in tree.path[: trace(loops, tree, loop)[0]]:
+            own += frozen.resistance[chain]
+            shared += frozen.resistance[chain] * (tree.cut[chain] == stamp)
+        coupling[loop] = shared / np.sqrt(own)
+
+
+@kernel
+def price_loop(loops: Loops, tree: Spanning, frozen: Frozen, loop: int, spare: int, offers: Offers) -> int:
+    """Price the exchanges of one loop, and return how many offers there are. Its open pick is priced out."""
+    count = price(loops, tree, frozen, trace(loops, tree, loop)[0], offers)
+    forbid_beyond(loops, tree.opened[loop], spare, count, offers)
+    for offer in range(count):
+        if offers.pick[offer] == tree.opened[loop]:
+            offers.price[offer] = np.inf
+    return count
+
+
+@kernel
+def take(loops: Loops, tree: Spanning, frozen: Frozen, loop: int, pick: int) -> None:
+    """`accept` for a loop that need not be the one traced last."""
+    length, rising = trace(loops, tree, loop)
+    for place in range(length):
+        if tree.path[place] == loops.pick_chain[pick]:
+            accept(loops, tree, frozen, loop, length, rising, place, pick)
+
+
+@kernel
+def pop_cheapest(offers: Offers, count: int) -> tuple[int, float]:
+    """The cheapest pick that is left, and its price. The pick is -1 once there is none."""
+    best = 0
+    for offer in range(count):
+        if offers.price[offer] < offers.price[best]:
+            best = offer
+    least, offers.price[best] = offers.price[best], np.inf
+    return (offers.pick[best] if least < np.inf else -1), least
+
+
+@kernel
+def price_towards(
+    loops: Loops, tree: Spanning, frozen: Frozen, wanted: np.ndarray, offers: Offers, found: np.ndarray
+) -> int:
+    """List the exchanges that close an unwanted pick and open a `wanted` one, as rows (price, loop, pick)."""
+    rows = 0
+    for loop in range(len(tree.opened)):
+        if not wanted[tree.opened[loop]]:
+            for offer in range(price_loop(loops, tree, frozen, loop, UNLIMITED, offers)):
+                if wanted[offers.pick[offer]] and rows < len(found):
+                    found[rows, 0], found[rows, 1], found[rows, 2] = (
+                        offers.price[offer],
+                        loop,
+                        offers.pick[offer],
+                    )
+                    rows += 1
+    return rows

@@ -1,0 +1,169 @@
+"""Many steps of demand: a search sees a few that stand for all, and its finalists are solved on every one.
+
+The loss is nearly a quadratic form in the loads, and a few singular vectors span the loads. So steps
+whose weights reproduce the first and second moments of those few components price a state almost
+as all steps do. Non-negative least squares finds such steps, and no more than there are moments.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+
+import numpy as np
+
+from pp_reconfig.flow.figures import FIGURES, LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, STRAIN, VIOLATION
+from pp_reconfig.model.budget import Budget, available_cores
+from pp_reconfig.model.loops import State
+from pp_reconfig.model.network import Loading
+from pp_reconfig.model.timeline import Timeline
+from pp_reconfig.reconfiguration.explorer import Score, by_merit
+from pp_reconfig.reconfiguration.problem import Problem
+from pp_reconfig.reconfiguration.space import Space
+
+_ALL_STEPS_UP_TO = 12
+_MOST_COMPONENTS, _VARIANCE_KEPT = 4, 0.999
+_SAMPLE = 600  # steps, from which the singular vectors and the representatives are taken
+_MOST_ROUNDS = 8
+_WORK_FOR_FINALISTS = 1e6
+
+
+class Period:
+    def __init__(self, space: Space, timeline: Timeline, budget: Budget) -> None:
+        self.space, self.timeline, self.budget = space, timeline, budget
+        self._solved: dict[bytes, np.ndarray] = {}
+        self.given = self.figures([space.network.edges.closed])[0]
+        self.sound = np.flatnonzero(~np.isnan(self.given[:, LOSS]))  # the steps that converge as given
+
+    def figures(self, states: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """[step, figure] over all steps, for each array of switch states."""
+        new = {closed.tobytes(): closed for closed in states if closed.tobytes() not in self._solved}
+        solvers = [self.space.solver.twin() for _ in range(min(len(new), available_cores()))]
+        tables = {key: np.empty((len(self.timeline), FIGURES)) for key in new}
+
+        def solve(worker: int, steps: slice, loading: Loading) -> None:
+            for key in list(new)[worker :: len(solvers)]:
+                tables[key][steps] = solvers[worker].figures(new[key], loading)
+
+        with ThreadPoolExecutor(len(solvers) or 1) as pool:
+            for steps, loading in self.timeline.chunks() if new else ():
+                self.budget.progress(steps.start / len(self.timeline), "Solving every step")
+                for task in [pool.submit(solve, worker, steps, loading) for worker in range(len(solvers))]:
+                    task.result()
+        self._solved |= tables
+        return [self._solved[closed.tobytes()] for closed in states]
+
+    def of(self, states: Sequence[State]) -> list[np.ndarray]:
+        return self.figures([self.space.closed(state) for state in states])
+
+    def search(self, method: Callable[[Problem], None], *, every_step: bool = False) -> Problem:
+        """Run `method`, adding each step at which its answer breaks a limit, until there is none."""
+        critical = set(critical_steps(self.given))
+        weights = dict(enumerate(self.timeline.weight)) if every_step else self.representatives(self.sound)
+        known: list[State] = []
+        for attempt in range(_MOST_ROUNDS):
+            problem = self.problem_at(dict.fromkeys(critical, 0.0) | weights)
+            problem.score_all(known)
+            method(problem)
+            known = problem.ranked()[:8]
+            violation = self.of([problem.best])[0][:, VIOLATION]
+            missed = [
+                step
+                for step in self.sound[violation[self.sound] > 0]
+                if step not in critical and step not in weights
+            ]
+            hopeless = attempt > 0 and not problem.scores[problem.best].feasible
+            if not missed or hopeless or self.budget.spent():
+                break
+            critical.update(sorted(missed, key=lambda step: -violation[step])[:3])
+        problem.complete &= len(problem.loading.weight) == len(self.timeline)
+        return problem
+
+    def problem_at(self, weights: dict[int, float]) -> Problem:
+        """The problem on some steps, each with its weight. Limits hold at all of them."""
+        steps = sorted(weights) or [0]
+        weight = np.array([weights.get(step, 1.0) for step in steps], dtype=float)
+        return Problem(
+            self.space, self.timeline.loading(np.array(steps))._replace(weight=weight), self.budget
+        )
+
+    def finalist_count(self, least: int) -> int:
+        return int(
+            np.clip(_WORK_FOR_FINALISTS / len(self.timeline) / self.space.network.node_count, least, 30)
+        )
+
+    def ranked(self, states: Sequence[State]) -> list[State]:
+        """Best first, over all steps."""
+        scores = {
+            state: Score(*self._totals(figures), int(self.space.operations(state)))
+            for state, figures in zip(states, self.of(states), strict=True)
+        }
+        # Steps without a solution come first, and apart, so that their size hides no other violation.
+        unsolved = {state: np.isnan(self.of([state])[0][:, LOSS]).sum() for state in states}
+        return sorted(states, key=lambda state: (unsolved[state], by_merit(scores[state])))
+
+    def _totals(self, figures: np.ndarray) -> tuple[float, float]:
+        solved = figures[~np.isnan(figures[:, LOSS])]
+        return solved[:, VIOLATION].sum(), np.nansum(
+            (figures[:, LOSS] + figures[:, STRAIN]) * self.timeline.weight
+        )
+
+    def representatives(self, steps: np.ndarray) -> dict[int, float]:
+        """A few of `steps`, with weights that stand for those of all of them."""
+        weight = self.timeline.weight
+        if len(steps) <= _ALL_STEPS_UP_TO:
+            return {int(step): weight[step] for step in steps}
+        chosen: dict[int, float] = {}
+        for sign in (1, -1):  # a price may be negative
+            if len(part := steps[weight[steps] * sign > 0]):
+                chosen |= {step: share * weight[part].sum() for step, share in self._quadrature(part).items()}
+        return chosen
+
+    def _quadrature(self, steps: np.ndarray) -> dict[int, float]:
+        from scipy.optimize import nnls
+
+        components = self._components[steps]
+        first, second = np.triu_indices(components.shape[1])
+        products = components[:, first] * components[:, second]
+        moments = np.column_stack([np.ones(len(steps)), components, products, 0.1 * components[:, :1] ** 3])
+        share = self.timeline.weight[steps] / self.timeline.weight[steps].sum()
+        extremes = np.concatenate([components.argmin(axis=0), components.argmax(axis=0)])
+        candidates = np.union1d(_spread(len(steps)), extremes)
+        shares = nnls(moments[candidates].T, share @ moments, maxiter=100 * len(candidates))[0]
+        return {int(steps[row]): part for row, part in zip(candidates, shares, strict=True) if part > 1e-9}
+
+    @cached_property
+    def _components(self) -> np.ndarray:
+        """[step, component]: the injections along their leading singular vectors, the first of unit spread."""
+        sample = _injections(self.timeline.loading(self.sound[_spread(len(self.sound))]))
+        mean = sample.mean(axis=0)
+        centred = sample - mean
+        variance, vectors = (part[..., ::-1] for part in np.linalg.eigh(centred @ centred.T))
+        kept = min(
+            np.searchsorted(np.cumsum(variance), _VARIANCE_KEPT * variance.sum()) + 1, _MOST_COMPONENTS
+        )
+        variance = np.maximum(variance[:kept], 1e-24)
+        basis = centred.T @ vectors[:, :kept] / np.sqrt(variance * variance[0] / len(sample))
+        return np.concatenate(
+            [(_injections(loading) - mean) @ basis for _, loading in self.timeline.chunks()]
+        )
+
+
+def critical_steps(figures: np.ndarray) -> list[int]:
+    """The steps that come nearest to a limit or pass it most, and those of the extreme voltages and loading."""
+    if np.isnan(figures[:, LOSS]).all():
+        return []
+    scores = (-figures[:, MARGIN], -figures[:, MIN_VM], figures[:, MAX_LOADING], figures[:, MAX_VM])
+    return list(
+        dict.fromkeys(int(np.nanargmax(score)) for score in scores if np.nanmax(score) > np.nanmin(score))
+    ) or [int(np.nanargmax(figures[:, LOSS]))]
+
+
+def _injections(loading: Loading) -> np.ndarray:
+    return np.column_stack([loading.load.view(float), loading.generation.view(float), loading.setpoint])
+
+
+def _spread(count: int) -> np.ndarray:
+    """Up to `_SAMPLE` positions. The golden ratio keeps them from falling on one hour of the day."""
+    if count <= _SAMPLE:
+        return np.arange(count)
+    return np.unique((np.arange(_SAMPLE) * (5**0.5 - 1) / 2 % 1 * count).astype(int))

@@ -1,0 +1,80 @@
+"""The problem that every reconfiguration method works on: states, their scores, and the best so far."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from pp_reconfig.model.budget import Budget
+from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.loops import State
+from pp_reconfig.model.network import Loading
+from pp_reconfig.reconfiguration.explorer import Explorer, Score, by_merit
+from pp_reconfig.reconfiguration.space import Space
+from pp_reconfig.reconfiguration.trees import kruskal
+
+
+class Problem:
+    """Find the radial state of least violation, then least cost, then fewest operations."""
+
+    def __init__(self, space: Space, loading: Loading, budget: Budget) -> None:
+        self.space, self.loops, self.budget = space, space.loops, budget
+        self.loading = loading
+        self.explorer = Explorer(space, loading)
+        self.scores: dict[State, Score] = {}
+        self.history: list[tuple[int, Score]] = []
+        self.evaluations = 0
+        self.complete = False  # every state was scored, so the best is proven
+        self.lower_bound: float | None = None  # on the cost, if a method has proven one
+        self.start = self.best = self._nearest_radial()
+        if not space.allows(self.start):
+            raise InputError(
+                f"max_operations is {space.max_operations}, but the grid is meshed and it takes "
+                f"{space.operations(self.start)} to make it radial. Raise it, or lock the loops that may stay."
+            )
+        self.score(self.start)
+
+    def score(self, state: State) -> Score:
+        return self.scores.get(state) or self.score_all([state])[0]
+
+    def score_all(self, states: Sequence[State]) -> list[Score]:
+        """The score of each state. One that was met before is not solved again."""
+        self.explorer.score_all([state for state in dict.fromkeys(states) if state not in self.scores])
+        self.collect(self.explorer)
+        return [self.scores[state] for state in states]
+
+    def collect(self, explorer: Explorer) -> None:
+        """Take over what an explorer has found."""
+        found, flows = explorer.report()
+        self.evaluations += flows
+        for state, score in found.items():
+            self.scores[state] = score
+            if not self.history or score.beats(self.scores[self.best]):
+                self.best = state
+                self.history.append((self.evaluations, score))
+
+    def ranked(self, states: Iterable[State] | None = None) -> list[State]:
+        """Scored states, best first; by default all that were met."""
+        chosen = sorted(self.scores if states is None else states, key=self.scores.__getitem__)
+        return sorted(chosen, key=lambda state: by_merit(self.scores[state]))
+
+    def within_reach(self, state: State, rng: np.random.Generator) -> State:
+        """`state`, or as much of it as `max_operations` allows."""
+        new = (
+            rng.permutation(sorted(set(state) - set(self.start))).astype(int)
+            if not self.space.allows(state)
+            else []
+        )
+        kept = min(len(new), self.space.spare(self.start) // 2)
+        while not self.space.allows(state):
+            weight = np.zeros(len(self.loops.pick_edge))
+            weight[list(self.start)], weight[new[:kept]] = 1, 2
+            state, kept = kruskal(self.loops, weight), kept - 1
+        return state
+
+    def _nearest_radial(self) -> State:
+        """The grid as given. If that is meshed, its loops are opened where the least current flows."""
+        space, edges = self.space, self.loops.pick_edge
+        closed = space.network.edges.closed
+        currents = space.solver.currents(closed, self.loading) if space.is_meshed else None
+        carried = np.zeros(len(edges)) if currents is None else abs(currents[:, edges]).max(axis=0)
+        return kruskal(self.loops, np.where(closed[edges], -carried, 1.0))

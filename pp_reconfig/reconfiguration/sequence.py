@@ -1,0 +1,109 @@
+"""The order of the operations: close before open, safe exchanges first, and of those the most saving."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.figures import DIVERGED, LOSS, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.model.loops import State
+from pp_reconfig.model.network import Loading
+from pp_reconfig.reconfiguration.explorer import Explorer
+from pp_reconfig.reconfiguration.space import Space
+from pp_reconfig.reconfiguration.trees import kruskal
+
+_WORK = 1e6  # in nodes solved, for comparing exchanges over the whole sequence
+
+
+class Outcome(NamedTuple):
+    """A state over the steps of the loading. NaN stands for a flow without a solution."""
+
+    violation: float
+    cost: float
+    min_vm_pu: float
+    max_loading_percent: float
+
+
+class Operation(NamedTuple):
+    edge: int
+    closes: bool
+    after: Outcome
+    note: str = ""
+
+
+class Sequencer:
+    def __init__(self, space: Space, loading: Loading) -> None:
+        self._space, self._loading = space, loading
+        self._explorer = Explorer(space, loading)
+
+    def outcome(self, closed: np.ndarray) -> Outcome:
+        figures = self._space.solver.figures(closed, self._loading)
+        cost = figures[:, LOSS] @ self._loading.weight
+        return Outcome(
+            figures[:, VIOLATION].sum(), cost, figures[:, MIN_VM].min(), figures[:, MAX_LOADING].max()
+        )
+
+    def stages(self, closed: np.ndarray, target: State) -> list[list[Operation]]:
+        """The operations from the switch states `closed` to `target`, in stages that leave everyone supplied."""
+        space, closed = self._space, closed.copy()
+        if np.array_equal(closed, space.closed(target)):
+            return []
+        edges = space.loops.pick_edge
+        state = kruskal(space.loops, 2.0 * ~closed[edges] + np.isin(np.arange(len(edges)), target))
+        stages = [
+            self._perform(closed, [(edge, False)]) for edge in edges[list(state)].tolist() if closed[edge]
+        ]
+        remaining = len(set(state) - set(target))
+        tries = max(1, int(_WORK / (2 * max(remaining, 1) * len(closed) * len(self._loading.weight))))
+        self._explorer.freeze(state)
+        now = self.outcome(closed)
+        for _ in range(remaining):
+            tie, pick, stage = self._next_exchange(closed, now, target, tries)
+            self._explorer.take(tie, pick)
+            for operation in stage:
+                closed[operation.edge] = operation.closes
+            stages.append(stage)
+            now = stage[-1].after
+        return stages
+
+    def _next_exchange(
+        self, closed: np.ndarray, now: Outcome, target: State, tries: int
+    ) -> tuple[int, int, list[Operation]]:
+        """The best of the `tries` cheapest exchanges, or of a few more while none is safe."""
+        options = []
+        for tie, pick in self._explorer.exchanges_towards(target)[: 4 * tries]:
+            stage = self._exchange(closed, now, *self._space.loops.pick_edge[[tie, pick]].tolist())
+            after = stage[-1].after
+            risk = (after.violation > now.violation) * after.violation, any(step.note for step in stage)
+            options.append(((*risk, np.nan_to_num(after.cost)), tie, pick, stage))
+            if len(options) >= tries and not any(min(options)[0][:2]):
+                break
+        return min(options)[1:]
+
+    def _exchange(self, closed: np.ndarray, now: Outcome, tie: int, opened: int) -> list[Operation]:
+        leaders, followers = self._space.freedom.followers.T
+        closing = [(edge, True) for edge in [*followers[leaders == tie].tolist(), tie]]
+        stage = self._perform(closed.copy(), [*closing, (opened, False)])
+        if gap := self._phase_gap(closed, closing):
+            stage = self._perform(closed.copy(), [(opened, False), *closing])
+            note = f"opens first and interrupts supply: closing first would join different phase shifts, {gap:.0f}° apart"
+            return [stage[0]._replace(note=note), *stage[1:]]
+        meshed, after = stage[-2].after, stage[-1].after
+        if meshed.violation > max(now.violation, after.violation):
+            effect = "has no solution" if meshed.violation >= DIVERGED else "breaks a limit"
+            stage[-2] = stage[-2]._replace(note=f"closing first {effect} until the next operation")
+        if after.violation > 0 == now.violation:
+            stage[-1] = stage[-1]._replace(note="breaks a limit after this operation")
+        return stage
+
+    def _phase_gap(self, closed: np.ndarray, closing: list[tuple[int, bool]]) -> float:
+        before = closed.copy()
+        before[[edge for edge, _ in closing[:-1]]] = True
+        return self._space.solver.phase_gap_degree(before, closing[-1][0])
+
+    def _perform(self, closed: np.ndarray, actions: list[tuple[int, bool]]) -> list[Operation]:
+        """Carry out actions on `closed`, solving after each."""
+        done = []
+        for edge, closes in actions:
+            closed[edge] = closes
+            done.append(Operation(edge, closes, self.outcome(closed)))
+        return done

@@ -1,0 +1,73 @@
+"""The radial states of a network, and what is needed to solve them. Threads share one."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pp_reconfig.flow.circuit import build_circuit
+from pp_reconfig.flow.solver import Solver
+from pp_reconfig.model.feeders import Feeders
+from pp_reconfig.model.freedom import find_freedom
+from pp_reconfig.model.loops import State, encode, loop_count
+from pp_reconfig.model.network import Network
+from pp_reconfig.reconfiguration.frozen import UNLIMITED
+
+
+class Space:
+    def __init__(self, network: Network, max_operations: int | None = None) -> None:
+        self.network, self.max_operations = network, max_operations
+        self.freedom = find_freedom(network)
+        self.loops, self.members = encode(network, self.freedom)
+        self.loop_count = loop_count(self.loops)
+        self.is_meshed = self.loop_count > (self.loops.pick_operations < 0).sum()
+        self._open_today = -np.minimum(self.loops.pick_operations, 0).sum()
+        self.solver = Solver(network, build_circuit(network))  # takes switch states as the user sees them
+        # In a search, a follower stays closed and is tied to its leader.
+        self.circuit = self.solver.circuit._replace(
+            tied=np.concatenate([network.tied, self.freedom.followers])
+        )
+        self.all_closed = self.freedom.fixed | self.freedom.free
+        _, island = np.unique(network.parts(self.freedom.fixed)[network.sources], return_inverse=True)
+        self.sources = network.sources[np.argsort(island, kind="stable")]
+        self.source_start = np.concatenate([[0], np.cumsum(np.bincount(island))])
+
+    def weigh_currents(self, strain: np.ndarray) -> None:
+        """Add, for each edge, `strain` times its squared current to the loss that is minimised."""
+        self.circuit.strain[:] = strain
+
+    @cached_property
+    def feeders(self) -> Feeders:
+        return Feeders(self.network, self.freedom.free)
+
+    @cached_property
+    def _ohmic(self) -> np.ndarray:
+        return np.maximum(self.network.edges.z.real.mean(axis=1), 0)
+
+    @property
+    def resistance(self) -> np.ndarray:
+        """By edge: what a unit of squared current costs."""
+        return self._ohmic + self.circuit.strain
+
+    def operations(self, states: State | np.ndarray) -> np.ndarray:
+        """How many switches differ between the grid as given and a state, or each row of states."""
+        return self.loops.pick_operations[np.asarray(states, dtype=np.int64)].sum(axis=-1) + self._open_today
+
+    def spare(self, state: State) -> int:
+        """How many more operations than `state` needs are allowed."""
+        return UNLIMITED if self.max_operations is None else self.max_operations - int(self.operations(state))
+
+    def allows(self, state: State) -> bool:
+        return self.spare(state) >= 0
+
+    def closed(self, state: State) -> np.ndarray:
+        """The switch states, by edge, that `state` stands for."""
+        closed = self.network.edges.closed.copy()
+        closed[self.loops.pick_edge] = True
+        closed[self.loops.pick_edge[list(state)]] = False
+        leader, follower = self.freedom.followers.T
+        closed[follower] = closed[leader]
+        return closed
+
+    def open_branches(self, state: State) -> frozenset[int]:
+        """The branches that a state opens, at whichever end."""
+        return frozenset(self.network.edges.owner[self.loops.pick_edge[list(state)]].tolist())

@@ -1,0 +1,197 @@
+"""The result of `reconfigure`, and the tables in it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.flow.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.model.errors import counted, listing
+from pp_reconfig.model.network import Loading
+from pp_reconfig.reconfiguration.sequence import Operation, Sequencer
+from pp_reconfig.reconfiguration.space import Space
+from pp_reconfig.studies.answers import Answer
+from pp_reconfig.studies.result import Run, change_text, power_text
+from pp_reconfig.studies.switching import SwitchingResult, extremes_text, operation_row, operation_table
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Reconfiguration(SwitchingResult):
+    """The best radial state. Over a demand, the two losses are means, and the fields from `cost` on are set."""
+
+    loss_mw: float
+    initial_loss_mw: float
+    min_vm_pu: float
+    max_loading_percent: float
+    savings: pd.DataFrame  # what the first operations bring
+    alternatives: pd.DataFrame
+    feeders: pd.DataFrame
+    history: pd.DataFrame
+    lower_bound_mw: float | None = None  # these two by method "exact"
+    gap: float | None = None
+    cost: float | None = None
+    initial_cost: float | None = None
+    energy_loss_mwh: float | None = None
+    initial_energy_loss_mwh: float | None = None
+    steps: pd.DataFrame | None = None
+    binding_steps: pd.DataFrame | None = None
+
+    _title = "Reconfiguration"
+    _tables_in_summary = ("operations", "savings", "binding_steps", "alternatives")
+
+    def _facts(self) -> dict[str, str]:
+        facts = {
+            "Loss" if self.steps is None else "Mean loss": change_text(self.initial_loss_mw, self.loss_mw)
+        }
+        if self.steps is not None:
+            facts |= period_facts(self)
+        if self.lower_bound_mw is not None and self.gap is not None:
+            facts["Lower bound"] = f"{power_text(self.lower_bound_mw)} (gap {self.gap * 100:.3f} %)"
+        facts |= extremes_text(self.min_vm_pu, self.max_loading_percent)
+        if len(self.feeders) > 1:
+            spans = (
+                f"{load.min():.3g} to {load.max():.3g} MVA"
+                for load in (self.feeders.initial_load_mva, self.feeders.load_mva)
+            )
+            facts["Feeder loads"] = " -> ".join(spans)
+        return facts | {"Operations": str(len(self.operations))}
+
+
+def period_facts(result: Any) -> dict[str, str]:
+    steps = f"{counted(len(result.steps), 'step')}, {result.steps.hours.sum():,g} h"
+    return {
+        "Period": steps,
+        "Energy lost": change_text(
+            result.initial_energy_loss_mwh, result.energy_loss_mwh, "{:,.3f} MWh".format
+        ),
+        "Cost": change_text(
+            result.initial_cost,
+            result.cost,
+            lambda cost: f"{cost:,.2f}" if abs(cost) >= 100 else f"{cost:.4f}",
+        ),
+    }
+
+
+def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfiguration:
+    problem, space = answer.problem, answer.problem.space
+    closed = space.closed(answer.states[0])
+    sequencer = Sequencer(space, problem.loading)
+    stages = sequencer.stages(space.network.edges.closed, answer.states[0])
+    operations = sheet(space, [operation for stage in stages for operation in stage])
+    return Reconfiguration(
+        **answer.fields,
+        operations=operations,
+        savings=_savings(stages, sequencer.outcome(space.network.edges.closed).cost, answer),
+        alternatives=_alternatives(answer),
+        feeders=_feeders(space, answer.heaviest, closed),
+        history=_history(answer),
+        notes=(*_search_notes(answer, stages), *sheet_notes(operations), *answer.notes, *notes),
+        _network=space.network,
+        _closed=closed,
+        _run=run(answer.judge.sentence()),
+    )
+
+
+def sheet(space: Space, operations: list[Operation]) -> pd.DataFrame:
+    return operation_table(
+        operation_row(space.network, edge, closes, after.min_vm_pu, after.max_loading_percent, note)
+        for edge, closes, after, note in operations
+    )
+
+
+def sheet_notes(operations: pd.DataFrame) -> list[str]:
+    marked = operations[operations.note != ""]
+    return [
+        f"At {rows.element.iloc[0]} {listing(rows['index'].unique())}: {note}."
+        for note, rows in marked.groupby("note", sort=False)
+    ]
+
+
+def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
+    problem = answer.problem
+    if not problem.start:
+        return [
+            "There is nothing to switch: no movable switch lies on a loop. The option controllable frees more."
+        ]
+    notes = []
+    if problem.space.is_meshed:
+        notes.append("The grid is meshed as given. It comes back radial, which may lose more.")
+    if problem.complete:
+        notes.append(
+            f"All {counted(len(problem.scores), 'radial state')} within reach were solved, so none is better."
+        )
+    elif not stages:
+        notes.append("No state was found that is better than the grid as given.")
+    return notes
+
+
+def _savings(stages: list[list[Operation]], before: float, answer: Answer) -> pd.DataFrame:
+    after = np.array([stage[-1].after.cost for stage in stages])
+    whole = before - after[-1] if len(after) else 0
+    table = pd.DataFrame({"operations": np.cumsum([len(stage) for stage in stages], dtype=int)})
+    if answer.hours is None:
+        table["loss_mw"] = after
+    table["saving_percent"] = (before - after) / whole * 100 if whole > 0 else np.nan
+    table["feasible"] = np.array([stage[-1].after.violation == 0 for stage in stages], dtype=bool)
+    return table
+
+
+def _alternatives(answer: Answer) -> pd.DataFrame:
+    space, rows = answer.problem.space, []
+    edges, hours = space.network.edges, np.ones(1) if answer.hours is None else answer.hours
+    for state, figures in zip(answer.states[1:], answer.figures[1:], strict=True):
+        closed, loss = space.closed(state), np.ma.masked_invalid(figures[:, LOSS])
+        rows.append(
+            (
+                float(np.ma.average(loss, weights=hours)) * space.network.base_mva,
+                float((loss * answer.weight).sum()),
+                not figures[:, VIOLATION].any(),
+                np.fmin.reduce(figures[:, MIN_VM]),
+                np.fmax.reduce(figures[:, MAX_LOADING]) if np.isfinite(edges.rating).any() else np.nan,
+                int(space.operations(state)),
+                sorted(edges.index[closed & ~edges.closed].tolist()),
+                sorted(edges.index[~closed & edges.closed].tolist()),
+            )
+        )
+    columns = [
+        "loss_mw",
+        "cost",
+        "feasible",
+        "min_vm_pu",
+        "max_loading_percent",
+        "operations",
+        "close",
+        "open",
+    ]
+    return pd.DataFrame(rows, columns=columns).drop(columns=["cost"] if answer.hours is None else [])
+
+
+def _feeders(space: Space, loading: Loading, closed: np.ndarray) -> pd.DataFrame:
+    edges, feeders = space.network.edges, space.feeders
+    heads = feeders.heads
+    table = pd.DataFrame(
+        {
+            "element": edges.element[heads].astype(object),
+            "index": edges.index[heads],
+            "name": edges.name[heads],
+        }
+    )
+    for prefix, state in (("initial_", edges.closed), ("", closed)):
+        currents = space.solver.currents(state, loading)
+        current = np.full(len(heads), np.nan) if currents is None else abs(currents[0, heads])
+        power = current * np.nan_to_num(abs(space.solver.voltages()[feeders.station_node]))
+        table[f"{prefix}load_mva"] = power * space.network.base_mva
+        rating = np.where(np.isfinite(feeders.rating), feeders.rating, np.nan)
+        table[f"{prefix}loading_percent"] = 100 * np.where(edges.by_power[heads], power, current) / rating
+    return table
+
+
+def _history(answer: Answer) -> pd.DataFrame:
+    is_loss = answer.hours is None and not answer.problem.space.circuit.strain.any()
+    rows = [
+        (count, score.cost if score.converged else np.nan, score.feasible)
+        for count, score in answer.problem.history
+    ]
+    return pd.DataFrame(rows, columns=["evaluations", "loss_mw" if is_loss else "cost", "feasible"])
