@@ -4,7 +4,8 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -241,7 +242,16 @@ def _table(source: str, titles: list[str], cells: pd.DataFrame, decimal: str) ->
     return Table(source, cells.iloc[:, list(kept.values())].set_axis(list(kept), axis=1), named, decimal)
 
 
-def text_safe_workbook(path: Path) -> pd.ExcelWriter:
-    """A writer that never turns text into a formula or a link."""
-    options = {"strings_to_formulas": False, "strings_to_urls": False}
-    return pd.ExcelWriter(path, engine="xlsxwriter", engine_kwargs={"options": options})
+@contextmanager
+def text_safe_workbook(path: Path) -> Iterator[pd.ExcelWriter]:
+    """A writer that stores all text as text: never as a formula, an array formula or a link."""
+    from xlsxwriter.worksheet import Worksheet
+
+    class TextSheet(Worksheet):
+        def __init__(self) -> None:
+            super().__init__()
+            self.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell) if cell[2] else None)
+
+    with pd.ExcelWriter(path, engine="xlsxwriter") as workbook:
+        workbook.book.worksheet_class = TextSheet
+        yield workbook
