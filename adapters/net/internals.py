@@ -107,3 +107,14 @@ def share_precedence(net: Grid) -> list[int]:
     """
     loaded = set(net.load.bus[net.load.in_service.to_numpy(bool)])
     return [bus for bus in set(net.load.bus) if bus in loaded]
+
+
+def solved_voltages(net: Grid) -> np.ndarray:
+    """After `runpp`, the complex voltage of each row of `PerUnit.bus`, inner buses included."""
+    bus = net["_ppc"]["bus"]
+    return bus[:, idx_bus.VM] * np.exp(1j * np.deg2rad(bus[:, idx_bus.VA]))
+
+
+def impedance_switches(net: Grid) -> np.ndarray:
+    """After a conversion, whether each switch is a row of `PerUnit.branch`."""
+    return np.asarray(net["_impedance_bb_switches"], dtype=bool)

@@ -1,0 +1,185 @@
+"""A net's tap changers as controls.
+
+Each position is converted by pandapower itself, so a tap on the low side, a negative step, a phase
+angle or a table needs no model here.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.net import internals
+from pp_reconfig.adapters.net.checks import BUS_COLUMNS, numbers
+from pp_reconfig.adapters.net.reactive_model import NetModel
+from pp_reconfig.model import dispatch as model
+from pp_reconfig.model.controls import Selection, steps
+from pp_reconfig.model.dispatch import Control, Setpoint, Unused
+
+
+@dataclass
+class _Tap:
+    setpoint: Setpoint
+    row: int
+    branches: np.ndarray
+    path: list[int]  # the windings between the two buses whose ratio the tap sets
+    between: tuple[int, int]  # those buses
+    table: float  # the id of its characteristic, or NaN
+    obstacle: str | None
+    positions: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    data: np.ndarray = field(default_factory=lambda: np.zeros(0))  # (position, winding, BRANCH_WIDTH)
+
+    @property
+    def log_ratios(self) -> np.ndarray:
+        return np.log(np.abs(self.data[:, self.path, model.TAP])).sum(axis=1)
+
+
+def tap_controls(grid: NetModel, selection: Selection) -> tuple[list[Control], list[Unused]]:
+    """The controls, and why each other transformer is not one."""
+    taps = [tap for element in ("trafo", "trafo3w") for tap in _taps(grid, selection, element)]
+    groups: dict[object, list[_Tap]] = {}
+    for number, tap in enumerate(taps):
+        is_joined = selection.controls.parallel_together is not False and min(tap.between) >= 0
+        groups.setdefault(tap.between if is_joined else number, []).append(tap)
+    _bar_shared_tables(list(groups.values()))
+    _tabulate(grid, [tap for tap in taps if tap.obstacle is None])
+    controls = [control for group in groups.values() if (control := _control(grid, group))]
+    return controls, [Unused(*tap.setpoint[:2], tap.obstacle) for tap in taps if tap.obstacle]
+
+
+def _taps(grid: NetModel, selection: Selection, element: str) -> Iterator[_Tap]:
+    table = grid.net[element]
+    if table.empty:
+        return
+    buses = np.column_stack([grid.buses(table[column]) for column in BUS_COLUMNS[element]])
+    cells = table.astype(object).where(table.notna(), None).to_dict("records")
+    for row, (label, branches) in enumerate(zip(table.index.tolist(), grid.windings(element), strict=True)):
+        own = cells[row]
+        far = 2 if element == "trafo3w" and own.get("tap_side") == "lv" else 1
+        path = [0] if element == "trafo" else [0, far]
+        between = grid.network.ends[branches[path[0]], 0], grid.network.ends[branches[path[-1]], 1]
+        is_connected = branches[path].min() >= 0 and between == (buses[row, 0], buses[row, far])
+        span = selection.range(element, label)
+        obstacle = (
+            "it is out of service, switched off or without supply"
+            if not is_connected
+            else "controls keeps it where it is"
+            if not selection.allows(element, label)
+            else _obstacle(own, span is not None)
+        )
+        before = next((own[c] for c in ("tap_pos", "tap_neutral") if own.get(c) is not None), 0)
+        has_table = own.get("tap_dependency_table") and own.get("id_characteristic_table") is not None
+        tap = _Tap(
+            setpoint=Setpoint(element, label, "tap_pos", float(before)),
+            row=row,
+            branches=branches,
+            path=path,
+            between=(int(between[0]), int(between[1])) if is_connected else (-1, -1),
+            table=own["id_characteristic_table"] if has_table else np.nan,
+            obstacle=obstacle,
+        )
+        if obstacle is None:
+            low, high = span or sorted((own["tap_min"], own["tap_max"]))
+            tap.positions = _listed(grid, tap, steps(np.ceil(low), high, 1))
+            tap.obstacle = None if len(tap.positions) else "no position lies in its range"
+        yield tap
+
+
+def _obstacle(cells: dict, is_declared: bool) -> str | None:
+    """Why a transformer's own data give it no tap to move."""
+    kind, follows_table = cells.get("tap_changer_type"), cells.get("tap_dependency_table")
+    if cells.get("tap_side") not in ("hv", "mv", "lv"):
+        return "it has no tap changer (tap_side is empty)"
+    if not is_declared and cells.get("controllable") in (False,):
+        return "controllable is False"
+    if not follows_table and kind == "Ideal":
+        return "its tap changer shifts only the phase"
+    if not follows_table and kind not in ("Ratio", "Symmetrical"):
+        return f'tap_changer_type is {kind or "empty"}, so tap_pos has no effect; set it to "Ratio"'
+    if not follows_table and (not cells.get("tap_step_percent") or cells.get("tap_neutral") is None):
+        return "tap_step_percent or tap_neutral is empty, so tap_pos has no effect"
+    if not is_declared and None in (cells.get("tap_min"), cells.get("tap_max")):
+        return "tap_min or tap_max is empty; fill them in, or give a range in controls"
+    return None
+
+
+def _listed(grid: NetModel, tap: _Tap, positions: np.ndarray) -> np.ndarray:
+    """The positions that its characteristic has a row for, if it follows one."""
+    if np.isnan(tap.table):
+        return positions
+    rows: pd.DataFrame = grid.net["trafo_characteristic_table"]
+    return np.intersect1d(positions, numbers(rows, "step")[numbers(rows, "id_characteristic") == tap.table])
+
+
+def _bar_shared_tables(groups: list[list[_Tap]]) -> None:
+    """pandapower gives all transformers with one characteristic the ratio at the last one's position."""
+    users = Counter((tap.setpoint.element, tap.table) for group in groups for tap in group)
+    for group in groups:
+        within = Counter((tap.setpoint.element, tap.table) for tap in group)
+        for tap in (tap for tap in group if tap.obstacle is None and not np.isnan(tap.table)):
+            if users[tap.setpoint.element, tap.table] > within[tap.setpoint.element, tap.table]:
+                tap.obstacle = (
+                    "runpp mixes up transformers that share id_characteristic_table; give each its own"
+                )
+
+
+def _tabulate(grid: NetModel, taps: list[_Tap]) -> None:
+    """Convert the net with every tap at its first position, then at its second, and so on."""
+    net = grid.net
+    given = {element: net[element]["tap_pos"] for element in {tap.setpoint.element for tap in taps}}
+    tables: list[list[np.ndarray]] = [[] for _ in taps]
+    for step in range(max((len(tap.positions) for tap in taps), default=0)):
+        columns = {element: numbers(net[element], "tap_pos").copy() for element in given}
+        for tap in taps:
+            columns[tap.setpoint.element][tap.row] = tap.positions[min(step, len(tap.positions) - 1)]
+        for element, column in columns.items():
+            net[element]["tap_pos"] = column
+        data = grid.branch_data(internals.per_unit(net))
+        for tap, table in zip(taps, tables, strict=True):
+            table.append(data[tap.branches])
+    for element, positions in given.items():
+        net[element]["tap_pos"] = positions
+    for tap, table in zip(taps, tables, strict=True):
+        tap.data = np.array(table[: len(tap.positions)])
+        rises = np.diff(tap.log_ratios)
+        if not np.isfinite(tap.data).all() or not ((rises > 1e-9).all() or (rises < -1e-9).all()):
+            tap.obstacle = "its positions do not raise or lower the ratio steadily"
+
+
+def _control(grid: NetModel, group: list[_Tap]) -> Control | None:
+    """Transformers in parallel as one control, or None with the reason left on each."""
+    if stuck := next((tap for tap in group if tap.obstacle), None):
+        for tap in group:
+            tap.obstacle = tap.obstacle or "it is parallel to {} {}, which stays".format(*stuck.setpoint)
+        return None
+    chosen = _matching_positions(group)
+    if not chosen.size:
+        for tap in group:
+            tap.obstacle = "it has no ratio in common with the transformer that it is parallel to"
+        return None
+    cells, values = [], []
+    for tap, rows in zip(group, chosen, strict=True):
+        for winding in np.flatnonzero(tap.branches >= 0):
+            first = model.branch_cell(grid.network, tap.branches[winding], 0)
+            cells += range(first, first + model.BRANCH_WIDTH)
+            values.append(tap.data[rows, winding])
+    given = grid.network.data[cells]
+    effects = np.hstack(values) - given
+    changes = (np.abs(effects) > 1e-13 * np.abs(given)).any(axis=0)
+    changes[model.TAP] = True
+    settings = np.column_stack([tap.positions[rows] for tap, rows in zip(group, chosen, strict=True)])
+    setpoints = tuple(tap.setpoint for tap in group)
+    return Control("tap", setpoints, settings, np.array(cells)[changes], effects[:, changes])
+
+
+def _matching_positions(group: list[_Tap]) -> np.ndarray:
+    """(tap, step): for each position of the coarsest tap, those of the others with the nearest ratio."""
+    strides = np.array([np.abs(np.diff(tap.log_ratios)).max(initial=1e-9) for tap in group])
+    wanted = group[strides.argmax()].log_ratios
+    gaps = [np.abs(tap.log_ratios - wanted[:, np.newaxis]) for tap in group]
+    is_near = np.all(
+        [gap.min(axis=1) <= stride / 2 for gap, stride in zip(gaps, strides, strict=True)], axis=0
+    )
+    return np.array([gap.argmin(axis=1)[is_near] for gap in gaps])

@@ -1,0 +1,54 @@
+"""The default method: relax, round progressively, and search around the rounded answer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_reconfig.reactive.problem import Problem
+
+_WATCHED_FROM = 0.6  # the share of its limit from which a branch's rating is given to Ipopt
+
+
+@dataclass(frozen=True)
+class Auto:
+    """It has no parameters, and draws no random numbers."""
+
+
+def search(problem: Problem, params: Auto, rng: np.random.Generator) -> None:
+    from pp_reconfig.reactive.local_search import descend
+
+    watched = ~(problem.evaluator.loadings() < _WATCHED_FROM)
+    while (outcome := _optimise(problem, watched)) == "overloaded":
+        watched |= problem.evaluator.loadings() >= _WATCHED_FROM
+    if outcome == "failed" or problem.is_stepped.all():
+        descend(problem)
+
+
+def _optimise(problem: Problem, watched: np.ndarray) -> str:
+    """Hand each answer to the problem. Give up as soon as one overloads a branch that is not watched."""
+    from pp_reconfig.reactive.local_search import improve
+    from pp_reconfig.reactive.relaxation import Relaxation
+    from pp_reconfig.reactive.rounding import round_progressively
+
+    def overloads(positions: np.ndarray) -> bool:
+        loss_mw, _ = problem.evaluate(np.where(problem.is_stepped, positions.round(), positions))
+        return loss_mw < np.inf and bool((problem.evaluator.loadings()[~watched] > 1).any())
+
+    for elastic in (False, True):
+        if problem.budget.spent():
+            break
+        relaxation = Relaxation(problem, watched, elastic=elastic)
+        point = round_progressively(relaxation, relaxation.solve(0 * problem.highest, problem.highest))
+        if overloads(point.positions):
+            return "overloaded"
+        if point.is_solved:
+            better = improve(relaxation, point, _effort(problem))
+            return "overloaded" if any(overloads(point.positions) for point in better) else "solved"
+    return "failed"
+
+
+def _effort(problem: Problem) -> int:
+    """Ipopt's iterations for the local search: more for more controls, and more where they are cheap."""
+    buses = len(problem.network.voltage)
+    wanted = max(10 * problem.is_stepped.sum(), 25_000 / buses)
+    return max(1, int(min(wanted, 500_000 / buses)))
