@@ -161,8 +161,8 @@ def _link(rng, add, start, end, *, closed):
             0.01,
             0.02,
             10,
-            rtf_pu=0.012,
-            xtf_pu=0.021,
+            rtf_pu=0.01002,
+            xtf_pu=0.02001,
             bf_pu=1e-3,
             gt_pu=1e-4,
         )

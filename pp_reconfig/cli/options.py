@@ -26,7 +26,8 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
 
 
 def add_search(parser: argparse.ArgumentParser, methods: Sequence[str]) -> None:
-    parser.add_argument("--method", choices=methods, default="auto", help="default: auto")
+    if methods:
+        parser.add_argument("--method", choices=methods, default="auto", help="default: auto")
     parser.add_argument(
         "--seed", type=int, default=0, help="the same seed gives the same answer (default: 0)"
     )
@@ -90,7 +91,8 @@ def add_outputs(
 
 def search_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords that `add_search` and `add_limits` stand for."""
-    return {"method": args.method, "seed": args.seed, "time_limit_s": args.time_limit, "limits": limits(args)}
+    method = {"method": args.method} if "method" in args else {}
+    return {**method, "seed": args.seed, "time_limit_s": args.time_limit, "limits": limits(args)}
 
 
 def switching_options(args: argparse.Namespace) -> dict[str, Any]:

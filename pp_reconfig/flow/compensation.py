@@ -9,10 +9,10 @@ import numpy as np
 
 from pp_reconfig.flow.circuit import CHORDS, HOLDERS, ROOTS, SLOTS, Circuit, Phasors, Tree
 from pp_reconfig.flow.ordering import norm, reciprocal
-from pp_reconfig.model.jit import kernel
+from pp_reconfig.model.jit import subroutine
 
 
-@kernel
+@subroutine
 def back_and_forth(tree: Tree, current: np.ndarray, voltage: np.ndarray) -> None:
     """Sum the currents towards the sources, then drop the voltages away from them."""
     parent, z, roots, slots = tree.parent, tree.z, tree.size[ROOTS], tree.size[SLOTS]
@@ -23,7 +23,7 @@ def back_and_forth(tree: Tree, current: np.ndarray, voltage: np.ndarray) -> None
         voltage[slot] = voltage[parent[slot]] - z[slot] * current[slot]
 
 
-@kernel
+@subroutine
 def _respond(circuit: Circuit, tree: Tree, flow: Phasors, unknown: np.ndarray, weight: float) -> None:
     """Sweep with the given unknowns, and store the mismatches.
 
@@ -64,7 +64,7 @@ def _respond(circuit: Circuit, tree: Tree, flow: Phasors, unknown: np.ndarray, w
         )
 
 
-@kernel
+@subroutine
 def _invert(matrix: np.ndarray, size: int) -> None:
     """Gauss-Jordan on [A | I], leaving the inverse of A on the right. NaN marks a singular A."""
     for column in range(size):
@@ -84,7 +84,7 @@ def _invert(matrix: np.ndarray, size: int) -> None:
                     matrix[row, place] -= factor * matrix[column, place]
 
 
-@kernel
+@subroutine
 def compensated_sweep(circuit: Circuit, tree: Tree, flow: Phasors, refresh: bool) -> None:
     """Solve the linear network for `flow.drawn`. With `refresh`, measure the sensitivities anew."""
     size = 2 * tree.size[CHORDS] + tree.size[HOLDERS]

@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_reconfig.flow.circuit import CHORDS, HOLDERS, NODES, ROOTS, SLOTS, Circuit, Phasors, Tree
 from pp_reconfig.flow.ordering import norm, reciprocal
-from pp_reconfig.model.jit import kernel
+from pp_reconfig.model.jit import kernel, subroutine
 
 # The columns of a row of figures. Loss is in per unit and loading in percent. The violation sums
 # what voltages pass their limits by, in per unit, and what flows do, as shares of their limits.
@@ -14,7 +14,7 @@ FIGURES = 7
 DIVERGED = 1e6  # the violation of a step without a solution
 
 
-@kernel
+@subroutine
 def measure(circuit: Circuit, tree: Tree, flow: Phasors, figures: np.ndarray) -> None:
     """Fill one row of figures."""
     slots = tree.size[SLOTS]
@@ -25,7 +25,9 @@ def measure(circuit: Circuit, tree: Tree, flow: Phasors, figures: np.ndarray) ->
     lowest = margin = np.inf
     for place in range(tree.size[NODES]):
         node = tree.order[place]
-        if node < len(circuit.band):
+        if node >= len(circuit.band):  # a shunt inside an element is its iron loss
+            loss += circuit.shunt[node].real * flow.magnitude[tree.slot[node]] ** 2
+        else:
             magnitude = flow.magnitude[tree.slot[node]]
             lowest, highest = min(lowest, magnitude), max(highest, magnitude)
             room = min(magnitude - circuit.band[node, 0], circuit.band[node, 1] - magnitude)

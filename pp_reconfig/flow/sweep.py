@@ -17,7 +17,7 @@ from pp_reconfig.flow.circuit import (
 from pp_reconfig.flow.compensation import back_and_forth, compensated_sweep
 from pp_reconfig.flow.figures import DIVERGED, LOSS, STRAIN, VIOLATION, measure
 from pp_reconfig.flow.ordering import grow, norm, reciprocal, refer
-from pp_reconfig.model.jit import kernel
+from pp_reconfig.model.jit import kernel, subroutine
 from pp_reconfig.model.network import Loading
 
 _TOLERANCE_PU = 2e-8  # on the error that is left, as the root of its squares over all slots
@@ -25,7 +25,7 @@ _MOST_ITERATIONS = 400
 _PATIENCE = 8  # iterations without a new smallest change, after which the flow counts as diverged
 
 
-@kernel
+@subroutine
 def _gather(circuit: Circuit, tree: Tree, loading: Loading, step: int, flow: Phasors) -> bool:
     """Collect one step's loads and plants by slot. False if two plants hold one slot to different voltages."""
     for slot in range(tree.size[SLOTS]):
@@ -55,7 +55,7 @@ def _gather(circuit: Circuit, tree: Tree, loading: Loading, step: int, flow: Pha
     return True
 
 
-@kernel
+@subroutine
 def _refer_power(circuit: Circuit, tree: Tree, flow: Phasors) -> None:
     """conj(S) of each slot at its present voltage, scaled so that J' = power / conj(V')."""
     for slot in range(tree.size[SLOTS]):
@@ -70,7 +70,7 @@ def _refer_power(circuit: Circuit, tree: Tree, flow: Phasors) -> None:
         flow.power[slot] = (load - flow.generation[slot]).conjugate() * tree.power_scale[slot]
 
 
-@kernel
+@subroutine
 def _draw(tree: Tree, flow: Phasors, current: np.ndarray) -> float:
     """The current that each slot draws. Returns the sum of the squared changes of voltage since last time."""
     change = 0.0
@@ -82,7 +82,7 @@ def _draw(tree: Tree, flow: Phasors, current: np.ndarray) -> float:
     return change
 
 
-@kernel
+@subroutine
 def _iterate(circuit: Circuit, tree: Tree, flow: Phasors) -> bool:
     """Sweep until the voltages stand still."""
     compensated = tree.size[CHORDS] + tree.size[HOLDERS] > 0
@@ -110,7 +110,7 @@ def _iterate(circuit: Circuit, tree: Tree, flow: Phasors) -> bool:
     return False
 
 
-@kernel
+@subroutine
 def _limit_generators(tree: Tree, flow: Phasors) -> bool:
     """Pin each generator that left its reactive range to that limit for good, as runpp does. True if any did."""
     pinned = False
@@ -122,7 +122,7 @@ def _limit_generators(tree: Tree, flow: Phasors) -> bool:
     return pinned
 
 
-@kernel
+@subroutine
 def _converge(circuit: Circuit, tree: Tree, flow: Phasors) -> bool:
     """Solve from a flat start, so that a state's figures never depend on what was solved before."""
     for slot in range(tree.size[SLOTS]):

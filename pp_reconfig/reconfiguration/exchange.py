@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.model.chance import below
-from pp_reconfig.model.jit import inlined, kernel
+from pp_reconfig.model.jit import inlined, kernel, subroutine
 from pp_reconfig.model.loops import Loops, loop_count
 
 
@@ -120,7 +120,7 @@ def loop_picks(loops: Loops, tree: Spanning, loop: int, picks: np.ndarray) -> in
     return count
 
 
-@kernel
+@subroutine
 def move(loops: Loops, tree: Spanning, loop: int, pick: int) -> None:
     """Open `pick`, which lies on `loop`, in place of that loop's open pick."""
     length, rising = trace(loops, tree, loop)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pp_reconfig.flow.ordering import norm
 from pp_reconfig.model.chance import below, uniform
-from pp_reconfig.model.jit import inlined, kernel
+from pp_reconfig.model.jit import inlined, kernel, subroutine
 from pp_reconfig.model.loops import Loops, Members
 from pp_reconfig.reconfiguration.exchange import Spanning, exchange, new_stamp, trace
 
@@ -176,7 +176,7 @@ def couplings(loops: Loops, tree: Spanning, frozen: Frozen, centre: int, couplin
         coupling[loop] = shared / np.sqrt(own)
 
 
-@kernel
+@subroutine
 def price_loop(loops: Loops, tree: Spanning, frozen: Frozen, loop: int, spare: int, offers: Offers) -> int:
     """Price the exchanges of one loop, and return how many offers there are. Its open pick is priced out."""
     count = price(loops, tree, frozen, trace(loops, tree, loop)[0], offers)
@@ -196,7 +196,7 @@ def take(loops: Loops, tree: Spanning, frozen: Frozen, loop: int, pick: int) -> 
             accept(loops, tree, frozen, loop, length, rising, place, pick)
 
 
-@kernel
+@subroutine
 def pop_cheapest(offers: Offers, count: int) -> tuple[int, float]:
     """The cheapest pick that is left, and its price. The pick is -1 once there is none."""
     best = 0
@@ -215,7 +215,7 @@ def price_towards(
     rows = 0
     for loop in range(len(tree.opened)):
         if not wanted[tree.opened[loop]]:
-            for offer in range(price_loop(loops, tree, frozen, loop, UNLIMITED, offers)):
+            for offer in range(price_loop(loops, tree, frozen, loop, np.int64(UNLIMITED), offers)):
                 if wanted[offers.pick[offer]] and rows < len(found):
                     found[rows, 0], found[rows, 1], found[rows, 2] = (
                         offers.price[offer],

@@ -11,7 +11,7 @@ import numpy as np
 from pp_reconfig.flow.circuit import NODES, Circuit, Phasors, Tree
 from pp_reconfig.flow.sweep import sweep
 from pp_reconfig.model.chance import below, uniform
-from pp_reconfig.model.jit import inlined, kernel
+from pp_reconfig.model.jit import inlined, kernel, subroutine
 from pp_reconfig.model.loops import Loops
 from pp_reconfig.model.network import Loading
 from pp_reconfig.reconfiguration.exchange import Spanning, loop_picks, move
@@ -58,7 +58,7 @@ def _switch(loops: Loops, bench: Bench, pick: int, closed: bool) -> None:
     bench.touched[bench.home[bench.circuit.far[2 * edge + 1]]] = True
 
 
-@kernel
+@subroutine
 def _solve(bench: Bench, keep: bool) -> tuple[float, float]:
     """Solve the touched islands and return the score of the whole state. With `keep`, the bench stays there."""
     violation = cost = 0.0
@@ -103,7 +103,7 @@ def score_states(loops: Loops, bench: Bench, states: np.ndarray, scores: np.ndar
             closed[edge[pick]] = False
 
 
-@kernel
+@subroutine
 def attempt(loops: Loops, bench: Bench, tie: int, pick: int) -> tuple[float, float]:
     """The score that closing `tie` and opening `pick` would give."""
     _switch(loops, bench, tie, True)
@@ -113,7 +113,7 @@ def attempt(loops: Loops, bench: Bench, tie: int, pick: int) -> tuple[float, flo
     return score
 
 
-@kernel
+@subroutine
 def commit(loops: Loops, bench: Bench, tie: int, pick: int, violation: float, cost: float) -> int:
     """Make an exchange whose attempt gave this score, and return the operations that it adds."""
     _switch(loops, bench, tie, True)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pp_reconfig.flow.figures import FIGURES, LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, STRAIN, VIOLATION
 from pp_reconfig.model.budget import Budget, available_cores
+from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Loading
 from pp_reconfig.model.timeline import Timeline
@@ -33,6 +34,10 @@ class Period:
         self._solved: dict[bytes, np.ndarray] = {}
         self.given = self.figures([space.network.edges.closed])[0]
         self.sound = np.flatnonzero(~np.isnan(self.given[:, LOSS]))  # the steps that converge as given
+        if not len(self.sound):
+            raise ConvergenceError(
+                "The grid as given converges at no step of the demand. Check that it is in MW and Mvar."
+            )
 
     def figures(self, states: Sequence[np.ndarray]) -> list[np.ndarray]:
         """[step, figure] over all steps, for each array of switch states."""

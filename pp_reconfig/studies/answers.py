@@ -8,6 +8,7 @@ import numpy as np
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.switched import SwitchedGrid
+from pp_reconfig.flow.figures import LOSS
 from pp_reconfig.model.budget import Budget
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ConvergenceError, InputError
@@ -19,7 +20,7 @@ from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.problem import Problem
 from pp_reconfig.reconfiguration.space import Space
 from pp_reconfig.studies.judge import Judge
-from pp_reconfig.studies.steps import StepRecord, heaviest_step
+from pp_reconfig.studies.steps import StepRecord
 
 Search = Callable[[Problem], None]
 UserCheck = Callable[[Grid], bool]
@@ -80,7 +81,7 @@ class OverPeriod:
     ) -> None:
         self._period = Period(space, grid.timeline(demand), budget)
         self._judge, self._verify_all = Judge(grid, space.solver, self._period.timeline), verify_all
-        self._peak = heaviest_step(self._period)
+        self._peak = int(np.nanargmax(self._period.given[:, LOSS]))
         self.heaviest = self._period.timeline.loading(np.array([self._peak]))
 
     def solve(self, search: Search, check: UserCheck | None, *, every_step: bool = False) -> Answer:

@@ -7,21 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.flow.figures import LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, VIOLATION
-from pp_reconfig.model.errors import ConvergenceError, counted, listing
+from pp_reconfig.model.errors import counted, listing
 from pp_reconfig.model.limits import VIOLATION_COLUMNS
 from pp_reconfig.reconfiguration.period import Period, critical_steps
 from pp_reconfig.studies.judge import Judge
 
 _MOST_VIOLATED = 8  # steps that are verified for being the worst
-
-
-def heaviest_step(period: Period) -> int:
-    """The step of the highest loss in the grid as given."""
-    if not len(period.sound):
-        raise ConvergenceError(
-            "The grid as given converges at no step of the demand. Check that it is in MW and Mvar."
-        )
-    return int(np.nanargmax(period.given[:, LOSS]))
 
 
 class StepRecord:

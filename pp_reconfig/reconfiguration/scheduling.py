@@ -1,0 +1,114 @@
+"""A state for each step: gather a pool of good states, route through it, and improve the pool along the route."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from pp_reconfig.flow.figures import DIVERGED, LOSS, VIOLATION
+from pp_reconfig.model.loops import State
+from pp_reconfig.reconfiguration import auto, exhaustive
+from pp_reconfig.reconfiguration.period import Period, critical_steps
+from pp_reconfig.reconfiguration.problem import Problem
+from pp_reconfig.reconfiguration.switching_times import cheapest_path
+
+_WORK = 2e8  # in nodes solved, for the whole pool on all steps
+_POOL_SIZES = (12, 400)
+_MOST_SEARCHES = 24  # for single steps, and again for the spans of a route
+_ROUNDS = 3
+
+
+class Scheduler:
+    def __init__(self, period: Period, operation_cost: float, rng: np.random.Generator) -> None:
+        self._period, self._space, self._price, self._rng = period, period.space, operation_cost, rng
+        flow_work = len(period.timeline) * self._space.network.node_count
+        self._room = int(np.clip(_WORK / flow_work, *_POOL_SIZES))
+        self.pool: list[State] = []
+        self.complete = False  # the pool has every state, so the schedule is proven
+
+    def solve(self) -> list[State]:
+        period = self._period
+        # The same search as `reconfigure`, so that a schedule never loses to holding that state.
+        whole = period.search(partial(self._search, effort=1.0))
+        self._add([whole.start, *period.ranked(whole.ranked()[: period.finalist_count(2)])[:1], whole.best])
+        if exhaustive.state_count(whole) <= self._room:
+            self._add(filter(self._space.allows, exhaustive.all_states(whole)), force=True)
+            self.complete = True
+            return self._route()
+        self._add(self._between(whole, whole.start, whole.best), share=0.25)
+        given = critical_steps(period.given)
+        steps = (
+            period.sound
+            if len(period.sound) <= _MOST_SEARCHES
+            else [*given, *period.representatives(period.sound)]
+        )
+        self._add((self._best_for(np.array([step])) for step in dict.fromkeys(steps)), share=0.65)
+        route = self._route()
+        for _ in range(_ROUNDS):
+            size = len(self.pool)
+            self._add(self._improvements(whole, route))
+            if len(self.pool) == size:
+                break
+            route = self._route()
+        return route
+
+    def _route(self) -> list[State]:
+        figures = np.stack(self._period.of(self.pool), axis=1)
+        unsolved = np.isnan(figures[:, :, LOSS])
+        # Large against any real violation, and small enough to leave those their digits.
+        violation = np.where(unsolved, DIVERGED / 1e3, figures[:, :, VIOLATION])
+        cost = np.nan_to_num(figures[:, :, LOSS]) * self._period.timeline.weight[:, None]
+        closed = np.array([self._space.closed(state) for state in self.pool])
+        moving = closed[:, closed.any(axis=0) != closed.all(axis=0)]
+        distance = np.array([(moving != row).sum(axis=1) for row in moving], dtype=np.int64)
+        first = (closed != self._space.network.edges.closed).sum(axis=1)
+        path = cheapest_path(violation, cost, distance, first, self._price, self._space.max_operations)
+        return [self.pool[state] for state in path]
+
+    def _improvements(self, whole: Problem, route: list[State]) -> Iterable[State]:
+        """States for the steps that still break a limit, for the steps of each state, and for part of each change."""
+        states = list(dict.fromkeys(route))
+        position = {state: place for place, state in enumerate(states)}
+        held = np.array([position[state] for state in route])
+        violation = np.stack(self._period.of(states))[held, np.arange(len(route)), VIOLATION] % DIVERGED
+        for step in np.argsort(-violation)[: min(3, np.count_nonzero(violation))]:
+            yield self._best_for(np.array([step]))
+        for place in np.argsort(-np.bincount(held))[:_MOST_SEARCHES]:
+            if len(steps := np.intersect1d(np.flatnonzero(held == place), self._period.sound)):
+                yield self._best_for(steps)
+        for before, after in dict.fromkeys(pairwise([whole.start, *route])):
+            yield from self._between(whole, before, after)
+            yield from self._between(whole, after, before)
+
+    def _best_for(self, steps: np.ndarray) -> State:
+        problem = self._period.problem_at(self._period.representatives(steps))
+        problem.score_all(self.pool)
+        self._search(problem, effort=0.25)
+        return problem.best
+
+    def _search(self, problem: Problem, effort: float) -> None:
+        if problem.start:
+            auto.search(problem, auto.Auto(effort=effort), self._rng)
+
+    def _between(self, problem: Problem, state: State, target: State) -> list[State]:
+        """The states on the way from one to another, the most saving exchange first."""
+        explorer, way = problem.explorer, []
+        if state != target:
+            explorer.freeze(state)
+            while explorer.state != target:
+                explorer.take(*explorer.exchanges_towards(target)[0])
+                way.append(explorer.state)
+        return list(filter(self._space.allows, way))
+
+    def _add(self, states: Iterable[State], *, share: float = 1.0, force: bool = False) -> None:
+        """Take states into the pool until it fills `share` of its room. `states` is not asked for more than that."""
+        for state in states:
+            if state not in self.pool:
+                self.pool.append(state)
+            if (
+                not force
+                and len(self.pool) >= 3
+                and (len(self.pool) >= share * self._room or self._period.budget.spent())
+            ):
+                return
