@@ -94,7 +94,8 @@ class _Reader:
                 self._curves[column] = table.numbers(column)
             else:
                 raise InputError(
-                    f'{table.source}: the column "{table.titles[column]}" is not understood. Name it like load.12.p_mw, '
+                    f'{table.source}: the column "{table.titles[column]}" is not understood. '
+                    "Name it like load.12.p_mw, "
                     "or time, hours, price_per_mwh or factor, or after a class in net.load.consumer_class."
                 )
 
@@ -158,5 +159,6 @@ class _Reader:
             drawn, note = draw_classes(self._grid, 0)
             return drawn, [note + " A column consumer_class on net.load gives the real ones."]
         raise InputError(
-            f"{path}: it has the curves {listing(self._curves)}, but no load has such a class. Add net.load.consumer_class."
+            f"{path}: it has the curves {listing(self._curves)}, but no load has such a class. "
+            "Add net.load.consumer_class."
         )

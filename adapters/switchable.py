@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from pp_reconfig.adapters.grid import Grid, is_net
 from pp_reconfig.adapters.switched import SwitchedGrid
+from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.limits import Limits, as_limits
 
 
@@ -19,3 +20,19 @@ def adapt(
     from pp_reconfig.adapters.matpower.switching import SwitchedCase
 
     return SwitchedCase(grid, as_limits(limits), wishes)
+
+
+def adapt_what_is_modelled(
+    grid: Grid, limits: Limits, controllable: Mapping[int, bool] | None
+) -> tuple[SwitchedGrid | None, list[str]]:
+    """Every problem of a grid, and the grid without its unmodelled elements if nothing else is wrong."""
+    found: list[str] = []
+    if is_net(grid):
+        from pp_reconfig.adapters.net import checks
+
+        found = list(checks.problems(grid))
+        grid = checks.without_unmodelled(grid)
+    try:
+        return adapt(grid, limits, controllable), found
+    except InputError as error:
+        return None, list(dict.fromkeys([*found, str(error)]))

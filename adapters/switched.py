@@ -49,10 +49,6 @@ class SwitchedGrid(ABC):
     def injectors(self) -> dict[str, Injectors]:
         """The tables that a demand can drive."""
 
-    @abstractmethod
-    def positions(self) -> np.ndarray:
-        """[bus, 2] coordinates, NaN where the grid has none."""
-
     def timeline(self, demand: Profiles) -> Timeline:
         return Timeline(self.network, demand, self.injectors())
 

@@ -36,7 +36,9 @@ def as_power_grid_model(net) -> tuple[pgm.PowerGridModel, np.ndarray]:
             "input", "sym_load", len(loads), id=loads, node=node(load.bus), status=1, type=0,
             p_specified=load.p_mw * 1e6, q_specified=load.q_mvar * 1e6,
         ),
-        "source": table("input", "source", len(sources), id=sources, node=node(net.ext_grid.bus), status=1, u_ref=1, sk=1e20),
+        "source": table(
+            "input", "source", len(sources), id=sources, node=node(net.ext_grid.bus), status=1, u_ref=1, sk=1e20,
+        ),
     }  # fmt: skip
     return pgm.PowerGridModel(data), lines
 

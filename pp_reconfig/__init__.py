@@ -28,6 +28,7 @@ _HOMES = {
     "ReconfigError": "model.errors",
     "ReconfigWarning": "model.errors",
     "VerificationError": "model.errors",
+    "check": "studies.check",
     "dispatch_reactive": "studies.reactive",
     "read": "adapters.files",
     "reconfigure": "studies.reconfigure",
@@ -35,6 +36,8 @@ _HOMES = {
     "restore_each": "studies.restore_each",
     "schedule": "studies.schedule",
     "write": "adapters.files",
+    "write_report": "report.page",
+    "write_tables": "report.export",
 }
 
 __all__ = [*_HOMES, "cases"]

@@ -28,7 +28,7 @@ from pp_reconfig.model.limits import (
     outside,
     voltage_band,
 )
-from pp_reconfig.model.network import Edges, Loading, Network, Nodes, Plants
+from pp_reconfig.model.network import Edges, Geodata, Loading, Network, Nodes, Plants
 from pp_reconfig.model.timeline import Injectors
 
 # A demand speaks of a case in pandapower's words: each bus has one load, which bears its number.
@@ -46,12 +46,14 @@ class SwitchedCase(SwitchedGrid):
         self.name, self.limits = "", limits
         self.tolerance_mva = 1e-8 * self.case["baseMVA"]
         plants, loading = _plants(self.case)
+        edges = _edges(self.case, limits, controllable)
         self.network = Network(
             base_mva=self.case["baseMVA"],
             nodes=_nodes(self.case, limits),
-            edges=_edges(self.case, limits, controllable),
+            edges=edges,
             plants=plants,
             loading=loading,
+            geodata=Geodata(bus=(), routes={}, length_km=np.zeros(len(edges.closed))),
             tied=np.zeros((0, 2), dtype=np.int64),
         )
         free = self.network.edges.index[self.network.edges.movable]
@@ -108,9 +110,6 @@ class SwitchedCase(SwitchedGrid):
             }
             tables[element] = Injectors(labels=labels, node=node, factor=active / case["baseMVA"], own=own)
         return tables
-
-    def positions(self) -> np.ndarray:
-        return np.full((len(self.case["bus"]), 2), np.nan)
 
 
 def _with_flat_angles(case: Case) -> Case:

@@ -86,6 +86,13 @@ def problems(net: Grid) -> Iterator[str]:
             return
 
 
+def without_unmodelled(net: Grid) -> Grid:
+    """A shallow copy of the net with the elements that are not modelled taken out."""
+    return type(net)(
+        dict(net) | {element: net[element].iloc[:0] for element in _NOT_MODELLED if element in net}
+    )
+
+
 def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
     """A column as floats: NaN where a cell is empty or not a number, or the column is missing."""
     if column not in table:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
 from pp_reconfig.adapters.grid import Grid
@@ -13,7 +14,7 @@ from pp_reconfig.adapters.net.internals import PerUnit, per_unit, share_preceden
 from pp_reconfig.adapters.net.newton import UNRATED_KA, allowed_percent, bus_band, pandapower_errors
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.limits import Limits
-from pp_reconfig.model.network import Edges, Loading, Network, Nodes, Plants
+from pp_reconfig.model.network import Edges, Geodata, Loading, Network, Nodes, Plants
 
 Columns = dict[str, np.ndarray]  # the fields of `Edges`, while they are put together
 
@@ -54,6 +55,7 @@ def build_network(net: Grid, limits: Limits, controllable: Mapping[int, bool]) -
         nodes=nodes,
         edges=edges,
         plants=plants,
+        geodata=_geodata(net, edges),
         loading=Loading(load[None], generation[None], setpoint[None], np.array([unit.base_mva])),
         tied=tied if unit.options["neglect_open_switch_branches"] else tied[:0],
     )
@@ -253,6 +255,14 @@ def _plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarray]:
         q_range=np.where(enforced, q_range, [-np.inf, np.inf]),
     )
     return plants, total(idx_gen.PG).astype(complex), setpoint
+
+
+def _geodata(net: Grid, edges: Edges) -> Geodata:
+    lines = np.flatnonzero(edges.element == "line")
+    rows, length_km = net.line.index.get_indexer(edges.index[lines]), np.zeros(len(edges.element))
+    length_km[lines] = numbers(net.line, "length_km")[rows]
+    routes = pd.Series(net.line.geo.to_numpy()[rows], lines).dropna().to_dict() if "geo" in net.line else {}
+    return Geodata(bus=list(net.bus.get("geo", ())), routes=routes, length_km=length_km)
 
 
 def _share_rank(net: Grid, unit: PerUnit) -> np.ndarray:

@@ -1,7 +1,6 @@
 """A pandapower net for the studies of switching."""
 
 import copy
-import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -92,14 +91,3 @@ class SwitchedNet(SwitchedGrid):
                 if is_clipped
             },
         )
-
-    def positions(self) -> np.ndarray:
-        return np.array([_point(geo) for geo in self.net.bus.get("geo", [None] * len(self.net.bus))])
-
-
-def _point(geo: object) -> tuple[float, float]:
-    try:
-        x, y, *_ = (geo if isinstance(geo, Mapping) else json.loads(str(geo)))["coordinates"]
-        return float(x), float(y)
-    except (KeyError, TypeError, ValueError):
-        return np.nan, np.nan

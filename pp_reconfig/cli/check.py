@@ -1,2 +1,28 @@
-def register(commands):
-    pass
+"""`pp-reconfig check`."""
+
+import argparse
+
+from pp_reconfig.cli import options
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(
+        commands, "check", "show what the tool sees in a grid, before any search", _run
+    )
+    options.add_grid(parser)
+    options.add_locks(parser)
+    options.add_limits(parser)
+    options.add_outputs(parser, None)
+
+
+def _run(args: argparse.Namespace) -> int:
+    from pp_reconfig.cases.lookup import open_grid
+    from pp_reconfig.cli.running import check_outputs, present
+    from pp_reconfig.studies.check import check
+
+    check_outputs(args)
+    findings = check(
+        open_grid(args.grid), limits=options.limits(args), controllable=options.controllable(args)
+    )
+    code = present(args, findings)
+    return 2 if len(findings.unsupported) else code

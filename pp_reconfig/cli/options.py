@@ -81,10 +81,15 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
 
 
 def add_outputs(
-    parser: argparse.ArgumentParser, output: str = "write the grid with the answer applied"
+    parser: argparse.ArgumentParser, output: str | None = "write the grid with the answer applied"
 ) -> None:
     group = parser.add_argument_group("output")
-    group.add_argument("-o", "--output", type=Path, metavar="OUT", help=output)
+    if output:
+        group.add_argument("-o", "--output", type=Path, metavar="OUT", help=output)
+    group.add_argument("--report", type=Path, metavar="PAGE", help="write a self-contained .html page")
+    group.add_argument(
+        "--tables", type=Path, metavar="FILE", help="write all tables, as .xlsx or as several .csv"
+    )
     group.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     group.add_argument("--overwrite", action="store_true", help="allow an output to replace an input file")
 

@@ -10,8 +10,10 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.cases.lookup import open_grid
 from pp_reconfig.cli.terminal import on_terminal
 from pp_reconfig.model.errors import InputError
+from pp_reconfig.report.export import check_table_ending, files_beside, write_tables
+from pp_reconfig.report.page import check_report_ending, write_report
 from pp_reconfig.studies.demand import Demand
-from pp_reconfig.studies.result import Result
+from pp_reconfig.studies.result import Findings, Result
 
 
 def run_study(args: argparse.Namespace, study: Callable[[Grid], Result]) -> int:
@@ -25,6 +27,15 @@ def run_study(args: argparse.Namespace, study: Callable[[Grid], Result]) -> int:
     if args.output:
         result.apply(grid)
         write(grid, args.output)
+    return present(args, result)
+
+
+def present(args: argparse.Namespace, result: Findings) -> int:
+    """Write the report and the tables, print the result, and give the exit code."""
+    if args.report:
+        write_report(result, args.report)
+    if args.tables:
+        write_tables(result, args.tables)
     print(json.dumps(result.to_dict(), indent=2) if args.json else result.summary())
     return 0 if result.feasible else 1
 
@@ -50,7 +61,16 @@ def check_outputs(args: argparse.Namespace) -> None:
     """Refuse, before any work is done, an output that cannot be written or would replace an input."""
     inputs = [Path(name) for name in (args.grid, getattr(args, "demand", None)) if name]
     inputs += [file for folder in inputs if folder.is_dir() for file in folder.iterdir()]
-    for output in filter(None, [args.output]):
+    grid, report, tables = (getattr(args, name, None) for name in ("output", "report", "tables"))
+    outputs = [output for output in (grid, report, tables) if output]
+    if len({output.resolve() for output in outputs}) < len(outputs):
+        raise InputError("Two outputs have the same name. Give each its own.")
+    if report:
+        check_report_ending(report)
+    if tables:
+        check_table_ending(tables)
+        outputs += [path for path in inputs if path.resolve() in files_beside(tables)]
+    for output in outputs:
         if not output.resolve().parent.is_dir():
             raise InputError(f"{output}: the folder {output.parent} does not exist. Create it first.")
         if output.exists() and not args.overwrite and any(p.exists() and output.samefile(p) for p in inputs):

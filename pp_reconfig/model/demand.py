@@ -125,7 +125,8 @@ def _numeric(key: Key, frame: pd.DataFrame) -> pd.DataFrame:
         cell = frame.iat[row, column]
         raise InputError(
             f"The profile {key} has {'a gap' if pd.isna(cell) else f'the value {cell}'} for {key[0]} "
-            f"{labels[column]:.0f} at step {frame.index[row]} ({counted(int(wrong.sum()), 'such cell')}). Give it a value."
+            f"{labels[column]:.0f} at step {frame.index[row]} ({counted(int(wrong.sum()), 'such cell')}). "
+            "Give it a value."
         )
     return pd.DataFrame(values, index=frame.index, columns=labels.astype(np.int64), copy=False)
 

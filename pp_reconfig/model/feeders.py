@@ -2,17 +2,18 @@
 
 import numpy as np
 
+from pp_reconfig.model.graph import without_leaves
 from pp_reconfig.model.network import Network
 
 
 class Feeders:
     """A *station* is what switches join to a source, or to the low side of a transformer.
 
-    Only stations at a voltage where something may be switched count, so a medium-voltage study does
+    Only stations at a voltage where a loop can be switched count, so a medium-voltage study does
     not list the low-voltage cables of each secondary substation.
     """
 
-    def __init__(self, network: Network, free: np.ndarray) -> None:
+    def __init__(self, network: Network) -> None:
         edges, base_kv = network.edges, network.nodes.base_kv
         self._network = network
         busbar = network.parts(edges.element == "switch")
@@ -20,7 +21,11 @@ class Feeders:
         low = np.where(base_kv[sides[:, 0]] < base_kv[sides[:, 1]], sides[:, 0], sides[:, 1])
         origins = np.concatenate([network.sources, low])
         is_line = np.isin(edges.element, ["line", "branch", "impedance"]) & ~edges.is_transformer
-        if (switched := free & ~edges.is_transformer[edges.owner]).any():
+        merged = np.where(np.isin(edges.ends, network.sources), network.sources[0], edges.ends)
+        looped = without_leaves(
+            network.node_count, merged, np.flatnonzero(edges.closed | edges.movable), network.sources[0]
+        )
+        if len(switched := looped[edges.movable[looped] & ~edges.is_transformer[edges.owner[looped]]]):
             origins = origins[np.isin(base_kv[origins], base_kv[edges.ends[switched]])]
         self.station = np.isin(busbar, busbar[origins])  # by node
         at_station = self.station[edges.ends]

@@ -1,5 +1,6 @@
 """A switchable grid as arrays, in per unit. Adapters make one, and every search starts from it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -67,6 +68,15 @@ class Loading(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Geodata:
+    """What only pictures need. GeoJSON stays unparsed until one is drawn."""
+
+    bus: Sequence[object]  # by bus, or empty
+    routes: Mapping[int, object]  # by edge
+    length_km: np.ndarray  # by edge; 0 for all but lines
+
+
+@dataclass(frozen=True, kw_only=True)
 class Network:
     base_mva: float
     nodes: Nodes
@@ -74,6 +84,7 @@ class Network:
     plants: Plants
     loading: Loading  # the grid's own: one step, weighted so that its cost is the loss in MW
     tied: np.ndarray  # [pair, 2]: the second edge carries nothing while the first is open
+    geodata: Geodata
 
     @property
     def node_count(self) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cmp_to_key
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ class Explorer:
         )
         self._tree = exchange.allocate_spanning(self.loops)
         self._offers = frozen.allocate_offers(self.loops)
-        self._found: dict[State, Score] = {}
+        self._found: list[tuple[int, State, Score]] = []
         self._frozen: frozen.Frozen
         self._frozen_at: State = ()
         self.offers_priced = 0
@@ -73,10 +74,10 @@ class Explorer:
     def state(self) -> State:
         return tuple(sorted(self._tree.opened.tolist()))
 
-    def report(self) -> tuple[dict[State, Score], int]:
-        """The states scored and the flows solved since the last report."""
+    def report(self) -> tuple[list[tuple[int, State, Score]], int]:
+        """Since the last report: each state scored, with the flows solved by then, and all flows."""
         found, flows = self._found, int(self._bench.flows[0])
-        self._found, self._bench.flows[0] = {}, 0
+        self._found, self._bench.flows[0] = [], 0
         return found, flows
 
     def score_all(self, states: Sequence[State], *, settle: bool = False) -> list[Score]:
@@ -85,7 +86,7 @@ class Explorer:
         picks, figures = np.array(states, dtype=np.int64), np.empty((len(states), 2))
         local.score_states(self.loops, self._bench, picks, figures, settle)
         scores = list(map(Score, *figures.T.tolist(), self.space.operations(picks).tolist()))
-        self._found.update(zip(states, scores, strict=True))
+        self._found += zip(count(self._bench.flows[0].item() - len(states) + 1), states, scores)
         return scores
 
     def settle(self, state: State) -> Score:
@@ -202,14 +203,15 @@ class Explorer:
             self._note(self.state, *self._bench.score.sum(axis=0).tolist())
         return self.state
 
-    def mutate(self, state: State, count: int, rng: np.random.Generator) -> State:
-        """`count` random exchanges."""
+    def mutate(self, state: State, exchanges: int, rng: np.random.Generator) -> State:
+        """Make some random exchanges."""
         self.stand_at(state)
         exchange.mutate(
-            self.loops, self._tree, count, self.space.spare(state), self._offers.pick, stream(rng)
+            self.loops, self._tree, exchanges, self.space.spare(state), self._offers.pick, stream(rng)
         )
         return self.state
 
     def _note(self, state: State, violation: float, cost: float) -> Score:
-        score = self._found[state] = Score(violation, cost, int(self.space.operations(state)))
+        score = Score(violation, cost, int(self.space.operations(state)))
+        self._found.append((self._bench.flows[0].item(), state, score))
         return score

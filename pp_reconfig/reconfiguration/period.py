@@ -38,6 +38,8 @@ class Period:
             raise ConvergenceError(
                 "The grid as given converges at no step of the demand. Check that it is in MW and Mvar."
             )
+        self.peak = int(np.nanargmax(self.given[:, LOSS]))
+        self.heaviest = timeline.loading(np.array([self.peak]))
 
     def figures(self, states: Sequence[np.ndarray]) -> list[np.ndarray]:
         """[step, figure] over all steps, for each array of switch states."""
@@ -91,10 +93,10 @@ class Period:
             self.space, self.timeline.loading(np.array(steps))._replace(weight=weight), self.budget
         )
 
-    def finalist_count(self, least: int) -> int:
-        return int(
-            np.clip(_WORK_FOR_FINALISTS / len(self.timeline) / self.space.network.node_count, least, 30)
-        )
+    @property
+    def finalist_count(self) -> int:
+        """How many states are worth solving on every step."""
+        return int(np.clip(_WORK_FOR_FINALISTS / len(self.timeline) / self.space.network.node_count, 6, 30))
 
     def ranked(self, states: Sequence[State]) -> list[State]:
         """Best first, over all steps."""

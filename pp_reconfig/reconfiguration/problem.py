@@ -45,12 +45,12 @@ class Problem:
     def collect(self, explorer: Explorer) -> None:
         """Take over what an explorer has found."""
         found, flows = explorer.report()
-        self.evaluations += flows
-        for state, score in found.items():
+        for solved, state, score in found:
             self.scores[state] = score
             if not self.history or score.beats(self.scores[self.best]):
                 self.best = state
-                self.history.append((self.evaluations, score))
+                self.history.append((self.evaluations + solved, score))
+        self.evaluations += flows
 
     def ranked(self, states: Iterable[State] | None = None) -> list[State]:
         """Scored states, best first; by default all that were met."""

@@ -7,8 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from pp_reconfig.flow.figures import DIVERGED, LOSS, VIOLATION
+from pp_reconfig.model.errors import counted
 from pp_reconfig.model.loops import State
 from pp_reconfig.reconfiguration import auto, exhaustive
+from pp_reconfig.reconfiguration.finalists import finalists
 from pp_reconfig.reconfiguration.period import Period, critical_steps
 from pp_reconfig.reconfiguration.problem import Problem
 from pp_reconfig.reconfiguration.switching_times import cheapest_path
@@ -25,25 +27,26 @@ class Scheduler:
         flow_work = len(period.timeline) * self._space.network.node_count
         self._room = int(np.clip(_WORK / flow_work, *_POOL_SIZES))
         self.pool: list[State] = []
-        self.complete = False  # the pool has every state, so the schedule is proven
+        self._complete = False
 
-    def solve(self) -> list[State]:
+    def solve(self) -> np.ndarray:
+        """For each step, its state's place in the pool."""
         period = self._period
         # The same search as `reconfigure`, so that a schedule never loses to holding that state.
         whole = period.search(partial(self._search, effort=1.0))
-        self._add([whole.start, *period.ranked(whole.ranked()[: period.finalist_count(2)])[:1], whole.best])
+        held = period.ranked(finalists(whole, period.finalist_count))
+        self.pool = list(dict.fromkeys([whole.start, held[0]]))
         if exhaustive.state_count(whole) <= self._room:
-            self._add(filter(self._space.allows, exhaustive.all_states(whole)), force=True)
-            self.complete = True
+            self.pool = list(
+                dict.fromkeys([*self.pool, *filter(self._space.allows, exhaustive.all_states(whole))])
+            )
+            self._complete = True
             return self._route()
-        self._add(self._between(whole, whole.start, whole.best), share=0.25)
-        given = critical_steps(period.given)
-        steps = (
-            period.sound
-            if len(period.sound) <= _MOST_SEARCHES
-            else [*given, *period.representatives(period.sound)]
-        )
-        self._add((self._best_for(np.array([step])) for step in dict.fromkeys(steps)), share=0.65)
+        self._add(self._between(whole, whole.start, held[0]), share=0.25)
+        some = [*critical_steps(period.given), *period.representatives(period.sound)]
+        steps = period.sound if len(period.sound) <= _MOST_SEARCHES else dict.fromkeys(some)
+        self._add((self._best_for(np.array([step])) for step in steps), share=0.6)
+        self._add(held, share=0.7)
         route = self._route()
         for _ in range(_ROUNDS):
             size = len(self.pool)
@@ -53,7 +56,18 @@ class Scheduler:
             route = self._route()
         return route
 
-    def _route(self) -> list[State]:
+    def figures_along(self, route: np.ndarray) -> np.ndarray:
+        """[step, figure] of a route."""
+        return np.stack(self._period.of(self.pool[: route.max() + 1]))[route, np.arange(len(route))]
+
+    def note(self) -> str:
+        if self._complete:
+            return (
+                f"The schedule was chosen among all {counted(len(self.pool), 'radial state')} within reach."
+            )
+        return f"The schedule is the best through a pool of {counted(len(self.pool), 'good state')}."
+
+    def _route(self) -> np.ndarray:
         figures = np.stack(self._period.of(self.pool), axis=1)
         unsolved = np.isnan(figures[:, :, LOSS])
         # Large against any real violation, and small enough to leave those their digits.
@@ -63,23 +77,19 @@ class Scheduler:
         moving = closed[:, closed.any(axis=0) != closed.all(axis=0)]
         distance = np.array([(moving != row).sum(axis=1) for row in moving], dtype=np.int64)
         first = (closed != self._space.network.edges.closed).sum(axis=1)
-        path = cheapest_path(violation, cost, distance, first, self._price, self._space.max_operations)
-        return [self.pool[state] for state in path]
+        return cheapest_path(violation, cost, distance, first, self._price, self._space.max_operations)
 
-    def _improvements(self, whole: Problem, route: list[State]) -> Iterable[State]:
-        """States for the steps that still break a limit, for the steps of each state, and for part of each change."""
-        states = list(dict.fromkeys(route))
-        position = {state: place for place, state in enumerate(states)}
-        held = np.array([position[state] for state in route])
-        violation = np.stack(self._period.of(states))[held, np.arange(len(route)), VIOLATION] % DIVERGED
+    def _improvements(self, whole: Problem, route: np.ndarray) -> Iterable[State]:
+        """States for steps that still break a limit, for the steps of each state, and for part of each change."""
+        violation = self.figures_along(route)[:, VIOLATION] % DIVERGED
         for step in np.argsort(-violation)[: min(3, np.count_nonzero(violation))]:
             yield self._best_for(np.array([step]))
-        for place in np.argsort(-np.bincount(held))[:_MOST_SEARCHES]:
-            if len(steps := np.intersect1d(np.flatnonzero(held == place), self._period.sound)):
+        for place in np.argsort(-np.bincount(route))[:_MOST_SEARCHES]:
+            if len(steps := np.intersect1d(np.flatnonzero(route == place), self._period.sound)):
                 yield self._best_for(steps)
-        for before, after in dict.fromkeys(pairwise([whole.start, *route])):
-            yield from self._between(whole, before, after)
-            yield from self._between(whole, after, before)
+        for before, after in dict.fromkeys(pairwise([0, *route.tolist()])):
+            yield from self._between(whole, self.pool[before], self.pool[after])
+            yield from self._between(whole, self.pool[after], self.pool[before])
 
     def _best_for(self, steps: np.ndarray) -> State:
         problem = self._period.problem_at(self._period.representatives(steps))
@@ -101,14 +111,11 @@ class Scheduler:
                 way.append(explorer.state)
         return list(filter(self._space.allows, way))
 
-    def _add(self, states: Iterable[State], *, share: float = 1.0, force: bool = False) -> None:
-        """Take states into the pool until it fills `share` of its room. `states` is not asked for more than that."""
-        for state in states:
+    def _add(self, states: Iterable[State], *, share: float = 1.0) -> None:
+        """Take states into the pool until it fills `share` of its room. No more than those are asked for."""
+        pending = iter(states)
+        while len(self.pool) < share * self._room and not self._period.budget.spent():
+            if (state := next(pending, None)) is None:
+                return
             if state not in self.pool:
                 self.pool.append(state)
-            if (
-                not force
-                and len(self.pool) >= 3
-                and (len(self.pool) >= share * self._room or self._period.budget.spent())
-            ):
-                return

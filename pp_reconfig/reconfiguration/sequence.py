@@ -85,7 +85,9 @@ class Sequencer:
         stage = self._perform(closed.copy(), [*closing, (opened, False)])
         if gap := self._phase_gap(closed, closing):
             stage = self._perform(closed.copy(), [(opened, False), *closing])
-            note = f"opens first and interrupts supply: closing first would join different phase shifts, {gap:.0f}° apart"
+            note = (
+                f"opens first, with an interruption: closing first would join phase shifts {gap:.0f}° apart"
+            )
             return [stage[0]._replace(note=note), *stage[1:]]
         meshed, after = stage[-2].after, stage[-1].after
         if meshed.violation > max(now.violation, after.violation):

@@ -37,7 +37,7 @@ class Space:
 
     @cached_property
     def feeders(self) -> Feeders:
-        return Feeders(self.network, self.freedom.free)
+        return Feeders(self.network)
 
     @cached_property
     def _ohmic(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Tables as CSV and Excel files, in which a user's text stays text."""
 
+import glob
 import re
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pandas as pd
 from pp_reconfig.adapters.disk import PathLike, replacing
 from pp_reconfig.adapters.tables import text_safe_workbook
 from pp_reconfig.model.errors import InputError
-from pp_reconfig.studies.result import Result
+from pp_reconfig.studies.result import Findings
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _EXCEL_SHAPE = (1_048_575, 16_384)
@@ -24,7 +25,7 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     _write({"table": table.reset_index() if any(table.index.names) else table}, Path(path), apart=False)
 
 
-def write_tables(result: Result, path: PathLike) -> None:
+def write_tables(result: Findings, path: PathLike) -> None:
     """Write every table of a result.
 
     `out.xlsx` gets a sheet for each. `out.csv` gives a file for each: `out-operations.csv` and so on.
@@ -34,6 +35,12 @@ def write_tables(result: Result, path: PathLike) -> None:
         [*facts.items(), *(("Note", note) for note in result.notes)], columns=["item", "text"]
     )
     _write({"summary": summary, **result._tables()}, Path(path), apart=True)
+
+
+def files_beside(path: Path) -> list[Path]:
+    """The existing files that `write_tables` might replace besides `path`."""
+    pattern = f"{glob.escape(path.stem)}-*{path.suffix}"
+    return list(path.resolve().parent.glob(pattern)) if path.suffix.lower() == ".csv" else []
 
 
 def _write(tables: dict[str, pd.DataFrame], path: Path, *, apart: bool) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.switched import SwitchedGrid
-from pp_reconfig.flow.figures import LOSS
 from pp_reconfig.model.budget import Budget
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ConvergenceError, InputError
@@ -81,15 +80,14 @@ class OverPeriod:
     ) -> None:
         self._period = Period(space, grid.timeline(demand), budget)
         self._judge, self._verify_all = Judge(grid, space.solver, self._period.timeline), verify_all
-        self._peak = int(np.nanargmax(self._period.given[:, LOSS]))
-        self.heaviest = self._period.timeline.loading(np.array([self._peak]))
+        self.heaviest = self._period.heaviest
 
     def solve(self, search: Search, check: UserCheck | None, *, every_step: bool = False) -> Answer:
         period = self._period
         problem = period.search(search, every_step=every_step)
-        count = 1 + _ALTERNATIVES if check else period.finalist_count(1 + _ALTERNATIVES)
+        count = 1 + _ALTERNATIVES if check else period.finalist_count
         states, rejected = _vetted(
-            problem, count, self._judge.grid, check, list(period.timeline.cells(self._peak))
+            problem, count, self._judge.grid, check, list(period.timeline.cells(period.peak))
         )
         held = (
             [problem.start]

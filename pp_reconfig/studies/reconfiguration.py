@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ import pandas as pd
 from pp_reconfig.flow.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.errors import counted, listing
 from pp_reconfig.model.network import Loading
+from pp_reconfig.plots import convergence as convergence_plot
+from pp_reconfig.plots import savings as savings_plot
+from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.plots.timeline import plot_losses
 from pp_reconfig.reconfiguration.sequence import Operation, Sequencer
 from pp_reconfig.reconfiguration.space import Space
 from pp_reconfig.studies.answers import Answer
@@ -40,6 +45,20 @@ class Reconfiguration(SwitchingResult):
 
     _title = "Reconfiguration"
     _tables_in_summary = ("operations", "savings", "binding_steps", "alternatives")
+
+    def plot_savings(self, ax: Axes | None = None) -> Figure:
+        """How much of the saving the first operations bring."""
+        return savings_plot.plot_savings(self.savings, ax)
+
+    def plot_convergence(self, ax: Axes | None = None) -> Figure:
+        """The best state so far, against the power flows solved."""
+        return convergence_plot.plot_convergence(self.history, ax)
+
+    def _pictures(self) -> dict[str, Callable[..., Any]]:
+        pictures = {"Saving against operations": self.plot_savings, "Convergence": self.plot_convergence}
+        if self.steps is not None:
+            pictures["Loss at each step"] = partial(plot_losses, self.steps)
+        return super()._pictures() | pictures
 
     def _facts(self) -> dict[str, str]:
         facts = {
@@ -90,6 +109,7 @@ def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfi
         notes=(*_search_notes(answer, stages), *sheet_notes(operations), *answer.notes, *notes),
         _network=space.network,
         _closed=closed,
+        _loading=None if answer.hours is None else answer.heaviest,
         _run=run(answer.judge.sentence()),
     )
 
@@ -168,30 +188,35 @@ def _alternatives(answer: Answer) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).drop(columns=["cost"] if answer.hours is None else [])
 
 
-def _feeders(space: Space, loading: Loading, closed: np.ndarray) -> pd.DataFrame:
-    edges, feeders = space.network.edges, space.feeders
-    heads = feeders.heads
-    table = pd.DataFrame(
+def feeder_loads(space: Space, loading: Loading, closed: np.ndarray) -> pd.DataFrame:
+    """What each feeder carries at its head."""
+    edges, feeders, heads = space.network.edges, space.feeders, space.feeders.heads
+    currents = space.solver.currents(closed, loading)
+    current = np.full(len(heads), np.nan) if currents is None else abs(currents[0, heads])
+    power = current * np.nan_to_num(abs(space.solver.voltages()[feeders.station_node]))
+    rating = np.where(np.isfinite(feeders.rating), feeders.rating, np.nan)
+    return pd.DataFrame(
         {
             "element": edges.element[heads].astype(object),
             "index": edges.index[heads],
             "name": edges.name[heads],
+            "load_mva": power * space.network.base_mva,
+            "loading_percent": 100 * np.where(edges.by_power[heads], power, current) / rating,
         }
     )
-    for prefix, state in (("initial_", edges.closed), ("", closed)):
-        currents = space.solver.currents(state, loading)
-        current = np.full(len(heads), np.nan) if currents is None else abs(currents[0, heads])
-        power = current * np.nan_to_num(abs(space.solver.voltages()[feeders.station_node]))
-        table[f"{prefix}load_mva"] = power * space.network.base_mva
-        rating = np.where(np.isfinite(feeders.rating), feeders.rating, np.nan)
-        table[f"{prefix}loading_percent"] = 100 * np.where(edges.by_power[heads], power, current) / rating
-    return table
+
+
+def _feeders(space: Space, loading: Loading, closed: np.ndarray) -> pd.DataFrame:
+    before = feeder_loads(space, loading, space.network.edges.closed)[["load_mva", "loading_percent"]]
+    return feeder_loads(space, loading, closed).join(before.add_prefix("initial_"))
 
 
 def _history(answer: Answer) -> pd.DataFrame:
-    is_loss = answer.hours is None and not answer.problem.space.circuit.strain.any()
+    """A row for each improvement, and one for the end of the search."""
+    problem = answer.problem
+    is_loss = answer.hours is None and not problem.space.circuit.strain.any()
+    scores = dict([*problem.history, (problem.evaluations, problem.history[-1][1])])
     rows = [
-        (count, score.cost if score.converged else np.nan, score.feasible)
-        for count, score in answer.problem.history
+        (flows, score.cost if score.converged else np.nan, score.feasible) for flows, score in scores.items()
     ]
     return pd.DataFrame(rows, columns=["evaluations", "loss_mw" if is_loss else "cost", "feasible"])

@@ -34,8 +34,8 @@ class Run:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result(ABC):
-    """An answer that Newton-Raphson has verified. Fields without an underscore go into `to_dict`."""
+class Findings(ABC):
+    """What a study found. Fields without an underscore go into `to_dict`."""
 
     violations: pd.DataFrame
     notes: tuple[str, ...]
@@ -48,10 +48,6 @@ class Result(ABC):
     def feasible(self) -> bool:
         """Whether the answer meets every limit."""
         return self.violations.empty
-
-    def apply(self, grid: Grid) -> None:
-        """Write the answer into `grid`, which must be the grid that was studied, or a copy of it."""
-        self._write(grid, self._changes())
 
     def summary(self) -> str:
         """The answer as text."""
@@ -87,20 +83,12 @@ class Result(ABC):
         return f"<h3>{html.escape(self._heading())}</h3><table>{facts}</table>{tables}<ul>{notes}</ul>"
 
     @abstractmethod
-    def _changes(self) -> list[Change]:
-        """The cells that `apply` writes."""
-
-    @abstractmethod
     def _facts(self) -> dict[str, str]:
         """The headline figures, as label and text."""
 
     def _pictures(self) -> dict[str, Callable[..., Any]]:
         """The plot methods that a report shows, by caption."""
         return {}
-
-    def _write(self, grid: Grid, changes: list[Change]) -> None:
-        self._run.signature.check(grid)
-        write_changes(grid, changes)
 
     def _heading(self) -> str:
         return f"{self._title} of {self._run.grid_name}" if self._run.grid_name else self._title
@@ -129,6 +117,23 @@ class Result(ABC):
     def _shown(self) -> dict[str, pd.DataFrame]:
         wanted = (*self._tables_in_summary, "violations")
         return {name: table for name, table in self._tables().items() if name in wanted and len(table)}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(Findings):
+    """An answer that Newton-Raphson has verified, and that can be written back."""
+
+    def apply(self, grid: Grid) -> None:
+        """Write the answer into `grid`, which must be the grid that was studied, or a copy of it."""
+        self._write(grid, self._changes())
+
+    @abstractmethod
+    def _changes(self) -> list[Change]:
+        """The cells that `apply` writes."""
+
+    def _write(self, grid: Grid, changes: list[Change]) -> None:
+        self._run.signature.check(grid)
+        write_changes(grid, changes)
 
 
 def warn_if_infeasible(result: Result) -> None:

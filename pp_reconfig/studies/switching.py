@@ -1,7 +1,9 @@
 """What the studies that move switches share: their sheet of operations, their drawing and their `apply`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,11 @@ import pandas as pd
 from pp_reconfig.adapters.grid import Change
 from pp_reconfig.adapters.switched import SwitchedGrid, state_changes
 from pp_reconfig.model.budget import Budget
-from pp_reconfig.model.network import Network
+from pp_reconfig.model.network import Loading, Network
+from pp_reconfig.plots import grid as grid_plot
+from pp_reconfig.plots import voltage as voltage_plot
+from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.plots.scene import Scene
 from pp_reconfig.studies.result import Result, Run
 
 OPERATION_COLUMNS = ["element", "index", "name", "action", "min_vm_pu", "max_loading_percent", "note"]
@@ -65,6 +71,36 @@ class SwitchingResult(Result):
     operations: pd.DataFrame
     _network: Network
     _closed: np.ndarray  # by edge, in the answer
+    _loading: Loading | None = None  # the step that voltages are drawn at, if not the grid's own demand
+
+    _after: ClassVar[str] = "After"  # the title of the picture of `_closed`
+
+    def plot_grid(self, ax: Axes | None = None, *, before: bool = False) -> Figure:
+        """The grid after switching, or `before`: a colour for each feeder, with open points and changed switches."""
+        given = self._network.edges.closed
+        states, title = ((given, self._closed), "Before") if before else ((self._closed, given), self._after)
+        return grid_plot.plot_grid(self._scene, *states, title, ax, before=before, faults=self._faults())
+
+    def plot_voltage(self, ax: Axes | None = None) -> Figure:
+        """The voltage along each feeder against the limits. Over a demand, at the heaviest step."""
+        title = "Voltage along the feeders" + (", at the heaviest step" if self._loading else "")
+        loading, given = self._loading or self._network.loading, self._network.edges.closed
+        return voltage_plot.plot_voltage(self._scene, self._closed, given, loading, title, ax)
+
+    @cached_property
+    def _scene(self) -> Scene:
+        return Scene(self._network)
+
+    def _faults(self) -> tuple[Sequence[int], Sequence[int]]:
+        """The faulted edges and nodes."""
+        return (), ()
+
+    def _pictures(self) -> dict[str, Callable[..., Any]]:
+        return {
+            "Grid before": partial(self.plot_grid, before=True),
+            "Grid after": self.plot_grid,
+            "Voltage along the feeders": self.plot_voltage,
+        }
 
     def _changes(self) -> list[Change]:
         return self._changes_for(self._closed)

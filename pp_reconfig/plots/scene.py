@@ -1,0 +1,65 @@
+"""A network made ready to draw: where its parts lie, and which colour each feeder has."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pp_reconfig.model.feeders import Feeders
+from pp_reconfig.model.network import Network
+from pp_reconfig.plots import layout
+from pp_reconfig.plots.canvas import INK
+
+# No red and no grey: those mark faults and what has no supply.
+_PALETTE = (
+    *("#1f77b4", "#ff9214", "#2ca02c", "#9467bd", "#17becf", "#8c564b", "#e377c2"),
+    *("#b5b80f", "#23408e", "#0b7a66", "#c99700", "#7fb7ff", "#7b2d8e", "#86d05e"),
+)
+
+
+class Scene:
+    def __init__(self, network: Network) -> None:
+        self.network, self.feeders = network, Feeders(network)
+
+    @cached_property
+    def _placed(self) -> tuple[np.ndarray, bool]:
+        return layout.place(self.network)
+
+    @property
+    def points(self) -> np.ndarray:
+        """By node."""
+        return self._placed[0]
+
+    @property
+    def aspect(self) -> float:
+        """Degrees of longitude are shorter than those of latitude."""
+        (_, latitude), span = abs(self.points).mean(axis=0), np.ptp(self.points, axis=0).max()
+        is_globe = self._placed[1] and (abs(self.points) <= [180, 85]).all() and span < 3 and latitude > 10
+        return 1 / np.cos(np.deg2rad(latitude)) if is_globe else 1.0
+
+    @cached_property
+    def routes(self) -> list[np.ndarray]:
+        """By edge: its points from start to end."""
+        routes = list(self.points[self.network.edges.ends])
+        for edge, geo in self.network.geodata.routes.items() if self._placed[1] else ():
+            if len(own := layout.coordinates(geo)) > 1:
+                start, end = routes[edge]
+                is_reversed = np.hypot(*(own[0] - start)) > np.hypot(*(own[-1] - start))
+                routes[edge] = np.vstack([start, own[::-1] if is_reversed else own, end])
+        return routes
+
+    def spots(self, edges: np.ndarray) -> np.ndarray:
+        """Where to mark each edge: a switch a little way along its branch, anything else in its middle."""
+        table, spots = self.network.edges, np.empty((len(edges), 2))
+        for row, edge in enumerate(edges):
+            route, share = self.routes[table.owner[edge]], 0.5
+            if table.owner[edge] != edge:
+                gaps = np.hypot(*(route[[0, -1]] - self.points[table.ends[edge, 0]]).T)
+                share = 0.25 if gaps[0] <= gaps[1] else 0.75
+            along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(route, axis=0).T))])
+            spots[row] = [np.interp(share * along[-1], along, axis) for axis in route.T]
+        return spots
+
+    def colours(self, closed: np.ndarray) -> np.ndarray:
+        """By node: the colour of its feeder, or that of a station."""
+        feeder = self.feeders.of_nodes(closed)
+        return np.where(feeder < 0, INK, np.array(_PALETTE)[feeder % len(_PALETTE)])
