@@ -21,6 +21,7 @@ _HOMES = {
     "Demand": "studies.demand",
     "Enumerate": "restoration.enumeration",
     "Evolutionary": "reconfiguration.evolutionary",
+    "Exact": "reconfiguration.exact.method",
     "Genetic": "reactive.genetic",
     "InputError": "model.errors",
     "Limits": "model.limits",

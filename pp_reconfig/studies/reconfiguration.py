@@ -18,6 +18,7 @@ from pp_reconfig.plots.timeline import plot_losses
 from pp_reconfig.reconfiguration.sequence import Operation, Sequencer
 from pp_reconfig.reconfiguration.space import Space
 from pp_reconfig.studies.answers import Answer
+from pp_reconfig.studies.bound import bound_fields, bound_notes
 from pp_reconfig.studies.result import Run, change_text, power_text
 from pp_reconfig.studies.switching import SwitchingResult, extremes_text, operation_row, operation_table
 
@@ -101,12 +102,19 @@ def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfi
     operations = sheet(space, [operation for stage in stages for operation in stage])
     return Reconfiguration(
         **answer.fields,
+        **bound_fields(answer),
         operations=operations,
         savings=_savings(stages, sequencer.outcome(space.network.edges.closed).cost, answer),
         alternatives=_alternatives(answer),
         feeders=_feeders(space, answer.heaviest, closed),
         history=_history(answer),
-        notes=(*_search_notes(answer, stages), *sheet_notes(operations), *answer.notes, *notes),
+        notes=(
+            *_search_notes(answer, stages),
+            *sheet_notes(operations),
+            *answer.notes,
+            *bound_notes(answer),
+            *notes,
+        ),
         _network=space.network,
         _closed=closed,
         _loading=None if answer.hours is None else answer.heaviest,

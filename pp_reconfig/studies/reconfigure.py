@@ -16,6 +16,7 @@ from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.options import check_number, resolve_method
 from pp_reconfig.reconfiguration import auto, copt_ainet, evolutionary
 from pp_reconfig.reconfiguration.balance import weigh_balance
+from pp_reconfig.reconfiguration.exact import method as exact
 from pp_reconfig.reconfiguration.problem import Problem
 from pp_reconfig.reconfiguration.space import Space
 from pp_reconfig.studies.answers import AtOneDemand, OverPeriod
@@ -23,13 +24,14 @@ from pp_reconfig.studies.reconfiguration import Reconfiguration, wrap
 from pp_reconfig.studies.result import warn_if_infeasible
 from pp_reconfig.studies.switching import describe_run
 
-Method = auto.Auto | copt_ainet.CoptAiNet | evolutionary.Evolutionary
+Method = auto.Auto | copt_ainet.CoptAiNet | evolutionary.Evolutionary | exact.Exact
 
 # A method is a frozen parameter object, and a function that searches a `Problem` with it.
 _METHODS: dict[str, tuple[type, Callable[[Problem, Any, np.random.Generator], None]]] = {
     "auto": (auto.Auto, auto.search),
     "copt_ainet": (copt_ainet.CoptAiNet, copt_ainet.search),
     "evolutionary": (evolutionary.Evolutionary, evolutionary.search),
+    "exact": (exact.Exact, exact.search),
 }
 
 
@@ -60,7 +62,8 @@ def reconfigure(
         balance: From 0 to 1, how far equal loading of the feeders takes the place of loss as the objective.
         verify_all: With a demand, have Newton-Raphson solve every step, not the critical ones and a sample.
         seed: The same seed gives the same answer.
-        time_limit_s: Ends the search early with its best state. Verification comes on top.
+        time_limit_s: Ends the search early with its best state. Verification comes on top. For "exact" it is
+            120 s unless given.
     """
     name, params = resolve_method(method, {name: entry[0] for name, entry in _METHODS.items()})
     check_number("max_operations", max_operations, whole=True, optional=True)
@@ -70,6 +73,9 @@ def reconfigure(
         raise InputError(
             f"check is {check!r}. Give a function that takes the solved grid and returns True or False."
         )
+    if name == "exact":
+        exact.check_study(has_demand=demand is not None, balance=balance)
+        time_limit_s = exact.TIME_LIMIT_S if time_limit_s is None else time_limit_s
     budget, rng = Budget(time_limit_s), np.random.default_rng(seed)
 
     adapted = adapt(grid, limits, controllable)
@@ -95,5 +101,5 @@ def reconfigure(
 
 
 def _search(search: Callable, params: object, rng: np.random.Generator, problem: Problem) -> None:
-    if problem.start:
+    if problem.start or search is exact.search:  # a grid with nothing to switch still has a bound
         search(problem, params, rng)
