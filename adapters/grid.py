@@ -12,7 +12,13 @@ from pp_reconfig.model.errors import InputError
 Grid = Any  # a pandapowerNet or a PYPOWER case dict; neither has a type that is cheap to import
 
 # The columns of a case dict that an answer may change, by their names in the MATPOWER manual.
-CASE_COLUMNS = {("branch", "status"): 10, ("branch", "ratio"): 8, ("bus", "Bs"): 5, ("gen", "Vg"): 5}
+CASE_COLUMNS = {
+    ("gen", "status"): 7,
+    ("branch", "status"): 10,
+    ("branch", "ratio"): 8,
+    ("bus", "Bs"): 5,
+    ("gen", "Vg"): 5,
+}
 
 _NET_STRUCTURE = {
     "bus": ["vn_kv"],

@@ -1,2 +1,117 @@
-def register(commands):
-    pass
+"""`pp-reconfig restore` and `pp-reconfig restore-each`."""
+
+import argparse
+import json
+from typing import Any
+
+from pp_reconfig.cli import cluster, options
+
+_METHODS = ["auto", "enumerate", "ant_colony"]
+_ROWS_SHOWN = 40
+
+
+def register(commands: options.Commands) -> None:
+    one = options.add_command(
+        commands, "restore", "isolate a fault and resupply with the fewest operations", _run
+    )
+    _add_shared(
+        one, "what has failed, by index or name, such as line:12; repeat it for several at once", True
+    )
+    options.add_outputs(one)
+
+    each = options.add_command(
+        commands, "restore-each", "find which single faults cannot be fully resupplied, and why", _run_each
+    )
+    _add_shared(
+        each, "a fault to study, such as line:12; may be repeated (default: every branch and bus)", False
+    )
+    each.add_argument(
+        "--only", action="append", default=[], metavar="TABLE", help="every fault of one table, such as line"
+    )
+    cluster.add_scheduler(each)
+    options.add_outputs(each, "write the table as .csv or .xlsx")
+
+
+def _add_shared(parser: argparse.ArgumentParser, fault_help: str, needs_fault: bool) -> None:
+    options.add_grid(parser)
+    parser.add_argument(
+        "--fault", type=_fault, action="append", required=needs_fault, metavar="TABLE:WHICH", help=fault_help
+    )
+    parser.add_argument("--planned", action="store_true", help="an outage for work, so no breaker trips")
+    parser.add_argument(
+        "--repair-hours", type=float, metavar="H", help="until the repair (default: the whole demand, else 1)"
+    )
+    options.add_search(parser, _METHODS)
+    options.add_switching(parser)
+    options.add_demand(parser)
+    options.add_limits(parser)
+
+
+def _fault(text: str) -> tuple[str, int | str]:
+    """Digits are an index. A name of digits goes in quotes that reach the command: line:'"12"'."""
+    element, _, which = text.partition(":")
+    if not (element and which):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a table and an index or name, such as line:12")
+    is_quoted = len(which) > 2 and which[0] == which[-1] == '"'
+    return element, int(which) if which.isdecimal() else which[1:-1] if is_quoted else which
+
+
+def _settings(args: argparse.Namespace, grid: Any) -> dict[str, Any]:
+    from pp_reconfig.cli.running import demand
+
+    own = {"demand": demand(args, grid), "planned": args.planned, "repair_hours": args.repair_hours}
+    return options.search_options(args) | options.switching_options(args) | own
+
+
+def _run(args: argparse.Namespace) -> int:
+    from pp_reconfig.cli.running import run_study
+    from pp_reconfig.studies.restore import restore
+
+    return run_study(args, lambda grid: restore(grid, args.fault, **_settings(args, grid)))
+
+
+def _run_each(args: argparse.Namespace) -> int:
+    from pp_reconfig.cases.lookup import open_grid
+    from pp_reconfig.cli.running import check_outputs
+    from pp_reconfig.cli.terminal import on_terminal
+    from pp_reconfig.model.errors import InputError
+    from pp_reconfig.report.export import check_table_ending, write_table
+    from pp_reconfig.studies.restore_each import restore_each
+    from pp_reconfig.studies.result import plain
+
+    if args.fault and args.only:
+        raise InputError("--fault and --only both choose the faults. Give one of them.")
+    check_outputs(args)
+    if args.output:
+        check_table_ending(args.output)
+    grid = open_grid(args.grid)
+    with cluster.connected(args.scheduler) as executor, on_terminal():
+        table = restore_each(
+            grid, args.fault or args.only or None, executor=executor, **_settings(args, grid)
+        )
+    if args.output:
+        write_table(table, args.output)
+    print(json.dumps(plain(table), indent=2) if args.json else _summary(table))
+    return 130 if table.attrs["missing"] else 0 if table.feasible.all() else 1
+
+
+def _summary(table: Any) -> str:
+    """The counts, and the faults that fall short, the worst first."""
+    from pp_reconfig.model.errors import counted
+    from pp_reconfig.studies.result import readable
+
+    short = table[~(table.fully_restored & table.feasible)]
+    lines = [
+        f"{counted(len(table), 'fault')} in {counted(table.zone.nunique(), 'zone')}: {len(table) - len(short):,} "
+        f"fully resupplied outside the zone and within the limits, {len(short):,} not."
+    ]
+    if table.attrs["missing"]:
+        lines.append(f"Interrupted: {counted(table.attrs['missing'], 'fault')} not studied.")
+    if len(short):
+        worst = short.sort_values("unsupplied_mw", ascending=False, kind="stable").head(_ROWS_SHOWN)
+        cells = readable(worst[["element", "index", "name", "operations", "unsupplied_mw"]])
+        rows = cells.loc[:, (cells != "").any()].to_string(index=False).splitlines()
+        lines += ["", *(f"{row}  {why}" for row, why in zip(rows, ["reason", *worst.reason], strict=True))]
+    if len(short) > _ROWS_SHOWN:
+        lines.append(f"... and {len(short) - _ROWS_SHOWN:,} more. -o table.csv writes all.")
+    return "\n".join(lines)

@@ -1,0 +1,75 @@
+"""Why load stays dark, and how much each tie could take."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.figures import VIOLATION
+from pp_reconfig.model.graph import adjacency, components
+from pp_reconfig.restoration.gauge import Gauge
+from pp_reconfig.restoration.problem import Problem
+from pp_reconfig.restoration.sections import SOURCES
+
+_HALVINGS = 14
+_MOST_DOUBLINGS = 20
+
+
+class DarkArea(NamedTuple):
+    nodes: np.ndarray  # by node
+    tie: int  # the edge that comes nearest to supplying more of it
+    breach: str  # the limit that it would break; empty if none
+
+
+def dark_areas(problem: Problem, gauge: Gauge, state: np.ndarray) -> list[DarkArea]:
+    """The connected parts with load that a plan could reach and leaves dark."""
+    sections = problem.sections
+    part = components(len(sections.weight), sections.ends[state])
+    dark = part != part[SOURCES]
+    inside = dark[sections.ends]
+    area = np.where(dark, components(len(dark), sections.ends[inside.all(axis=1)]), -1)
+    areas = []
+    for number in np.unique(area[dark & (sections.weight > 0)]).tolist():
+        ties = np.flatnonzero((area[sections.ends] == number).any(axis=1) & ~inside.all(axis=1)).tolist()
+        trials = [problem.closed(_with_nearest_load(problem, state, dark, tie)) for tie in ties]
+        best = int(np.argmin([gauge.violations(closed).sum() for closed in trials]))
+        nodes = (problem.section_of >= 0) & (area[problem.section_of] == number)
+        areas.append(DarkArea(nodes, int(sections.edge[ties[best]]), gauge.worst_breach(trials[best])))
+    return areas
+
+
+def _with_nearest_load(problem: Problem, state: np.ndarray, dark: np.ndarray, tie: int) -> np.ndarray:
+    """The state that supplies, through a tie, the nearest dark section with load and nothing beyond."""
+    sections = problem.sections
+    inner = np.flatnonzero(dark[sections.ends].all(axis=1))
+    neighbours = adjacency(sections.ends, inner)
+    entry = int(sections.ends[tie][dark[sections.ends[tie]]][0])
+    paths, queue = {entry: [tie]}, deque([entry])
+    while not sections.weight[section := queue.popleft()] > 0:
+        for link, other in neighbours[section]:
+            if other not in paths:
+                paths[other] = [*paths[section], link]
+                queue.append(other)
+    state = state.copy()
+    state[inner] = False
+    state[paths[section]] = True
+    return state
+
+
+def spare_mw(gauge: Gauge, closed: np.ndarray, node: int, power: complex) -> float:
+    """Step 8 of the paper's section 4: the load, at the power factor of `power`, that a supplied node can add."""
+    loading = gauge.loading._replace(load=gauge.loading.load.copy())
+
+    def holds(share: float) -> bool:
+        loading.load[:, node] = gauge.loading.load[:, node] + share * power
+        return not gauge.solver.figures(closed, loading)[:, VIOLATION].any()
+
+    low, high = 0.0, 1.0
+    while holds(high):
+        if high > 2**_MOST_DOUBLINGS:
+            return np.inf
+        low, high = high, 2 * high
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low * power.real * gauge.network.base_mva

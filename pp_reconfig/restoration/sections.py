@@ -1,0 +1,95 @@
+"""The graph that a search walks: *sections* that no switch can split, and the *links* between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.model.graph import components, without_leaves
+from pp_reconfig.model.network import Network
+from pp_reconfig.model.service import Switchgear
+from pp_reconfig.restoration.isolation import Isolation
+
+SOURCES = (
+    0  # the section of all sources. It holds no other node, so the feeders that leave it are independent.
+)
+WRAPPED = 3  # operations to move a live disconnector: open a breaker, move it, close the breaker
+
+
+class Sections(NamedTuple):
+    ends: np.ndarray  # [link, 2] sections, the lower first
+    edge: np.ndarray  # by link
+    movable: np.ndarray
+    given: np.ndarray  # closed once the faults are isolated
+    meshed: np.ndarray  # on or between loops that are closed then
+    operations: np.ndarray  # what moving it counts as
+    cost: np.ndarray
+    heads: np.ndarray  # the links that leave the sources
+    start: np.ndarray  # section s touches the links `around[start[s] : start[s + 1]]`
+    around: np.ndarray
+    weight: np.ndarray  # by section: its share of the weighted load that could be resupplied
+    keep: np.ndarray  # by section: has a bus with supply once the faults are isolated
+
+
+def build_sections(
+    network: Network, gear: Switchgear, isolation: Isolation, free: np.ndarray, weight: np.ndarray
+) -> tuple[Sections, np.ndarray]:
+    """The sections, and that of each node: -1 where no plan can reach it.
+
+    `free` marks the edges that a plan may move, and `weight` is by node.
+    """
+    ends, closed = network.edges.ends, isolation.closed
+    live = network.supplied(closed)
+    reachable = network.supplied(closed | free)
+    usable = (closed | free) & reachable[ends[:, 0]]
+    free = free & usable & ~_dead_ends(network, usable, live)
+    at_source = np.isin(ends, network.sources).any(axis=1)
+    part = network.parts(usable & ~free & ~at_source)
+    part[network.sources] = -1
+    section = np.full(network.node_count, -1)
+    section[reachable] = np.unique(part[reachable], return_inverse=True)[1]
+
+    edge = np.flatnonzero(usable & (section[ends[:, 0]] != section[ends[:, 1]]))
+    pairs, count = np.sort(section[ends[edge]], axis=1), section.max() + 1
+    by_section = np.argsort(pairs.ravel(), kind="stable")
+    dark = reachable & ~live
+    shares = np.bincount(section[dark], weight[dark], count)
+    wrapped = ~gear.breaks_load[edge] & live[ends[edge]].any(axis=1)
+    switches = gear.cost[gear.isolates & gear.breaks_load]
+    sections = Sections(
+        ends=pairs,
+        edge=edge,
+        movable=free[edge],
+        given=closed[edge],
+        meshed=_meshed(count, pairs, closed[edge]),
+        operations=np.where(wrapped, WRAPPED, 1),
+        cost=gear.cost[edge] + wrapped * (WRAPPED - 1) * (switches.min() if len(switches) else 0.0),
+        heads=np.flatnonzero(pairs[:, 0] == SOURCES),
+        start=np.searchsorted(pairs.ravel()[by_section], np.arange(count + 1)),
+        around=by_section // 2,
+        weight=shares / (shares.sum() or 1.0),
+        keep=np.bincount(section[: network.bus_count][live[: network.bus_count]], minlength=count) > 0,
+    )
+    return sections, section
+
+
+def _dead_ends(network: Network, usable: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """By edge: it is the only way to supplied buses, and leads nowhere else. No plan opens it."""
+    ends, root = network.edges.ends, int(network.sources[0])
+    loose = np.bincount(ends[usable].ravel(), minlength=len(live)) == 1
+    loose[: network.bus_count] = False
+    anchored = np.concatenate([np.flatnonzero(~live | loose), network.sources])
+    anchors = np.column_stack([anchored, np.full(len(anchored), root)])
+    chosen = np.concatenate([np.flatnonzero(usable), len(ends) + np.arange(len(anchors))])
+    core = without_leaves(len(live), np.concatenate([ends, anchors]), chosen, root)
+    return ~np.isin(np.arange(len(ends)), core)
+
+
+def _meshed(count: int, pairs: np.ndarray, closed: np.ndarray) -> np.ndarray:
+    meshed = np.zeros(len(pairs), dtype=bool)
+    if loop_count(count, pairs[closed]):
+        meshed[without_leaves(count, pairs, np.flatnonzero(closed), SOURCES)] = True
+    return meshed
+
+
+def loop_count(node_count: int, ends: np.ndarray) -> int:
+    return len(ends) - node_count + int(components(node_count, ends).max()) + 1

@@ -1,0 +1,129 @@
+"""The result of `restore`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.grid import Change
+from pp_reconfig.model.budget import Budget
+from pp_reconfig.model.errors import counted, describe, listing
+from pp_reconfig.restoration.planner import Outage, Solution
+from pp_reconfig.studies import restoration_tables as tables
+from pp_reconfig.studies.restoration_sheet import Sheet
+from pp_reconfig.studies.restorer import Restorer
+from pp_reconfig.studies.result import Run, power_text
+from pp_reconfig.studies.switching import SwitchingResult, extremes_text
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Restoration(SwitchingResult):
+    """A plan for the time until the repair. Over a demand, powers are means and the extremes are the worst."""
+
+    faults: list[tuple[str, int]]
+    restored_mw: float  # dark once the faults are isolated, and resupplied by the plan
+    unsupplied_mw: float  # dark until the repair, the zone included
+    unsupplied_customers: float
+    proven_minimal: bool  # no plan supplies more, and none as much with fewer or cheaper operations
+    repair_hours: float
+    energy_not_supplied_mwh: float
+    customer_minutes: float
+    loss_mw: float
+    min_vm_pu: float
+    max_loading_percent: float
+    fails_from_step: object  # of the demand; None if the plan holds throughout
+    unsupplied: pd.DataFrame
+    alternatives: pd.DataFrame
+    ties: pd.DataFrame
+    back_to_normal: pd.DataFrame
+    _faulted: np.ndarray  # edges
+    _zone: np.ndarray  # by node
+    _disconnections: tuple[Change, ...]  # of the sources in the zone
+
+    _title = "Restoration"
+    _tables_in_summary = ("operations", "unsupplied", "alternatives", "ties", "back_to_normal")
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the plan meets every limit, but for violations that were there before and have not grown."""
+        return bool(self.violations["existing"].all())
+
+    def _changes(self) -> list[Change]:
+        return [*super()._changes(), *self._disconnections]
+
+    def _verdict(self) -> str:
+        existing = int(self.violations["existing"].sum())
+        if not self.feasible:
+            since = "" if self.fails_from_step is None else f", from step {self.fails_from_step}"
+            return f"NOT FEASIBLE, {counted(len(self.violations) - existing, 'new violation')}{since}"
+        return f"no new violation, {existing:,} from before the fault" if existing else "all limits met"
+
+    def _facts(self) -> dict[str, str]:
+        isolating = int((self.operations.stage == "isolate").sum())
+        proof = "proven minimal" if self.proven_minimal else "not proven minimal"
+        customers = counted(round(self.unsupplied_customers), "customer")
+        return {
+            "Faults": listing(describe(*fault) for fault in self.faults),
+            "Operations": f"{isolating} to isolate, {len(self.operations) - isolating} to restore ({proof})",
+            "Restored": power_text(self.restored_mw),
+            "Unsupplied": f"{power_text(self.unsupplied_mw)}, {customers}",
+            "Interruption": f"{self.energy_not_supplied_mwh:,.3f} MWh and {self.customer_minutes:,.0f} customer "
+            f"minutes, for a repair in {self.repair_hours:g} h",
+            "Loss": power_text(self.loss_mw),
+            **extremes_text(self.min_vm_pu, self.max_loading_percent),
+        }
+
+
+def wrap(
+    restorer: Restorer, outage: Outage, solution: Solution, budget: Budget, run: Callable[[str], Run]
+) -> Restoration:
+    sheet, verified = Sheet(restorer, outage, solution), restorer.verify(outage, solution.closed)
+    energy_mwh, customer_minutes = sheet.interruption()
+    notes = [*_notes(restorer, outage, solution), *sheet.notes, *budget.notes()]
+    return Restoration(
+        faults=[(fault.element, fault.label) for fault in outage.faults],
+        operations=sheet.operations(),
+        restored_mw=sheet.restored_mw(sheet.live),
+        unsupplied_mw=sheet.unsupplied_mw(sheet.live),
+        unsupplied_customers=sheet.unsupplied_customers(sheet.live),
+        proven_minimal=solution.problem.proven,
+        repair_hours=float(restorer.hours.sum()),
+        energy_not_supplied_mwh=energy_mwh,
+        customer_minutes=customer_minutes,
+        loss_mw=verified.loss_mw,
+        min_vm_pu=verified.min_vm_pu,
+        max_loading_percent=verified.max_loading_percent,
+        fails_from_step=verified.fails_from_step,
+        violations=verified.violations,
+        unsupplied=pd.DataFrame(
+            tables.dark_parts(restorer, outage, solution, sheet.live), columns=tables.Dark._fields
+        ),
+        alternatives=tables.alternatives(restorer, outage, solution, sheet, budget),
+        ties=tables.ties(restorer, outage, solution, sheet.isolated),
+        back_to_normal=sheet.back_to_normal(),
+        notes=tuple(notes),
+        _network=restorer.grid.network,
+        _closed=solution.closed,
+        _faulted=outage.isolation.faulted,
+        _zone=outage.isolation.zone,
+        _disconnections=tuple(map(restorer.grid.disconnection, restorer.generators_in(outage, sources=True))),
+        _run=run(verified.sentence),
+    )
+
+
+def _notes(restorer: Restorer, outage: Outage, solution: Solution) -> list[str]:
+    notes = [] if restorer.demand is None else list(restorer.demand._notes)
+    if idle := [describe(*fault[:3]) for fault in outage.faults if not (fault.edges or fault.nodes)]:
+        notes.append(f"Out of service already, so there is nothing to isolate: {listing(idle)}.")
+    if units := [describe(*unit[:3]) for unit in restorer.generators_in(outage, sources=False)]:
+        notes.append(
+            f"Generation in the zone could feed it. Disconnect and lock before work starts: {listing(units, 40)}."
+        )
+    moved = solution.closed != outage.isolation.closed
+    isolated = outage.network.supplied(outage.isolation.closed)
+    if (moved & ~solution.closed & isolated[outage.network.edges.ends[:, 0]]).any():
+        notes.append(
+            "Load moves between healthy feeders. To stay radial, it is off between opening and closing."
+        )
+    return notes

@@ -1,0 +1,120 @@
+"""The tables that explain a plan: what stays dark and why, the ties, and the other plans."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.flow.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.model.budget import Budget
+from pp_reconfig.restoration.diagnosis import dark_areas, spare_mw
+from pp_reconfig.restoration.planner import Outage, Solution
+from pp_reconfig.restoration.problem import Plan
+from pp_reconfig.studies.restoration_sheet import Sheet
+from pp_reconfig.studies.restorer import Restorer
+
+IN_THE_ZONE = "in the isolated zone"
+
+
+class Dark(NamedTuple):
+    buses: list[int]
+    load_mw: float
+    customers: float
+    reason: str
+
+
+def dark_parts(restorer: Restorer, outage: Outage, solution: Solution, live: np.ndarray) -> list[Dark]:
+    """Every bus that loses supply until the repair, grouped by the reason."""
+    planner, network, zone = restorer.planner, outage.network, outage.isolation.zone
+    reachable = solution.problem.section_of >= 0
+    groups = [(zone, IN_THE_ZONE), (~reachable, "no switch that may move connects it to a source")]
+    for area in dark_areas(solution.problem, solution.gauge, solution.plan.state):
+        if area.breach:
+            groups.append((area.nodes, f"with more load through {network.describe(area.tie)}, {area.breach}"))
+        elif planner.max_operations is not None:
+            groups.append((area.nodes, f"more would take over max_operations={planner.max_operations}"))
+        else:
+            groups.append((area.nodes, "the search ended before it found a way"))
+    groups.append((reachable, "has no load to resupply"))
+    left, parts, consumers = planner.supplied & ~live, [], planner.consumers
+    for nodes, reason in groups:
+        chosen, left = left & nodes, left & ~nodes
+        if buses := network.nodes.bus[chosen[: network.bus_count]].tolist():
+            totals = (float(values[chosen].sum()) for values in (consumers.load_mw, consumers.customers))
+            parts.append(Dark(buses, *totals, reason))
+    return parts
+
+
+def ties(restorer: Restorer, outage: Outage, solution: Solution, isolated: np.ndarray) -> pd.DataFrame:
+    """The variants of one operation: each tie onto a dark island, what it can take, and what stops it."""
+    network, problem, closed = outage.network, solution.problem, outage.isolation.closed
+    edges, gauge, part = network.edges, solution.gauge, network.parts(closed)
+    power = np.average(gauge.loading.load, axis=0, weights=restorer.hours)
+    load_mw, rows = restorer.planner.consumers.load_mw, []
+    for edge in problem.sections.edge[~problem.sections.given].tolist():
+        far, near = sorted(edges.ends[edge].tolist(), key=isolated.__getitem__)
+        island = part == part[far]
+        if isolated[far] or not isolated[near] or not load_mw[island].any():
+            continue
+        variant = closed.copy()
+        variant[edge] = True
+        drawn = power[island & (power.real > 0)].sum() or load_mw[island].sum() / network.base_mva
+        spare = spare_mw(gauge, closed, near, complex(drawn))
+        name = None if pd.isna(edges.name[edge]) else edges.name[edge]
+        label = str(edges.element[edge]), int(edges.index[edge]), name
+        rows.append((*label, load_mw[island].sum(), spare, gauge.worst_breach(variant)))
+    table = pd.DataFrame(
+        rows, columns=["element", "index", "name", "island_mw", "spare_mw", "if_closed_alone"]
+    )
+    return table.sort_values("spare_mw", ascending=False, kind="stable", ignore_index=True)
+
+
+def alternatives(
+    restorer: Restorer, outage: Outage, solution: Solution, sheet: Sheet, budget: Budget
+) -> pd.DataFrame:
+    """The plan, then the best others for each number of operations, then those that hold only at first."""
+    plans = [solution.plan, *_undominated(solution.problem.plans())]
+    if len(restorer.hours) > 1 and not budget.spent():
+        at_first = restorer.planner.problem(outage, solution.gauge.at([0]), budget)
+        restorer.search(at_first)
+        plans += _undominated(at_first.plans())
+    distinct = {plan.state.tobytes(): plan for plan in plans}.values()
+    table = pd.DataFrame([_alternative(restorer, outage, solution, sheet, plan) for plan in distinct])
+    table = table.loc[[0, *table[1:].sort_values("feasible", ascending=False, kind="stable").index]]
+    unused = {"fails_from_step": restorer.demand is None, "cut": not table["cut"].map(len).any()}
+    unused["cost"] = (table.cost == table.operations).all()
+    table = table.drop(columns=[column for column, is_unused in unused.items() if is_unused])
+    return table.reset_index(drop=True)
+
+
+def _undominated(plans: list[Plan]) -> list[Plan]:
+    """Those that no plan of fewer operations matches. `plans` are ranked."""
+    return [
+        plan
+        for place, plan in enumerate(plans)
+        if not any(better.operations < plan.operations for better in plans[:place])
+    ]
+
+
+def _alternative(restorer: Restorer, outage: Outage, solution: Solution, sheet: Sheet, plan: Plan) -> dict:
+    edges, closed = outage.network.edges, solution.problem.closed(plan.state)
+    figures = restorer.planner.gauge.on(outage.network).figures(closed)
+    live, moved = outage.network.supplied(closed), closed != outage.isolation.closed
+    holds = figures[:, VIOLATION] == 0
+    complete = 1.0 if not solution.problem.sections.weight.any() else plan.weight
+    return {
+        "operations": plan.operations,
+        "cost": plan.cost,
+        "grade": round(10 * complete * np.average(np.minimum.accumulate(holds), weights=restorer.hours), 2)
+        + 0.0,
+        "restored_mw": sheet.restored_mw(live),
+        "unsupplied_mw": sheet.unsupplied_mw(live),
+        "loss_mw": np.average(figures[:, LOSS], weights=restorer.hours) * outage.network.base_mva,
+        "min_vm_pu": figures[:, MIN_VM].min(),
+        "max_loading_percent": figures[:, MAX_LOADING].max() if np.isfinite(edges.rating).any() else np.nan,
+        "feasible": bool(holds.all()),
+        "fails_from_step": restorer.step_label(figures[:, VIOLATION]),
+        "close": edges.index[moved & closed].tolist(),
+        "open": edges.index[moved & ~closed & edges.switchable].tolist(),
+        "cut": edges.index[moved & ~edges.switchable].tolist(),
+    }
