@@ -29,6 +29,7 @@ _HOMES = {
     "ReconfigError": "model.errors",
     "ReconfigWarning": "model.errors",
     "VerificationError": "model.errors",
+    "batch": "studies.batch",
     "check": "studies.check",
     "dispatch_reactive": "studies.reactive",
     "read": "adapters.files",

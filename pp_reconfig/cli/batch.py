@@ -1,2 +1,124 @@
-def register(commands):
-    pass
+"""`pp-reconfig batch`."""
+
+import argparse
+import glob
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pp_reconfig.cli import options
+from pp_reconfig.cli.cluster import add_scheduler, connected
+from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.options import check_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_GRID_ENDINGS = (".json", ".xlsx", ".m", ".mat")
+_SHOWN = ["grid", "seed", "feasible", "initial_loss_mw", "loss_mw", "lower_bound_mw", "operations"]
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "batch", "reconfigure many grids, or one with many seeds", _run)
+    parser.add_argument(
+        "grids", nargs="+", metavar="GRID", help="a grid as for the other commands, or a folder of grid files"
+    )
+    options.add_search(parser, ["auto", "copt_ainet", "evolutionary", "exact"])
+    parser.add_argument(
+        "--seeds", type=int, default=1, metavar="N", help="run N seeds, from --seed on (default: 1)"
+    )
+    parser.add_argument(
+        "--max-operations", type=int, metavar="N", help="the most switch operations in a grid"
+    )
+    add_scheduler(parser)
+    options.add_limits(parser)
+    group = parser.add_argument_group("output")
+    group.add_argument("-o", "--output", type=Path, metavar="TABLE", help="write the rows as .csv or .xlsx")
+    group.add_argument(
+        "--resume",
+        type=Path,
+        metavar="FILE",
+        help="note finished runs here, and skip those that it holds (default with -o: TABLE.resume)",
+    )
+    group.add_argument("--json", action="store_true", help="print JSON in place of the summary")
+    group.add_argument("--overwrite", action="store_true", help="allow the table to replace an input file")
+
+
+def _run(args: argparse.Namespace) -> int:
+    from pp_reconfig.cli.terminal import on_terminal
+    from pp_reconfig.report.export import write_table
+    from pp_reconfig.studies.batch import NOT_RUN, batch
+    from pp_reconfig.studies.result import plain
+
+    check_number("--seeds", args.seeds, 1, whole=True)
+    resume = args.resume or (args.output and args.output.with_name(f"{args.output.name}.resume"))
+    grids = [grid for word in args.grids for grid in _expanded(word)]
+    if args.output:
+        grids = _apart_from_output(grids, args, resume)
+    settings = options.search_options(args) | {"max_operations": args.max_operations}
+    seeds = range(first := settings.pop("seed"), first + args.seeds)
+    with connected(args.scheduler) as executor, on_terminal():
+        table = batch(grids, seeds=seeds, executor=executor, resume=resume, **settings)
+    if args.output:
+        write_table(table, args.output)
+    print(json.dumps(plain(table), indent=2) if args.json else _summary(table))
+    if (table.error == NOT_RUN).any():
+        advice = (
+            "Run the same command to go on." if resume else "With -o or --resume, a batch can go on later."
+        )
+        print(f"pp-reconfig: interrupted. {advice}", file=sys.stderr)
+        return 130
+    return 2 if table.error.notna().any() else 0 if table.feasible.all() else 1
+
+
+def _expanded(word: str) -> list[str]:
+    """The grids in a folder, or those that match a pattern which the shell left alone. Any other word stays."""
+    path = Path(word)
+    try:
+        if path.is_dir() and not _is_feeder(path):
+            inside = (entry for entry in path.iterdir() if not entry.name.startswith((".", "~$")))
+            found = [
+                str(entry) for entry in inside if entry.suffix.lower() in _GRID_ENDINGS or _is_feeder(entry)
+            ]
+        else:
+            found = [] if path.exists() else glob.glob(word)  # noqa: PTH207 (Path.glob takes no absolute pattern)
+    except OSError:  # its row will say why
+        found = []
+    return sorted(found) or [word]
+
+
+def _is_feeder(path: Path) -> bool:
+    return (path / "buses.csv").exists()
+
+
+def _apart_from_output(grids: list[str], args: argparse.Namespace, resume: Path) -> list[str]:
+    """Refuse a table that cannot be written or would replace an input. That of an earlier run is no input."""
+    from pp_reconfig.report.export import check_table_ending
+
+    output = args.output
+    check_table_ending(output)
+    if not output.resolve().parent.is_dir():
+        raise InputError(f"{output}: the folder {output.parent} does not exist. Create it first.")
+    if output.resolve() == resume.resolve():
+        raise InputError("The table and the resume file have the same name. Give each its own.")
+    if args.resume is None and resume.exists():
+        grids = [grid for grid in grids if Path(grid).resolve() != output.resolve()]
+    inputs = [Path(grid) for grid in grids if Path(grid).exists()]
+    inputs += [file for folder in inputs if folder.is_dir() for file in folder.glob("*.csv")]
+    if output.exists() and not args.overwrite and any(map(output.samefile, inputs)):
+        raise InputError(f"{output} is an input of this command. Choose another name, or add --overwrite.")
+    return grids
+
+
+def _summary(table: "pd.DataFrame") -> str:
+    from pp_reconfig.studies.batch import NOT_RUN, tally
+    from pp_reconfig.studies.result import readable
+
+    solved = table.loc[table.error.isna(), [column for column in _SHOWN if column in table]]
+    failed = table[table.error.notna() & (table.error != NOT_RUN)].drop_duplicates(["grid", "error"])
+    parts = [readable(solved).to_string(index=False)] if len(solved) else []
+    if len(failed):
+        errors = (f"{row.grid}: {row.error.removeprefix(f'{row.grid}: ')}" for row in failed.itertuples())
+        parts.append("Errors\n" + "\n".join(f"  - {error}" for error in errors))
+    return "\n\n".join([*parts, tally(table)])

@@ -2,30 +2,30 @@
 
 import multiprocessing
 import pickle
-import signal
 import sys
-import threading
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import closing
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from contextlib import closing, suppress
 from functools import partial
 from itertools import islice
-from multiprocessing.context import SpawnContext, SpawnProcess
 from queue import Empty, SimpleQueue
-from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from pp_reconfig.model.budget import Budget, Monitor, available_cores, monitored
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.errors import InputError, ReconfigError
+from pp_reconfig.studies.workers import NoParcel, local_pool, work
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Workers: TypeAlias = "Executor | Client | None"
-Shared, Item, Outcome = TypeVar("Shared"), TypeVar("Item"), TypeVar("Outcome")
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 _Finished = Generator[tuple[int, Any], None, None]  # positions and outcomes, as they come
+_FATAL = object()  # the outcome of an item that ends every process that runs it
 
 
 def spread(
@@ -38,6 +38,7 @@ def spread(
     text: str,
     processes: bool = False,
     on_finish: Callable[[int, Outcome], None] | None = None,
+    on_crash: Callable[[Item], Outcome] | None = None,
 ) -> dict[int, Outcome]:
     """`function(shared, item)` for each item, by the item's position and in that order.
 
@@ -53,13 +54,16 @@ def spread(
         processes: Use the local cores through processes, not threads. They take seconds to start, which
             pays for long work that holds the GIL.
         on_finish: Called in this thread with each position and outcome, as they come.
+        on_crash: Gives the outcome of an item that ends its worker process each time. Without it, that is an error.
     """
     check_executor(executor)
     outcomes = {}
     with closing(_run(partial(function, shared), items, executor, budget, processes)) as finished:
         for position, outcome in finished:
-            if budget.interrupted():  # the item may have been cut short
+            if _is_interrupted(budget):  # the item may have been cut short
                 break
+            if outcome is _FATAL:
+                outcome = (on_crash or _refuse_crash)(items[position])
             outcomes[position] = outcome
             if on_finish:
                 on_finish(position, outcome)
@@ -75,6 +79,14 @@ def check_executor(executor: object) -> None:
         )
 
 
+def _refuse_crash(item: object) -> Any:
+    raise ReconfigError(f"Each worker process that ran {item!r:.80} ended. It may have run out of memory.")
+
+
+def _is_interrupted(budget: Budget) -> bool:
+    return budget.interrupted() or budget.stopped_by == "Ctrl-C"
+
+
 def _is_dask(executor: object) -> bool:
     distributed = sys.modules.get("distributed")  # whoever has a client has imported it
     return distributed is not None and isinstance(executor, distributed.Client)
@@ -87,7 +99,7 @@ def _run(task: Callable, items: Sequence, executor: Any, budget: Budget, process
         return _on_dask(executor, task, items, budget)
     if isinstance(executor, ThreadPoolExecutor):
         return _on_threads(executor, task, items, budget)
-    return _on_processes(executor, _pack(task), items, budget)
+    return _on_executor(executor, _pack(task), items, budget)
 
 
 def _locally(task: Callable, items: Sequence, budget: Budget, processes: bool) -> _Finished:
@@ -98,12 +110,7 @@ def _locally(task: Callable, items: Sequence, budget: Budget, processes: bool) -
                 return
             yield position, _quietly(budget, task, item)
     elif processes and not multiprocessing.current_process().daemon and (parcel := _pack_for_spawn(task)):
-        context = _Context()
-        with ProcessPoolExecutor(cores, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-            try:
-                yield from _on_processes(pool, parcel, items, budget)
-            finally:
-                context.end_workers()
+        yield from _on_own_processes(cores, parcel, items, budget)
     else:
         with ThreadPoolExecutor(cores) as threads:
             yield from _on_threads(threads, task, items, budget)
@@ -118,31 +125,57 @@ def _on_threads(executor: Executor, task: Callable, items: Sequence, budget: Bud
 
 def _on_dask(client: Any, task: Callable, items: Sequence, budget: Budget) -> _Finished:
     import cloudpickle
+    from distributed import KilledWorker
 
-    key, pending = uuid.uuid4().hex, _Pending(budget)
+    key, pending = uuid.uuid4().hex, _Pending(budget, fatal=(KilledWorker,))
     with warnings.catch_warnings():
         # Dask advises `scatter`, but scattered data dies with its worker. A task's result is made anew.
         warnings.filterwarnings("ignore", "Sending large graph")
         parcel = client.submit(bytes, _pack(task, cloudpickle.dumps), key=f"model-{key}")
         packed = [_pack(item, cloudpickle.dumps) for item in items]  # Dask would search a net for futures
-        futures = client.map(_work, packed, name=key, parcel=parcel, key="pp-reconfig", pure=False)
+        futures = client.map(work, packed, name=key, parcel=parcel, key="pp-reconfig", pure=False)
     for position, future in enumerate(futures):
         pending.add(position, future)
     yield from pending.outcomes()
 
 
-def _on_processes(executor: Executor, parcel: bytes, items: Sequence, budget: Budget) -> _Finished:
+def _on_executor(executor: Executor, parcel: bytes, items: Sequence, budget: Budget) -> _Finished:
+    try:
+        yield from _on_processes(executor, parcel, dict(enumerate(items)), budget)
+    except BrokenExecutor as error:
+        raise ReconfigError(
+            f"The executor has lost a worker and cannot go on. Start a new one. ({error})"
+        ) from error
+
+
+def _on_own_processes(cores: int, parcel: bytes, items: Sequence, budget: Budget) -> _Finished:
+    """A worker that dies takes its pool along. The items that were running are then tried one by one."""
+    left = dict(enumerate(items))
+    while left and not budget.spent():
+        with suppress(BrokenExecutor), local_pool(cores) as pool:
+            for position, outcome in _on_processes(pool, parcel, left.copy(), budget):
+                del left[position]
+                yield position, outcome
+        for position in [] if budget.spent() else list(left)[:cores]:
+            try:
+                with local_pool(1) as pool:
+                    yield from _on_processes(pool, parcel, {position: left.pop(position)}, budget)
+            except BrokenExecutor:
+                yield position, _FATAL
+
+
+def _on_processes(executor: Executor, parcel: bytes, items: dict[int, Any], budget: Budget) -> _Finished:
     """An executor cannot address a worker. So each gets one item at a time, and asks if it lacks the parcel."""
-    key, pending, waiting = uuid.uuid4().hex, _Pending(budget), iter(range(len(items)))
+    key, pending, waiting = uuid.uuid4().hex, _Pending(budget), iter(items)
 
     def submit(position: int, enclosed: bytes | None) -> None:
-        pending.add(position, executor.submit(_work, _pack(items[position]), key, enclosed))
+        pending.add(position, executor.submit(work, _pack(items[position]), key, enclosed))
 
     for position in islice(waiting, getattr(executor, "_max_workers", None) or 256):
         submit(position, parcel)
     with closing(pending.outcomes()) as outcomes:
         for position, outcome in outcomes:
-            if outcome is _NoParcel:
+            if outcome is NoParcel:
                 submit(position, parcel)
                 continue
             for following in islice(waiting, 1):
@@ -153,8 +186,8 @@ def _on_processes(executor: Executor, parcel: bytes, items: Sequence, budget: Bu
 class _Pending:
     """Futures of either kind that are waited for until the budget is spent. The rest are cancelled."""
 
-    def __init__(self, budget: Budget) -> None:
-        self._budget = budget
+    def __init__(self, budget: Budget, fatal: tuple[type[Exception], ...] = ()) -> None:
+        self._budget, self._fatal = budget, fatal
         self._futures: dict[int, Any] = {}
         self._done: SimpleQueue[int] = SimpleQueue()
 
@@ -169,10 +202,16 @@ class _Pending:
                     position = self._done.get(timeout=0.1)
                 except Empty:
                     continue
-                yield position, self._futures.pop(position).result()
+                yield position, self._outcome(position)
         finally:
             for future in self._futures.values():
                 future.cancel()
+
+    def _outcome(self, position: int) -> object:
+        try:
+            return self._futures.pop(position).result()
+        except self._fatal:
+            return _FATAL
 
 
 class _Quiet(Monitor):
@@ -183,7 +222,7 @@ class _Quiet(Monitor):
 
     @property
     def interrupted(self) -> bool:  # type: ignore[override]
-        return self._budget.interrupted()
+        return _is_interrupted(self._budget)
 
 
 def _quietly(budget: Budget, task: Callable, item: object) -> object:
@@ -208,48 +247,3 @@ def _pack_for_spawn(task: Callable) -> bytes | None:
     except InputError:
         return None
     return None if b"__main__" in parcel else parcel
-
-
-class _NoParcel:
-    """A worker's answer when it has not been sent the task yet."""
-
-
-_unpacked: dict[str, Callable] = {}  # in a worker process: the tasks of the latest calls
-_unpacking = threading.Lock()
-
-
-def _work(item: bytes, name: str, parcel: bytes | None) -> object:
-    with _unpacking:
-        if name not in _unpacked:
-            if parcel is None:
-                return _NoParcel
-            for old in list(_unpacked)[:-1]:
-                del _unpacked[old]
-            _unpacked[name] = pickle.loads(parcel)
-        task = _unpacked[name]
-    return task(pickle.loads(item))
-
-
-class _Worker(SpawnProcess):
-    """A fresh interpreter that does not run the user's script again, so that needs no `__main__` guard."""
-
-    def start(self) -> None:
-        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-        try:
-            super().start()
-        finally:
-            sys.modules["__main__"] = script
-
-
-class _Context(SpawnContext):
-    def __init__(self) -> None:
-        self._workers: list[_Worker] = []
-
-    def Process(self, *args: Any, **kwargs: Any) -> _Worker:  # type: ignore[override]
-        self._workers.append(_Worker(*args, **kwargs))
-        return self._workers[-1]
-
-    def end_workers(self) -> None:
-        for worker in self._workers:
-            if worker.is_alive():
-                worker.terminate()

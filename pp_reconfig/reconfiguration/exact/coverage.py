@@ -29,7 +29,7 @@ def check_grid(wiring: Wiring) -> None:
         (edges.z[:, 0].real < 0, "it has a negative resistance"),
         ((edges.y.real < -_ROUNDING).any(axis=1), "it has a negative conductance"),
     ):
-        for edge in np.flatnonzero(found & wiring.live):
+        for edge in np.flatnonzero(found & wiring.live).tolist():
             raise refusal(f"{network.describe(edge)}: {cause}")
     for edge in _mixing_switches(wiring):
         raise refusal(

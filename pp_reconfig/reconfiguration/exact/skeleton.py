@@ -50,7 +50,7 @@ class Skeleton:
 
     def __init__(self, part: Part, most_loss: float) -> None:
         self._wiring, self.space = part.wiring, part.wiring.space
-        wiring, network = self._wiring, self.space.network
+        wiring = self._wiring
         self._arcs: dict[int, set[int]] = defaultdict(set)  # by site: the arcs that leave it
         for edge in part.edges.tolist():
             for side in range(2):
