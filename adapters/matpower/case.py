@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pp_reconfig.adapters.matpower import columns as col
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.errors import InputError, counted
 from pp_reconfig.model.sizes import MAX_BUSES, check_size
 
 Case = dict[str, Any]
@@ -148,9 +148,10 @@ def _table(name: str, value: object) -> np.ndarray:
     if table.size == 0:
         raise InputError(f"The {name} table is empty. A case needs a bus, a generator and a branch.")
     if table.ndim != 2 or table.shape[1] < len(headings):
+        hint = " A semicolon ends a row, so put blanks between cells." if table.shape[-1] == 1 else ""
         raise InputError(
-            f"The {name} table has {table.shape[-1]} columns. Give at least these {len(headings)}: "
-            f"{', '.join(headings)}."
+            f"The {name} table has {counted(table.shape[-1], 'column')}. Give at least these "
+            f"{len(headings)}: {', '.join(headings)}.{hint}"
         )
     if name == "bus":
         check_size("The case", len(table), MAX_BUSES, "buses")

@@ -205,6 +205,8 @@ class Expressions:
             usual = widths.most_common(1)[0][0]
             odd = next(number for number, row in enumerate(rows) if len(row) != usual)
             message = f"this row has {len(rows[odd])} cells where others have {usual}. Give all the same."
+            if min(widths) == 1 and max(widths) == 2:
+                message = "semicolons seem to part the cells, but a semicolon ends a row. Put blanks there."
             raise self._scanner.error(message, starts[odd])
 
     @contextmanager
