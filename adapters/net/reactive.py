@@ -142,8 +142,9 @@ class NetDispatch:
             elif moves:
                 positions = steps(low, high, 1)
                 admittances = self._shunt_admittances(row, np.r_[given[row], positions])
-                is_listed = ~np.isnan(admittances[1:])
-                effects = (admittances[1:] - admittances[0])[is_listed, np.newaxis]
+                listed = np.flatnonzero(~np.isnan(admittances[1:]))
+                listed = listed[np.argsort(admittances[1:].imag[listed], kind="stable")]
+                effects = (admittances[1:] - admittances[0])[listed, np.newaxis]
                 if not effects.size or np.isnan(effects).any():
                     self.unused.append(Unused("shunt", label, "its characteristic lacks its steps"))
                     continue
@@ -151,9 +152,7 @@ class NetDispatch:
                     Setpoint("shunt", label, "step", given[row]),
                     model.bus_cell(bus, model.SHUNT),
                 )
-                yield Control(
-                    "shunt", (setpoint,), positions[is_listed, np.newaxis], np.array([cell]), effects
-                )
+                yield Control("shunt", (setpoint,), positions[listed, np.newaxis], np.array([cell]), effects)
 
     def _shunt_admittances(self, row: int, positions: np.ndarray) -> np.ndarray:
         """In per unit, and NaN at a step that the shunt's characteristic does not list."""

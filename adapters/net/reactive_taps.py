@@ -167,8 +167,12 @@ def _control(grid: NetModel, group: list[_Tap]) -> Control | None:
             values.append(tap.data[rows, winding])
     given = grid.network.data[cells]
     effects = np.hstack(values) - given
-    changes = (np.abs(effects) > 1e-13 * np.abs(given)).any(axis=0)
-    changes[model.TAP] = True
+    ratio = (
+        model.TAP
+        + model.BRANCH_WIDTH * np.abs(effects[:, model.TAP :: model.BRANCH_WIDTH]).max(axis=0).argmax()
+    )
+    is_changed = (np.abs(effects) > 1e-13 * np.abs(given)).any(axis=0)
+    changes = list(dict.fromkeys([ratio, *np.flatnonzero(is_changed)]))
     settings = np.column_stack([tap.positions[rows] for tap, rows in zip(group, chosen, strict=True)])
     setpoints = tuple(tap.setpoint for tap in group)
     return Control("tap", setpoints, settings, np.array(cells)[changes], effects[:, changes])

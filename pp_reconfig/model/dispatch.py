@@ -79,7 +79,7 @@ class Control:
     kind: Literal["voltage", "injection", "tap", "shunt"]
     setpoints: tuple[Setpoint, ...]
     settings: np.ndarray  # (position, setpoint): the values to write, in the user's units
-    cells: np.ndarray  # the cells of `Network.data` that it changes
+    cells: np.ndarray  # the cells of `Network.data` that it changes, the ratio or susceptance first
     effects: np.ndarray  # (position, cell): what it adds to them
 
     @property

@@ -1,11 +1,13 @@
 """The default method: relax, round progressively, and search around the rounded answer."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pp_reconfig.reactive.problem import Problem
 
+_FEW_SETTINGS = 2000  # with no more than these, and nothing continuous, all are tried
 _WATCHED_FROM = 0.6  # the share of its limit from which a branch's rating is given to Ipopt
 
 
@@ -15,6 +17,9 @@ class Auto:
 
 
 def search(problem: Problem, params: Auto, rng: np.random.Generator) -> None:
+    if problem.is_stepped.all() and math.prod(map(int, problem.highest + 1)) <= _FEW_SETTINGS:
+        _try_all(problem)
+        return
     from pp_reconfig.reactive.local_search import descend
 
     watched = ~(problem.evaluator.loadings() < _WATCHED_FROM)
@@ -22,6 +27,12 @@ def search(problem: Problem, params: Auto, rng: np.random.Generator) -> None:
         watched |= problem.evaluator.loadings() >= _WATCHED_FROM
     if outcome == "failed" or problem.is_stepped.all():
         descend(problem)
+
+
+def _try_all(problem: Problem) -> None:
+    settings = list(np.ndindex(*(problem.highest + 1).astype(int)))
+    for number in problem.budget.steps(len(settings), "trying every setting"):
+        problem.evaluate(np.array(settings[number], dtype=float))
 
 
 def _optimise(problem: Problem, watched: np.ndarray) -> str:

@@ -23,6 +23,7 @@ class ChuBeasley(Evolution):
             parents by unfitness. The paper always picks by fitness, which is 1.
     """
 
+    spread: float = 0.2
     searched_genes: int = 3
     search_steps: int = 5
     patience: float = 0.5

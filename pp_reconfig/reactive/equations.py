@@ -45,15 +45,20 @@ class Pair(NamedTuple):
 class SmoothData:
     """`Network.data` as a function of the positions, with a polynomial through each control's table.
 
+    The unknown of a control is its place: its position, with uneven steps stretched to their size.
     Where the polynomial misses a table, a parameter makes up the difference at a fixed position.
     """
 
-    def __init__(self, network: Network, controls: Sequence[Control], positions: SX) -> None:
+    def __init__(self, network: Network, controls: Sequence[Control], places: SX) -> None:
         entries: list[tuple[int, int, complex]] = []  # a cell, a term of the basis, and its weight
         self._misses: list[tuple[int, np.ndarray]] = []
+        self._uneven: dict[int, np.ndarray] = {}
         for number, control in enumerate(controls):
+            knots = _knots(control)
+            if not np.allclose(knots, np.arange(len(knots)), rtol=0, atol=1e-9):
+                self._uneven[number] = knots
             for cell, column in zip(control.cells, control.effects.T, strict=True):
-                fitted, miss = _fit(column)
+                fitted, miss = _fit(knots, column)
                 entries += [(cell, power * len(controls) + number, c) for power, c in enumerate(fitted)]
                 if miss.any():
                     term = (_DEGREE + 1) * len(controls) + 2 * len(self._misses)
@@ -61,7 +66,7 @@ class SmoothData:
                     self._misses.append((number, miss))
         cells, terms, coefficients = zip(*entries, strict=True)
         self.parameters = SX.sym("miss", 2 * len(self._misses))
-        share = positions / DM([max(len(control.settings) - 1, 1) for control in controls])
+        share = places / DM([max(len(control.settings) - 1, 1) for control in controls])
         basis = casadi.vertcat(*(share**degree for degree in range(_DEGREE + 1)), self.parameters)
         weights = csc_matrix((coefficients, (cells, terms)), (len(network.data), basis.numel()), complex)
         self.values = Pair(
@@ -69,16 +74,37 @@ class SmoothData:
             DM(network.data.imag) + _product(weights.imag, basis),
         )
 
+    def places(self, positions: np.ndarray) -> np.ndarray:
+        places = positions.copy()
+        for at, knots in self._uneven.items():
+            places[at] = np.interp(positions[at], np.arange(len(knots)), knots)
+        return places
+
+    def positions(self, places: np.ndarray) -> np.ndarray:
+        positions = places.copy()
+        for at, knots in self._uneven.items():
+            positions[at] = np.interp(places[at], knots, np.arange(len(knots)))
+        return positions
+
     def parameters_for(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         misses = [miss[int(low[at])] if low[at] == high[at] else 0 for at, miss in self._misses]
         return np.array(misses, dtype=complex).view(float)
 
 
-def _fit(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _knots(control: Control) -> np.ndarray:
+    """The place of each position, by how far the control's first cell has moved."""
+    strides = np.abs(np.diff(control.effects[:, 0]))
+    if not strides.any():
+        return np.arange(len(control.effects), dtype=float)
+    strides = np.maximum(strides, 1e-3 * strides.mean())
+    return np.r_[0, np.cumsum(strides / strides.mean())]
+
+
+def _fit(knots: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The polynomial of the lowest degree that meets a table from 0 to 1, and what it misses."""
     if len(column) <= 2:
         return np.diff(column, prepend=0), np.zeros(len(column))
-    share = np.linspace(0, 1, len(column))
+    share = knots / knots[-1]
     for degree in range(1, min(_DEGREE, len(column) - 1) + 1):
         fitted = polynomial.polyfit(share, column, degree)
         miss = column - polynomial.polyval(share, fitted)

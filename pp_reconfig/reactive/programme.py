@@ -17,7 +17,7 @@ Rows = tuple[SX, np.ndarray]  # a column of expressions, and the lowest and high
 
 
 class Programme:
-    """The unknowns are the positions, the voltages, the angles and, if `elastic`, the excesses.
+    """The unknowns are the controls' places, the voltages, the angles and, if `elastic`, the excesses.
 
     Only the `watched` branches have their rating held, since most are far from binding. In an
     elastic programme each limit may be passed at a high price, so that there is always an answer.
@@ -25,9 +25,9 @@ class Programme:
 
     def __init__(self, problem: Problem, watched: np.ndarray, *, elastic: bool) -> None:
         network, free = problem.network, ~problem.network.is_held
-        positions = SX.sym("position", len(problem.controls))
+        places = SX.sym("place", len(problem.controls))
         vm, va = SX.sym("vm", int(free.sum())), SX.sym("va", len(free))
-        self._data = SmoothData(network, problem.controls, positions)
+        self._data = SmoothData(network, problem.controls, places)
         equations = Equations(network, self._data.values, vm, va)
 
         voltages = (vm, _drawn_in(problem.bounds.vm[free]))
@@ -44,20 +44,26 @@ class Programme:
         constraints, self._constraint_range = _stacked([_balances(problem, equations), limits])
 
         objective = equations.loss / _loss_scale(problem) + PENALTY * casadi.sum1(excess)
-        unknowns = casadi.vertcat(positions, states)
+        unknowns = casadi.vertcat(places, states)
         self.nlp = {"x": unknowns, "p": self._data.parameters, "f": objective, "g": constraints}
-        self.start = np.r_[problem.start, np.abs(network.voltage[free]), angles, np.zeros(excess.numel())]
+        self.start = np.r_[
+            self._data.places(problem.start), np.abs(network.voltage[free]), angles, np.zeros(excess.numel())
+        ]
+        self._controls = len(problem.controls)
         self._first_excess = unknowns.numel() - excess.numel()
 
     def arguments(self, low: np.ndarray, high: np.ndarray) -> dict[str, Any]:
         """What a solver needs in order to keep the positions from `low` to `high`."""
         return {
-            "lbx": np.r_[low, self._state_range[:, 0]],
-            "ubx": np.r_[high, self._state_range[:, 1]],
+            "lbx": np.r_[self._data.places(low), self._state_range[:, 0]],
+            "ubx": np.r_[self._data.places(high), self._state_range[:, 1]],
             "lbg": self._constraint_range[:, 0],
             "ubg": self._constraint_range[:, 1],
             "p": self._data.parameters_for(low, high),
         }
+
+    def positions(self, unknowns: np.ndarray) -> np.ndarray:
+        return self._data.positions(unknowns[: self._controls])
 
     def violation(self, unknowns: np.ndarray) -> float:
         return float(unknowns[self._first_excess :].sum())

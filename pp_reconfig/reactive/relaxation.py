@@ -78,7 +78,7 @@ class Relaxation:
         unknowns, prices = answer["x"].full().ravel(), answer["lam_x"].full().ravel()
         violation = programme.violation(unknowns)
         return Point(
-            positions=np.clip(unknowns[: len(low)], low, high),
+            positions=np.clip(programme.positions(unknowns), low, high),
             low=low,
             high=high,
             loss=float(answer["f"]) - PENALTY * violation,

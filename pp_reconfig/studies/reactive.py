@@ -95,7 +95,7 @@ def dispatch_reactive(
     verdict, verification = _verify(adapted, problem, setpoints)
 
     history = pd.DataFrame(problem.history, columns=["evaluations", "loss_mw", "feasible"])
-    history["feasible"] &= not verdict.violations  # only the judge sees a fixed injection's limits
+    history["feasible"] &= not verdict.violations  # only the judge sees a fixed Qg
     result = DispatchResult(
         loss_mw=verdict.loss_mw,
         initial_loss_mw=adapted.initial_loss_mw,
