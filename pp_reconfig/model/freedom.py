@@ -115,14 +115,16 @@ def _fixed_loops(node_count: int, ends: np.ndarray, fixed: np.ndarray, root: int
     sets = DisjointSets()
     joins = np.array([sets.join(start, end) for start, end in ends[core].tolist()], dtype=bool)
     forest, chords = adjacency(ends, core[joins]), core[~joins]
-    return chords, [[int(chord), *shortest_path(forest, *ends[chord].tolist())] for chord in chords]
+    return chords, sorted(
+        sorted([int(chord), *shortest_path(forest, *ends[chord].tolist())]) for chord in chords
+    )
 
 
 def describe_loop(network: Network, loop: list[int]) -> str:
     """A loop by its branches, or by its switches if it has none."""
     edges = network.edges
     named = [edge for edge in loop if edges.element[edge] != "switch"] or loop
-    return listing(dict.fromkeys(f"{edges.element[e]} {edges.index[e]}" for e in sorted(named)), most=6)
+    return listing(dict.fromkeys(f"{edges.element[e]} {edges.index[e]}" for e in named), most=6)
 
 
 def freedom_notes(network: Network, freedom: Freedom) -> list[str]:

@@ -95,15 +95,21 @@ def _reheat_regions(problem: Problem, explorer: Explorer, count: int, rng: np.ra
 def _wander(explorer: Explorer, best: State, rng: np.random.Generator) -> State:
     """Anneal on exact flows, which see the limits that frozen currents do not."""
     steps = int(min(150 * len(best), _WORK / 4 / explorer.exchange_work)) + 1
+    if explorer.space.max_operations is None and rng.random() < 0.3:  # the best may lie in the wrong valley
+        best = _anneal(explorer, best, rng)
     found = explorer.wander(best, 10 ** rng.uniform(-1.5, 0.3), _COLD, steps, rng)
     return explorer.descend(found, width=4, margin=np.inf, passes=5)
 
 
 def _side_by_side(problem: Problem, crew: list[Explorer], run: Run, rng: np.random.Generator) -> None:
-    """One run for each explorer, all from the best state, with each outcome then merged into it."""
+    """One run for each explorer, from the best state, with each outcome then merged into it.
+
+    Under a cap on operations half start from the grid as given, where all operations are still to spend.
+    """
     start = problem.best
+    starts = [start, problem.start if problem.space.spare(start) < 4 else start] * (len(crew) // 2)
     with ThreadPoolExecutor(min(len(crew), available_cores())) as pool:
-        outcomes = list(pool.map(run, crew, [start] * len(crew), rng.spawn(len(crew))))
+        outcomes = list(pool.map(run, crew, starts, rng.spawn(len(crew))))
     for explorer in crew:
         problem.collect(explorer)
     for state in outcomes:

@@ -1,5 +1,6 @@
 """Counting the radial states, and scoring every one where they are few."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice, product
@@ -9,7 +10,7 @@ import numpy as np
 from pp_reconfig.model.loops import State
 from pp_reconfig.reconfiguration.problem import Problem
 
-_MOST_LOOPS = 16  # beyond it there are always too many states
+_MOST_LOOPS, _MOST_EXCHANGES = 16, 4  # beyond these there are always too many states
 _BATCH = 2000
 
 
@@ -27,6 +28,38 @@ def _bundles(problem: Problem) -> dict[int, list[int]]:
 
 
 def state_count(problem: Problem) -> float:
+    """About how many states `all_states` goes through."""
+    return min(_tree_count(problem), _reach_count(problem))
+
+
+def all_states(problem: Problem) -> Iterator[State]:
+    """Every radial state that `max_operations` allows."""
+    if _reach_count(problem) < _tree_count(problem):
+        return _within_reach(problem)
+    return filter(problem.space.allows, _all_trees(problem))
+
+
+def _reach_count(problem: Problem) -> float:
+    """n exchanges from the grid as given, taken up to k at a time. Infinite without a cap on operations."""
+    exchanges = problem.space.spare(problem.start) // 2
+    if problem.space.is_meshed or exchanges > _MOST_EXCHANGES:
+        return np.inf
+    choices = len(problem.explorer.neighbours(problem.start))
+    return sum(math.comb(choices, taken) for taken in range(exchanges + 1))
+
+
+def _within_reach(problem: Problem) -> Iterator[State]:
+    seen = border = {problem.start: None}
+    yield problem.start
+    for _ in range(problem.space.spare(problem.start) // 2):
+        border = {
+            near: None for state in border for near in problem.explorer.neighbours(state) if near not in seen
+        }
+        seen = seen | border
+        yield from border
+
+
+def _tree_count(problem: Problem) -> float:
     """The number of radial states, by Kirchhoff's theorem. Infinite for a grid of many loops.
 
     A chain of n picks can be open in n ways, so it enters the Laplacian with a conductance of 1 / n.
@@ -42,7 +75,7 @@ def state_count(problem: Problem) -> float:
     return float(np.exp(log_trees + np.log(ways).sum()))
 
 
-def all_states(problem: Problem) -> Iterator[State]:
+def _all_trees(problem: Problem) -> Iterator[State]:
     """Every radial state: a set of picks is one if their loop masks are independent over GF(2)."""
     bundles = list(_bundles(problem).items())
 
@@ -61,7 +94,7 @@ def all_states(problem: Problem) -> Iterator[State]:
 
 
 def search(problem: Problem) -> None:
-    states = filter(problem.space.allows, all_states(problem))
+    states = all_states(problem)
     while batch := list(islice(states, _BATCH)):
         if problem.budget.spent():
             return

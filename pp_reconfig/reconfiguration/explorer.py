@@ -103,6 +103,19 @@ class Explorer:
         picks = self._offers.pick
         return picks[: exchange.loop_picks(self.loops, self._tree, loop, picks)].tolist()
 
+    def neighbours(self, state: State, reach: int = frozen.UNLIMITED) -> list[State]:
+        """The allowed states one exchange away, with the open point moved by up to `reach` picks."""
+        self.stand_at(state)
+        found, spare, added = [], self.space.spare(state), self.loops.pick_operations
+        for loop, tie in enumerate(state):
+            picks, others = self.loop_picks(loop), state[:loop] + state[loop + 1 :]
+            origin, span = picks.index(tie), min(reach, len(picks) // 2)
+            near = {picks[(origin + step) % len(picks)] for step in range(-span, span + 1)} - {tie}
+            found += [
+                tuple(sorted((*others, pick))) for pick in sorted(near) if added[pick] - added[tie] <= spare
+            ]
+        return found
+
     def freeze(self, state: State) -> float:
         """Stand at `state` and freeze its currents. Returns the frozen cost for each loop.
 

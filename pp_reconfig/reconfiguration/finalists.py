@@ -76,15 +76,9 @@ def _climb(problem: Problem, passes: Check) -> list[State]:
 
 def _neighbours(problem: Problem, state: State) -> list[State]:
     """The scored states one exchange away; on a large grid, those near the open points."""
-    explorer, found = problem.explorer, []
+    explorer = problem.explorer
     reach = max(1, int(_WORK_FOR_NEIGHBOURS / (2 * max(len(state), 1) * explorer.exchange_work)))
     explorer.settle(state)
-    explorer.stand_at(state)
-    for loop, tie in enumerate(state):
-        picks = explorer.loop_picks(loop)
-        origin, span = picks.index(tie), min(reach, len(picks))
-        near = {picks[(origin + step) % len(picks)] for step in range(-span, span + 1)} - {tie}
-        found += [tuple(sorted({*state, pick} - {tie})) for pick in sorted(near)]
-    allowed = list(filter(problem.space.allows, found))
-    problem.score_all(allowed)
-    return allowed
+    found = explorer.neighbours(state, reach)
+    problem.score_all(found)
+    return found

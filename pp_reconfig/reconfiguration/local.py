@@ -199,7 +199,8 @@ def wander(
     """Anneal on the exact cost plus a penalty on the violation, and leave the best state met in `best`.
 
     The penalty rises while the walk breaks a limit and falls while it does not, which keeps it
-    near the border, where the optimum of a binding limit lies.
+    near the border, where the optimum of a binding limit lies. The temperature includes a share of the
+    penalty paid, so that the walk also climbs out of a local minimum of the violation.
     """
     violation, cost = total(bench)
     least_violation, least_cost, least_spare = np.inf, np.inf, spare
@@ -208,7 +209,9 @@ def wander(
         loop = below(random, len(tree.opened))
         tie, count = tree.opened[loop], price_loop(loops, tree, frozen, loop, spare, offers)
         pick = -1
-        for _ in range(int(count ** (uniform(random) ** 2))):  # mostly the cheapest, sometimes any
+        for _ in range(
+            int(count ** (uniform(random) ** (1 if violation > 0 else 2)))
+        ):  # mostly the cheapest, sometimes any
             pick = pop_cheapest(offers, count)[0]
         if pick < 0:
             continue
@@ -220,7 +223,7 @@ def wander(
             least_violation, least_cost, least_spare = new_violation, new_cost, new_spare
             for other in range(len(best)):
                 best[other] = pick if other == loop else tree.opened[other]
-        temperature = hot * (cold / hot) ** (step / steps)
+        temperature = hot * (cold / hot) ** (step / steps) + 0.05 ** (step / steps) * penalty * violation
         if new_cost - cost + penalty * (new_violation - violation) <= -temperature * np.log(
             1 - uniform(random)
         ):

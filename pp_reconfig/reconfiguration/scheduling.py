@@ -37,9 +37,7 @@ class Scheduler:
         held = period.ranked(finalists(whole, period.finalist_count))
         self.pool = list(dict.fromkeys([whole.start, held[0]]))
         if exhaustive.state_count(whole) <= self._room:
-            self.pool = list(
-                dict.fromkeys([*self.pool, *filter(self._space.allows, exhaustive.all_states(whole))])
-            )
+            self.pool = list(dict.fromkeys([*self.pool, *exhaustive.all_states(whole)]))
             self._complete = True
             return self._route()
         self._add(self._between(whole, whole.start, held[0]), share=0.25)
