@@ -88,9 +88,10 @@ class CaseDispatch:
         percent = 100 * apparent / _ratings(branch)
         reactive = np.where(self._gen_on, gen[:, col.QG], np.nan)
         numbers, gens, branches = bus[:, col.BUS_I].astype(int), np.arange(len(gen)), np.arange(len(branch))
+        (low, high), (least, most) = self._band.T, _reactive_range(gen).T
         violations = [
-            *outside("bus", numbers, "vm_pu", bus[:, col.VM], *self._band.T, VOLTAGE_SLACK_PU),
-            *outside("gen", gens, "q_mvar", reactive, *_reactive_range(gen).T, model.REACTIVE_SLACK_MVAR),
+            *outside("bus", numbers, "vm_pu", bus[:, col.VM], low, high, VOLTAGE_SLACK_PU),
+            *outside("gen", gens, "q_mvar", reactive, least, most, model.REACTIVE_SLACK_MVAR),
             *outside(
                 "branch", branches, "loading_percent", percent, 0, self._most_percent, LOADING_SLACK_PERCENT
             ),

@@ -7,22 +7,19 @@ import numpy as np
 from pp_reconfig.adapters.grid import Change, Grid, write_changes
 from pp_reconfig.adapters.net import internals, newton
 from pp_reconfig.adapters.net.checks import check_net, numbers
+from pp_reconfig.adapters.net.reactive_controllers import controller_warnings
 from pp_reconfig.adapters.net.reactive_model import NetModel, reactive_range
 from pp_reconfig.adapters.net.reactive_taps import tap_controls
 from pp_reconfig.model import dispatch as model
 from pp_reconfig.model.controls import Selection, steps
 from pp_reconfig.model.dispatch import Control, Setpoint, Unused, Verdict
-from pp_reconfig.model.errors import ConvergenceError, describe
+from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.limits import Limits, outside
 
 _TABLES = ("gen", "ext_grid", "sgen", "trafo", "trafo3w", "shunt")
 _ONLY_IF_CONTROLLABLE = ("ext_grid", "sgen")
-
-# Where pandapower's controllers keep what they write: the table, the labels, and the column.
-_TARGETS = (
-    ("element", "element_index", "variable"),
-    ("output_element", "output_element_index", "output_variable"),
-)
+# What create_bus gives a bus without limits once another has them. Taken at its word, a voltage rises to 2 pu.
+_NO_LIMIT = {"min_vm_pu": 0.0, "max_vm_pu": 2.0}
 
 
 class NetDispatch:
@@ -35,6 +32,9 @@ class NetDispatch:
         self._selection = Selection(controls, {element: grid[element].index for element in _TABLES})
         self._limits = limits
         self._net = net = newton.working_copy(grid)
+        for column, filler in _NO_LIMIT.items():
+            values = numbers(net.bus, column)
+            net.bus[column] = np.where(values == filler, np.nan, values)
         # Q limits are constraints here. If runpp enforced them, it would move the voltages in their place.
         net["user_pf_options"].pop("enforce_q_lims", None)
         if not newton.run_newton(net):
@@ -49,7 +49,7 @@ class NetDispatch:
         self.unused += unused_taps
         is_dead = net.bus["in_service"].to_numpy(bool) & (self._model.buses(net.bus.index) < 0)
         self.dead_buses = net.bus.index[is_dead].tolist()
-        self.warnings = list(self._controller_warnings())
+        self.warnings = controller_warnings(net, self.controls)
 
     def judge(self, changes: Sequence[Change]) -> Verdict | None:
         net = newton.working_copy(self._net)
@@ -113,11 +113,8 @@ class NetDispatch:
 
     def _injections(self) -> Iterator[Control]:
         sgen = self._net.sgen
-        own, scaling, given = (
-            reactive_range(self._net, "sgen"),
-            numbers(sgen, "scaling"),
-            numbers(sgen, "q_mvar"),
-        )
+        own = reactive_range(self._net, "sgen")
+        scaling, given = numbers(sgen, "scaling"), numbers(sgen, "q_mvar")
         for row, label, bus, moves in self._active("sgen"):
             ends = np.array(self._selection.range("sgen", label) or own[row])
             if moves and not np.isfinite(ends).all():
@@ -128,9 +125,8 @@ class NetDispatch:
                 ends = np.clip(ends, *(ends / scaling[row]))[:, np.newaxis]  # the output keeps the range too
                 effects = -1j * (ends - given[row]) * scaling[row] / self.network.base_mva
                 setpoint = Setpoint("sgen", label, "q_mvar", given[row])
-                yield Control(
-                    "injection", (setpoint,), ends, np.array([model.bus_cell(bus, model.LOAD)]), effects
-                )
+                cells = np.array([model.bus_cell(bus, model.LOAD)])
+                yield Control("injection", (setpoint,), ends, cells, effects)
 
     def _shunts(self) -> Iterator[Control]:
         shunt = self._net.shunt
@@ -148,11 +144,9 @@ class NetDispatch:
                 if not effects.size or np.isnan(effects).any():
                     self.unused.append(Unused("shunt", label, "its characteristic lacks its steps"))
                     continue
-                setpoint, cell = (
-                    Setpoint("shunt", label, "step", given[row]),
-                    model.bus_cell(bus, model.SHUNT),
-                )
-                yield Control("shunt", (setpoint,), positions[listed, np.newaxis], np.array([cell]), effects)
+                setpoint = Setpoint("shunt", label, "step", given[row])
+                cells = np.array([model.bus_cell(bus, model.SHUNT)])
+                yield Control("shunt", (setpoint,), positions[listed, np.newaxis], cells, effects)
 
     def _shunt_admittances(self, row: int, positions: np.ndarray) -> np.ndarray:
         """In per unit, and NaN at a step that the shunt's characteristic does not list."""
@@ -166,27 +160,3 @@ class NetDispatch:
             )
             powers = np.array([listed.get(position, np.nan) for position in positions], dtype=complex)
         return powers * (net.bus.at[shunt["bus"], "vn_kv"] / shunt["vn_kv"]) ** 2 / self.network.base_mva
-
-    def _controller_warnings(self) -> Iterator[str]:
-        setpoints = {setpoint[:2]: setpoint.variable for c in self.controls for setpoint in c.setpoints}
-        controllers = self._net.get("controller")
-        for number, row in () if controllers is None else controllers.iterrows():
-            for element, label, column in _written_by(row["object"]) if row["in_service"] else ():
-                variable = setpoints.get((element, label))
-                if variable and column in (None, variable):
-                    yield (
-                        f"controller {number} ({type(row['object']).__name__}) overwrites {variable} of "
-                        f"{describe(element, label, self.name_of(element, label))} under run_control. "
-                        "Take it out of service to keep the answer."
-                    )
-
-
-def _written_by(controller: object) -> Iterator[tuple[str, int, str | None]]:
-    """The cells that a controller writes. The column is None if it does not say."""
-    state = getattr(controller, "__dict__", {})
-    for element, labels, column in _TARGETS:
-        if isinstance(state.get(element), str):
-            yield from (
-                (state[element], at, state.get(column)) for at in np.ravel(state.get(labels, ())).tolist()
-            )
-    yield from (("shunt", label, "step") for label in np.ravel(state.get("shunt_index", ())).tolist())

@@ -1,8 +1,12 @@
 """The supplied part of a solved net as the arrays of reactive dispatch."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net import internals
@@ -27,6 +31,7 @@ class NetModel:
         self._used = (unit.branch[:, idx_brch.BR_STATUS].real > 0) & self.live[self._ends].all(axis=1)
         self._inner_branch = np.where(self._used, self._used.cumsum() - 1, -1)
         self.network = self._network(voltage[self.live])
+        self.busbars = self._busbars()
         rating, rates_current = self._ratings()
         self.bounds = Bounds(self._band(), self._reactive(), rating[self._used], rates_current[self._used])
 
@@ -75,6 +80,12 @@ class NetModel:
             voltage=voltage,
         )
 
+    def _busbars(self) -> np.ndarray:
+        """For each bus of the network, a number that it shares with those behind closed switches."""
+        couplers, buses = self._inner_branch[self._rows("switch")], len(self.network.voltage)
+        ends = self.network.ends[couplers[couplers >= 0]].astype(int)
+        return connected_components(coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(buses, buses)))[1]
+
     def _band(self) -> np.ndarray:
         """The tightest limits of the buses that switches fuse, and none for an inner bus."""
         band = np.tile([0, np.inf], (self.live.sum(), 1))
@@ -101,12 +112,10 @@ class NetModel:
         lines = self._rows("line")
         ka = self._allowed("line", "max_i_ka") * numbers(net.line, "df") * numbers(net.line, "parallel")
         mva[lines] = np.sqrt(3) * kv[lines] * ka[:, np.newaxis]
-        for element, rows, end, side, size in self._rated_windings():
-            by_current = unit.options["trafo_loading"] == "current"
+        by_current = unit.options["trafo_loading"] == "current"
+        for rows, end, size, rated_kv in self._rated_windings():
             rates_current[rows] = by_current
-            mva[rows, end] = size * (
-                kv[rows, end] / numbers(net[element], f"vn_{side}_kv") if by_current else 1
-            )
+            mva[rows, end] = size * kv[rows, end] / rated_kv if by_current else size
         for rows, end, ka in self._rated_switches():
             np.fmin.at(mva[:, end], rows, np.sqrt(3) * kv[rows, end] * ka)
         return np.where(np.isnan(mva), np.inf, np.maximum(mva / unit.base_mva, 1e-12)), rates_current
@@ -122,20 +131,14 @@ class NetModel:
             return list(zip(np.split(rows, 3), (0, 1, 1), strict=True))
         return [(rows, 0), (rows, 1)]
 
-    def _rated_windings(self) -> list[tuple[str, np.ndarray, int, str, np.ndarray]]:
-        trafo = self.net.trafo
+    def _rated_windings(self) -> Iterator[tuple[np.ndarray, int, np.ndarray, np.ndarray]]:
+        """The branch ends that are a transformer's terminals, with the MVA allowed and the rated kV."""
+        trafo, trafo3w = self.net.trafo, self.net.trafo3w
         size = self._allowed("trafo", "sn_mva") * numbers(trafo, "df") * numbers(trafo, "parallel")
-        return [
-            (
-                element,
-                rows,
-                end,
-                side,
-                size if element == "trafo" else self._allowed(element, f"sn_{side}_mva"),
-            )
-            for element, sides in (("trafo", ("hv", "lv")), ("trafo3w", ("hv", "mv", "lv")))
-            for side, (rows, end) in zip(sides, self._terminals(element), strict=True)
-        ]
+        for side, (rows, end) in zip(("hv", "lv"), self._terminals("trafo"), strict=True):
+            yield rows, end, size, numbers(trafo, f"vn_{side}_kv")
+        for side, (rows, end) in zip(("hv", "mv", "lv"), self._terminals("trafo3w"), strict=True):
+            yield rows, end, self._allowed("trafo3w", f"sn_{side}_mva"), numbers(trafo3w, f"vn_{side}_kv")
 
     def _rated_switches(self) -> list[tuple[np.ndarray, int, np.ndarray]]:
         """The branch ends that carry the current of a switch, and what that may be in kA."""
@@ -167,5 +170,5 @@ def reactive_range(net: Grid, element: str) -> np.ndarray:
             curve = curves[own].sort_values("p_mw")[["p_mw", "q_min_mvar", "q_max_mvar"]].to_numpy(float)
             limits[row] = [np.interp(table["p_mw"].iloc[row], curve[:, 0], q) for q in curve[:, 1:].T]
     for row in np.flatnonzero((limits[:, 0] > limits[:, 1]) & table["in_service"].to_numpy(bool)):
-        raise InputError(f"{named(net, element, row)}: min_q_mvar is above max_q_mvar. Swap them.")
+        raise InputError(f"{named(net, element, int(row))}: min_q_mvar is above max_q_mvar. Swap them.")
     return limits

@@ -25,9 +25,9 @@ class _Tap:
     row: int
     branches: np.ndarray
     path: list[int]  # the windings between the two buses whose ratio the tap sets
-    between: tuple[int, int]  # those buses
-    table: float  # the id of its characteristic, or NaN
-    obstacle: str | None
+    between: tuple[int, ...] = ()  # their busbars, if it is connected to them
+    table: float = np.nan  # the id of its characteristic, or NaN
+    obstacle: str | None = None
     positions: np.ndarray = field(default_factory=lambda: np.zeros(0))
     data: np.ndarray = field(default_factory=lambda: np.zeros(0))  # (position, winding, BRANCH_WIDTH)
 
@@ -41,7 +41,7 @@ def tap_controls(grid: NetModel, selection: Selection) -> tuple[list[Control], l
     taps = [tap for element in ("trafo", "trafo3w") for tap in _taps(grid, selection, element)]
     groups: dict[object, list[_Tap]] = {}
     for number, tap in enumerate(taps):
-        is_joined = selection.controls.parallel_together is not False and min(tap.between) >= 0
+        is_joined = selection.controls.parallel_together is not False and tap.between
         groups.setdefault(tap.between if is_joined else number, []).append(tap)
     _bar_shared_tables(list(groups.values()))
     _tabulate(grid, [tap for tap in taps if tap.obstacle is None])
@@ -54,37 +54,34 @@ def _taps(grid: NetModel, selection: Selection, element: str) -> Iterator[_Tap]:
     if table.empty:
         return
     buses = np.column_stack([grid.buses(table[column]) for column in BUS_COLUMNS[element]])
-    cells = table.astype(object).where(table.notna(), None).to_dict("records")
-    for row, (label, branches) in enumerate(zip(table.index.tolist(), grid.windings(element), strict=True)):
-        own = cells[row]
-        far = 2 if element == "trafo3w" and own.get("tap_side") == "lv" else 1
+    records, windings = (
+        table.astype(object).where(table.notna(), None).to_dict("records"),
+        grid.windings(element),
+    )
+    for row, (label, cells) in enumerate(zip(table.index.tolist(), records, strict=True)):
+        far = 2 if element == "trafo3w" and cells.get("tap_side") == "lv" else 1
         path = [0] if element == "trafo" else [0, far]
-        between = grid.network.ends[branches[path[0]], 0], grid.network.ends[branches[path[-1]], 1]
-        is_connected = branches[path].min() >= 0 and between == (buses[row, 0], buses[row, far])
-        span = selection.range(element, label)
-        obstacle = (
-            "it is out of service, switched off or without supply"
-            if not is_connected
-            else "controls keeps it where it is"
-            if not selection.allows(element, label)
-            else _obstacle(own, span is not None)
-        )
-        before = next((own[c] for c in ("tap_pos", "tap_neutral") if own.get(c) is not None), 0)
-        has_table = own.get("tap_dependency_table") and own.get("id_characteristic_table") is not None
-        tap = _Tap(
-            setpoint=Setpoint(element, label, "tap_pos", float(before)),
-            row=row,
-            branches=branches,
-            path=path,
-            between=(int(between[0]), int(between[1])) if is_connected else (-1, -1),
-            table=own["id_characteristic_table"] if has_table else np.nan,
-            obstacle=obstacle,
-        )
-        if obstacle is None:
-            low, high = span or sorted((own["tap_min"], own["tap_max"]))
-            tap.positions = _listed(grid, tap, steps(np.ceil(low), high, 1))
-            tap.obstacle = None if len(tap.positions) else "no position lies in its range"
+        before = next((cells[c] for c in ("tap_pos", "tap_neutral") if cells.get(c) is not None), 0)
+        tap = _Tap(Setpoint(element, label, "tap_pos", float(before)), row, windings[row], path)
+        if cells.get("tap_dependency_table") and cells.get("id_characteristic_table") is not None:
+            tap.table = cells["id_characteristic_table"]
+        ends = grid.network.ends[tap.branches[path]]
+        if tap.branches[path].min() < 0 or (ends[0, 0], ends[-1, 1]) != (buses[row, 0], buses[row, far]):
+            tap.obstacle = "it is out of service, switched off or without supply"
+        else:
+            tap.between = tuple(grid.busbars[buses[row, [0, far]]])
+            _set_positions(grid, selection, tap, cells)
         yield tap
+
+
+def _set_positions(grid: NetModel, selection: Selection, tap: _Tap, cells: dict) -> None:
+    key = tap.setpoint[:2]
+    span = selection.range(*key)
+    tap.obstacle = _obstacle(cells, span is not None) if selection.allows(*key) else "controls locks it"
+    if tap.obstacle is None:
+        low, high = span or sorted((cells["tap_min"], cells["tap_max"]))
+        tap.positions = _listed(grid, tap, steps(np.ceil(low), high, 1))
+        tap.obstacle = None if len(tap.positions) else "no position lies in its range"
 
 
 def _obstacle(cells: dict, is_declared: bool) -> str | None:
@@ -159,7 +156,8 @@ def _control(grid: NetModel, group: list[_Tap]) -> Control | None:
         for tap in group:
             tap.obstacle = "it has no ratio in common with the transformer that it is parallel to"
         return None
-    cells, values = [], []
+    cells: list[int] = []
+    values = []
     for tap, rows in zip(group, chosen, strict=True):
         for winding in np.flatnonzero(tap.branches >= 0):
             first = model.branch_cell(grid.network, tap.branches[winding], 0)
@@ -167,10 +165,8 @@ def _control(grid: NetModel, group: list[_Tap]) -> Control | None:
             values.append(tap.data[rows, winding])
     given = grid.network.data[cells]
     effects = np.hstack(values) - given
-    ratio = (
-        model.TAP
-        + model.BRANCH_WIDTH * np.abs(effects[:, model.TAP :: model.BRANCH_WIDTH]).max(axis=0).argmax()
-    )
+    moves = np.abs(effects[:, model.TAP :: model.BRANCH_WIDTH]).max(axis=0)
+    ratio = model.TAP + model.BRANCH_WIDTH * moves.argmax()
     is_changed = (np.abs(effects) > 1e-13 * np.abs(given)).any(axis=0)
     changes = list(dict.fromkeys([ratio, *np.flatnonzero(is_changed)]))
     settings = np.column_stack([tap.positions[rows] for tap, rows in zip(group, chosen, strict=True)])

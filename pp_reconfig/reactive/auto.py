@@ -25,7 +25,7 @@ def search(problem: Problem, params: Auto, rng: np.random.Generator) -> None:
     watched = ~(problem.evaluator.loadings() < _WATCHED_FROM)
     while (outcome := _optimise(problem, watched)) == "overloaded":
         watched |= problem.evaluator.loadings() >= _WATCHED_FROM
-    if outcome == "failed" or problem.is_stepped.all():
+    if outcome == "failed" or problem.best_violation > 0 or problem.is_stepped.all():
         descend(problem)
 
 
@@ -49,11 +49,13 @@ def _optimise(problem: Problem, watched: np.ndarray) -> str:
         if problem.budget.spent():
             break
         relaxation = Relaxation(problem, watched, elastic=elastic)
-        point = round_progressively(relaxation, relaxation.solve(0 * problem.highest, problem.highest))
+        relaxed = relaxation.solve(0 * problem.highest, problem.highest)
+        point = round_progressively(relaxation, relaxed)
         if overloads(point.positions):
             return "overloaded"
         if point.is_solved:
-            better = improve(relaxation, point, _effort(problem))
+            is_mendable = relaxed.violation == 0 < point.violation  # only the rounding broke a limit
+            better = improve(relaxation, point, _effort(problem) * (5 if is_mendable else 1))
             return "overloaded" if any(overloads(point.positions) for point in better) else "solved"
     return "failed"
 

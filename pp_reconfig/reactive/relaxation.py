@@ -60,18 +60,33 @@ class Relaxation:
     """Solves one `Programme` again and again, within changing ranges of the positions."""
 
     def __init__(self, problem: Problem, watched: np.ndarray, *, elastic: bool) -> None:
-        self.problem, self.iterations = problem, 0
+        self.problem, self.iterations, self._elastic = problem, 0, elastic
         self._programme = programme = Programme(problem, watched, elastic=elastic)
         options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
-        self._cold = casadi.nlpsol("cold", "ipopt", programme.nlp, options | {"ipopt": _IPOPT | _COLD})
+        # A solve cannot be stopped from outside, so none may outlast the time that is left now.
+        ipopt = _IPOPT | {"max_wall_time": min(max(problem.budget.remaining_s, 1e-3), 1e9)}
+        self._cold = casadi.nlpsol("cold", "ipopt", programme.nlp, options | {"ipopt": ipopt | _COLD})
         derivatives = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
         options |= {option: self._cold.get_function(name) for option, name in derivatives.items()}
-        self._warm = casadi.nlpsol("warm", "ipopt", programme.nlp, options | {"ipopt": _IPOPT | _WARM})
+        self._warm = casadi.nlpsol("warm", "ipopt", programme.nlp, options | {"ipopt": ipopt | _WARM})
 
     def solve(self, low: np.ndarray, high: np.ndarray, near: Point | None = None) -> Point:
         """Start from `near`, or else from the grid as given."""
-        programme, solver = self._programme, self._cold if near is None else self._warm
-        start = {"x0": programme.start} if near is None else near.warm_start
+        if near is None:
+            return self._run(self._cold, {"x0": self._programme.start}, low, high)
+        point = self._run(self._warm, near.warm_start, low, high)
+        if self._elastic and not point.is_solved:  # there is an answer, so it is the warm start that failed
+            return self._run(self._cold, {"x0": near.warm_start["x0"]}, low, high)
+        return point
+
+    def fix(self, point: Point, controls: Any, positions: Any) -> Point:
+        """Solve with these controls at these positions, and the others as free as they are in `point`."""
+        low, high = point.low.copy(), point.high.copy()
+        low[controls] = high[controls] = positions
+        return self.solve(low, high, point)
+
+    def _run(self, solver: Any, start: dict[str, Any], low: np.ndarray, high: np.ndarray) -> Point:
+        programme = self._programme
         answer = solver(**start, **programme.arguments(low, high))
         statistics = solver.stats()
         self.iterations += statistics["iter_count"] + 1
@@ -86,9 +101,3 @@ class Relaxation:
             slopes=-prices[: len(low)],
             warm_start={"x0": answer["x"], "lam_x0": answer["lam_x"], "lam_g0": answer["lam_g"]},
         )
-
-    def fix(self, point: Point, controls: Any, positions: Any) -> Point:
-        """Solve with these controls at these positions, and the others as free as they are in `point`."""
-        low, high = point.low.copy(), point.high.copy()
-        low[controls] = high[controls] = positions
-        return self.solve(low, high, point)

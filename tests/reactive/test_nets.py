@@ -99,10 +99,11 @@ def test_a_three_winding_tap_equals_brute_force(side, at_star, losses):
     assert assert_optimal(net, element="trafo3w", positions=range(-5, 6), steps=[0]).trafo3w.tap_pos[0] != 0
 
 
-def test_parallel_transformers_on_coupled_busbars_move_together():
+@pytest.mark.parametrize("z_ohm", [0, 0.01])
+def test_parallel_transformers_on_coupled_busbars_move_together(z_ohm):
     net = substation()
     busbar = pp.create_bus(net, 20, min_vm_pu=0.95, max_vm_pu=1.05)
-    pp.create_switch(net, 3, busbar, "b")
+    pp.create_switch(net, 3, busbar, "b", z_ohm=z_ohm)
     add_transformer(net, lv_bus=busbar, tap_pos=1)
     assert assert_optimal(net).trafo.tap_pos.nunique() == 1
 
@@ -153,6 +154,14 @@ def test_an_ext_grid_and_an_sgen_move_only_where_controllable():
     applied = confirmed_net(net, ppr.dispatch_reactive(net, controls=Controls(locked=["shunt", "trafo"])))
     assert applied.ext_grid.vm_pu[0] == pytest.approx(1.02, abs=1e-5)
     assert applied.res_sgen.q_mvar.tolist() == pytest.approx([0.5, 1], abs=1e-4)
+
+
+def test_a_bus_without_limits_among_buses_with_them_keeps_the_default_band():
+    net = substation(tap_step_percent=5.0)
+    net.ext_grid["controllable"] = True
+    net.bus.loc[7, ["min_vm_pu", "max_vm_pu"]] = 0, 2  # as create_bus fills them in
+    result = ppr.dispatch_reactive(net, controls=Controls(ranges={"trafo": (2, 4)}))
+    assert confirmed_net(net, result).ext_grid.vm_pu[0] == pytest.approx(1.1, abs=1e-5)
 
 
 def test_a_range_declares_a_control():
