@@ -65,6 +65,7 @@ class _Reader:
         self._columns: dict[Key, dict[int, np.ndarray]] = defaultdict(dict)
         self._curves: dict[str, np.ndarray] = {}
         self._settings: dict[str, np.ndarray | float] = {}
+        self._notes: list[str] = []
         self._steps: pd.Index | None = None
         self._names: dict[str, dict[str, list[int]]] = {}
 
@@ -92,6 +93,10 @@ class _Reader:
                 self._take_element(table, column, match[1], match[2], match[3])
             elif column in self._curve_names:
                 self._curves[column] = table.numbers(column)
+            elif not table.cells[column].dropna().astype(str).str.fullmatch(r"[-+\d.,eE ]+").any():
+                self._notes.append(
+                    f'The column "{table.titles[column]}" of the demand has no numbers and is not used.'
+                )
             else:
                 raise InputError(
                     f'{table.source}: the column "{table.titles[column]}" is not understood. '
@@ -137,7 +142,10 @@ class _Reader:
     def result(self, path: Path) -> DemandFile:
         if not self._columns and not self._curves:
             raise InputError(f"{path}: no table was found {_EXPECTED}.")
-        profiles = {name: pd.DataFrame(columns, index=self._steps) for name, columns in self._columns.items()}
+        profiles = {
+            name: pd.DataFrame(columns, index=self._steps).sort_index(axis=1)
+            for name, columns in self._columns.items()
+        }
         notes = []
         if self._curves:
             classes, notes = self._load_classes(path)
@@ -147,7 +155,7 @@ class _Reader:
                 own = profiles.get(name, frame[[]])  # a load's own column goes before its class
                 profiles[name] = pd.concat([frame.drop(columns=own.columns, errors="ignore"), own], axis=1)
         hours = np.broadcast_to(self._settings["hours"], len(next(iter(profiles.values()))))
-        return DemandFile(profiles, hours, self._settings.get("price", 1.0), notes)
+        return DemandFile(profiles, hours, self._settings.get("price", 1.0), self._notes + notes)
 
     def _load_classes(self, path: Path) -> tuple[pd.Series, list[str]]:
         if len(self._curves) == 1 and (name := next(iter(self._curves))) in _FACTORS:

@@ -159,7 +159,11 @@ def _rows(lines: list[str], separator: str) -> list[list[str]]:
 
 
 def _header(rows: list[list[str]], is_header: IsHeader) -> tuple[int, list[str]] | None:
-    filled = [(line, row) for line, row in enumerate(rows) if any(map(str.strip, row)) and row[0][:1] != "#"]
+    filled = [
+        (line, row)
+        for line, row in enumerate(rows)
+        if any(map(str.strip, row)) and not row[0].startswith("# ")
+    ]
     return next(((line, row) for line, row in filled if is_header(row)), None)
 
 
@@ -196,7 +200,7 @@ def _parse(path: Path, body: str, separator: str, decimal: str, width: int, firs
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             cells = pd.read_csv(
-                io.StringIO(separator * (width + 8) + "\n" + re.sub(r"(?m)^#.*", "", body)),
+                io.StringIO(separator * (width + 8) + "\n" + re.sub(r"(?m)^#( .*)?$", "", body)),
                 sep=separator,
                 decimal=decimal if decimal != separator else "\x01",
                 header=None,

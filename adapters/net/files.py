@@ -4,8 +4,10 @@ import json
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
+from pandapower import io_utils
 
 from pp_reconfig.adapters.disk import check_workbook, read_text
 from pp_reconfig.adapters.grid import Grid
@@ -56,7 +58,27 @@ def _read_excel(path: Path) -> Grid:
         return None
     for sheet in sheets.values():
         _refuse_code(path, sheet.select_dtypes(object).to_numpy().ravel().tolist())
-    return pp.from_excel(str(path))
+    # `from_excel` fails on the geodata sheets of pandapower 2, so they are read apart.
+    geodata = {element: sheets.pop(f"{element}_geodata", None) for element in ("bus", "line")}
+    net = io_utils.from_dict_of_dfs(sheets)
+    pp.convert_format(net)
+    for element, table in geodata.items():
+        if table is not None:
+            points = table.filter(regex=r"^[xy]\d*$").astype(float)
+            shapes = {
+                index: _geojson(row, element)
+                for index, row in zip(points.index, points.to_numpy(), strict=True)
+            }
+            net[element]["geo"] = [shapes.get(index) for index in net[element].index]
+    return net
+
+
+def _geojson(row: np.ndarray, element: str) -> str | None:
+    points = row[~np.isnan(row)].reshape(-1, 2).tolist()
+    if not points:
+        return None
+    kind, coordinates = ("Point", points[0]) if element == "bus" else ("LineString", points)
+    return json.dumps({"coordinates": coordinates, "type": kind})
 
 
 def _refuse_code(path: Path, content: object) -> None:
@@ -92,9 +114,9 @@ def write_net(net: Grid, path: Path) -> None:
     if path.suffix.lower() == ".json":
         pp.to_json(net, str(path))
         return
-    from pandapower.io_utils import to_dict_of_dfs
-
     # The sheets of `to_excel`, which would store a name that starts with "=" as a formula.
     with text_safe_workbook(path) as workbook:
-        for name, table in to_dict_of_dfs(net, include_results=True, include_empty_tables=False).items():
+        for name, table in io_utils.to_dict_of_dfs(
+            net, include_results=True, include_empty_tables=False
+        ).items():
             table.to_excel(workbook, sheet_name=name)

@@ -114,10 +114,10 @@ class _Evolution:
         return [population[winner] for winner in games.min(axis=1)]
 
     def local_elite(self, population: Population) -> Population:
-        """[3.4.2] The best of this generation. The distinct best of all generations form the global elite."""
+        """[3.4.2] The best distinct states of this generation. Those of all generations form the global elite."""
         if not self.params.elitism:
             return []
-        elite = population[: round(self.params.local_elite * len(population))]
+        elite = list(dict.fromkeys(population))[: round(self.params.local_elite * len(population))]
         size = round(self.params.global_elite * len(population))
         self.global_elite = self.problem.ranked(dict.fromkeys(self.global_elite + elite))[:size]
         return elite

@@ -47,7 +47,9 @@ def local_pool(size: int) -> Iterator[ProcessPoolExecutor]:
 
 
 def _settle_in() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and is the parent's to handle
+    signal.signal(
+        signal.SIGINT, signal.SIG_IGN
+    )  # Ctrl-C reaches the whole group, and is the parent's to handle
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # there is a worker for each core already
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
