@@ -195,12 +195,15 @@ def _decimal_mark(path: Path, body: str, separator: str, first_line: int | None)
 
 
 def _parse(path: Path, body: str, separator: str, decimal: str, width: int, first_line: int) -> pd.DataFrame:
-    """The rows under the header, with room for a few stray separators at their ends."""
+    """The rows under the header, with room for a few cells too many, which are reported later."""
+    # pandas' parser can run out of room on many short lines, so each is filled to one width.
+    lines = (line.rstrip(separator + " ") for line in ["", *re.sub(r"(?m)^#( .*)?$", "", body).split("\n")])
+    filled = "\n".join(line + separator * (width + 8 - line.count(separator)) for line in lines)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             cells = pd.read_csv(
-                io.StringIO(separator * (width + 8) + "\n" + re.sub(r"(?m)^#( .*)?$", "", body)),
+                io.StringIO(filled),
                 sep=separator,
                 decimal=decimal if decimal != separator else "\x01",
                 header=None,

@@ -1,6 +1,8 @@
 """What the benchmarks share: their grids, their clock and their tables."""
 
 import os
+import resource
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -48,6 +50,21 @@ def median_s(call: Callable[[], Any], repeats: int) -> float:
 def runpp_s(net: Any) -> float:
     """The unit of every speed target: one warm `runpp` on the same net."""
     return median_s(lambda: pp.runpp(net), 11)
+
+
+def peak_mb() -> int:
+    """The most memory that this process has held."""
+    status = Path("/proc/self/status")  # where it exists, since `ru_maxrss` is inherited from the parent
+    if status.exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) // 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 2**20
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Run the parts that the command line names, or all."""
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
 
 
 def header(*titles: str) -> None:

@@ -14,7 +14,10 @@ import pp_reconfig as ppr
 from pp_reconfig.model import demand as demand_module
 
 P = ("load", "p_mw")
-DEMAND = "time,price_per_mwh,load.Mühle.p_mw,load.2.p_kw\n2026-01-13 22:00,65.5,0.125,1250\n2026-01-13 22:30,70,1.5,80\n"
+DEMAND = """time,price_per_mwh,load.Mühle.p_mw,load.2.p_kw
+2026-01-13 22:00,65.5,0.125,1250
+2026-01-13 22:30,70,1.5,80
+"""
 FEEDER = {
     "buses.csv": "bus,p_kw,q_kvar,is_source\n1,0,0,1\n2,1250.5,300,0\n",
     "branches.csv": "branch,from_bus,to_bus,r_ohm,x_ohm,closed\n1,1,2,0.125,0.25,1\n",

@@ -1,6 +1,7 @@
 """Pictures, the page and the exported tables."""
 
 import csv
+import json
 import re
 from html.parser import HTMLParser
 
@@ -92,7 +93,7 @@ def test_the_pictures_show_the_nets_geodata_and_runpps_voltages():
     markers = {line.get_label(): line.get_xydata() for line in result.plot_grid().axes[0].lines}
     assert len(markers["opened"]) == len(markers["closed"]) == len(result.operations) / 2
     for bus, point in zip(net.ext_grid.bus, markers["source"], strict=True):
-        assert f"{point[0]:.4f}"[:-1] in net.bus.geo[bus]
+        assert point.tolist() == json.loads(net.bus.geo[bus])["coordinates"]
     drawn = np.array(result.plot_voltage().axes[0].collections[-1].get_segments())[:, :, 1].ravel()
     assert abs(drawn - after.res_bus.vm_pu.to_numpy()[:, None]).min(axis=1).max() < 1e-6
     plt.close("all")
