@@ -62,6 +62,10 @@ class Draw:
     def is_impossible(self) -> bool:
         return self.low > self.high
 
+    @property
+    def is_point(self) -> bool:
+        return self.high - self.low < 1e-9
+
     @cached_property
     def is_affine(self) -> bool:
         return bool(abs(self.series[2:]).sum() <= 1e-12 * abs(self.series).sum())
@@ -101,7 +105,7 @@ class Draw:
         """
         from scipy.interpolate import make_interp_spline
 
-        if self.is_affine or self.high - self.low < 1e-9:
+        if self.is_affine or self.is_point:
             v = np.unique([self.low, self.high])
             return v, self(v)
         ends = self(np.linspace(self.low, self.high, 3))

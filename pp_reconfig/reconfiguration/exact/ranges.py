@@ -21,11 +21,15 @@ class Ranges:
         if any(draw.is_impossible for draw in self._draws.values()):
             raise NoStateError
         self._given, self._taken = self._totals()
-        self.low = {site: self._draws[site].low for site in skeleton.junctions}
-        self.high = {site: self._draws[site].high for site in skeleton.junctions}
+        self._low = {site: self._draws[site].low for site in skeleton.junctions}
+        self._high = {site: self._draws[site].high for site in skeleton.junctions}
         self._lower_ceilings()
-        if any(self.high[site] < self.low[site] for site in skeleton.junctions):
+        if any(self._high[site] < self._low[site] for site in skeleton.junctions):
             raise NoStateError
+
+    def span(self, junction: int) -> tuple[float, float]:
+        """Of the squared voltage."""
+        return self._low[junction], self._high[junction]
 
     def most_current(self, link: Link, near: int, far: int) -> float:
         """The largest ℓ: by the voltage across the link, by its limit, and by the incumbent's loss."""
@@ -50,7 +54,7 @@ class Ranges:
         ]
         spans += [np.array([[0, -holder.q_range[1]], [0, -holder.q_range[0]]]) for holder in skeleton.holders]
         for chain in skeleton.chains + skeleton.rings:
-            for link, near, far in zip(chain.links, chain.sites, chain.sites[1:], strict=False):
+            for link, near, far in chain.steps:
                 shunts = [
                     y.conjugate() * self._draws[site].high
                     for y, site in zip(link.y, (near, far), strict=True)
@@ -67,21 +71,21 @@ class Ranges:
         skeleton = self._skeleton
         ways = [(way, *self._least_drop(way)) for chain in skeleton.chains for way in (chain, chain.reverse)]
         fixed = {*skeleton.sources, *(site for ring in skeleton.rings for site in ring.sites)}
-        reach = {site: self.high[site] if site in fixed else 0.0 for site in skeleton.junctions}
+        reach = {site: self._high[site] if site in fixed else 0.0 for site in skeleton.junctions}
         for _ in skeleton.junctions:  # Bellman-Ford, for paths of up to that many chains
             before = reach.copy()
             for way, ratio, drop in ways:
-                first, last = way.sites[0], way.sites[-1]
+                first, last = way.ends
                 if before[first] > 0 and first != last:
-                    reach[last] = max(reach[last], min(self.high[last], ratio * before[first] - drop))
+                    reach[last] = max(reach[last], min(self._high[last], ratio * before[first] - drop))
             if reach == before:
                 break
-        self.high = reach
+        self._high = reach
 
     def _least_drop(self, chain: Chain) -> tuple[float, float]:
         """(a, b) such that v_last ≤ a · v_first − b while the chain feeds its last site."""
         least, ratio, drop = self.delivered(chain)[0], 1.0, 0.0
-        for link, near in zip(chain.links[::-1], chain.sites[-2::-1], strict=True):
+        for link, near, _ in reversed(chain.steps):
             if link.z.imag < 0 or not np.isfinite(least).all():
                 return 1.0, -np.inf
             drop += 2 * ratio * (link.z.real * least[P] + link.z.imag * least[Q])

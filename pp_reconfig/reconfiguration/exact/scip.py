@@ -17,8 +17,8 @@ from pp_reconfig.reconfiguration.exact.formulation import Formulation
 _INCUMBENT = 1000.0  # the objective is scaled so that the first incumbent is this
 _NEGLIGIBLE = 1e-6 * _INCUMBENT
 _STEEPEST = 100.0  # the largest |S| / v that a tangent is laid at
-_SHARE_OF_GAP = 0.2  # of a node: where tangents would close less of it, branching is quicker
-_LEFT_UNCUT = 0.05  # the share of a round's gain that is spread over too many cones to be worth their rows
+_SHARE_OF_GAP = 0.6  # of a node: where tangents would close less of it, branching is quicker
+_LEFT_UNCUT = 0.15  # the share of a round's gain that is spread over too many cones to be worth their rows
 _LAST = -(10**7)  # the priority at which a solution comes to us: after every other constraint
 
 _SETTINGS = {
@@ -27,10 +27,19 @@ _SETTINGS = {
     "misc/usesymmetry": 0,
     "misc/allowstrongdualreds": False,
     "constraints/components/propfreq": -1,
+    # These may fix a flow a rounding error away from zero, which a steep tangent then finds infeasible.
+    "constraints/linear/propfreq": -1,
+    "propagating/pseudoobj/freq": -1,
+    "propagating/vbounds/freq": -1,
+    "propagating/rootredcost/onlybinary": True,
     # These cost more than they bring.
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
     "conflict/enable": False,
+    # The LPs are large, so strong branching tries each binary once, and briefly.
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/inititer": 50,
+    "branching/relpscost/initcand": 20,
     # `_Cones` decides which cuts are worth it, and when to stop.
     "separating/maxstallroundsroot": -1,
     "separating/maxcuts": 2000,
@@ -64,7 +73,7 @@ class BranchAndCut:
         for choose in (model.setHeuristics, model.setSeparating, model.setPresolve):
             choose(SCIP_PARAMSETTING.OFF)
         model.setParams(_SETTINGS)
-        model.setObjective(formulation.loss * (formulation.unit * self.scale))
+        model.setObjective(quicksum(formulation.losses) * (formulation.unit * self.scale))
         self._lower_cutoff(incumbent)
         priorities = {"sepapriority": 1, "enfopriority": _LAST, "chckpriority": _LAST}
         model.includeConshdlr(_Cones(self), "cones", "", sepafreq=1, needscons=False, **priorities)

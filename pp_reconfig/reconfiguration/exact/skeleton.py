@@ -14,6 +14,7 @@ from pp_reconfig.reconfiguration.exact.links import Link, link
 from pp_reconfig.reconfiguration.exact.parts import Part
 
 VM_RANGE_PU = 0.6, 1.4  # the voltages that are covered where limits are wider
+SOURCES = -1  # the block that holds them
 _TOTAL_POWER = 10.0  # a part's loads add up to this many units, which suits the solver's tolerances
 
 
@@ -32,6 +33,15 @@ class Chain:
     sites: list[int]
     links: list[Link]
     back: list[Link]  # the same, each seen from its other end
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        return self.sites[0], self.sites[-1]
+
+    @property
+    def steps(self) -> list[tuple[Link, int, int]]:
+        """Each link, with its near and its far site."""
+        return list(zip(self.links, self.sites, self.sites[1:], strict=False))
 
     @cached_property
     def reverse(self) -> "Chain":
@@ -153,12 +163,12 @@ class Skeleton:
                 yield Chain([junction, *map(self._far, arcs)], links, back)
 
     def _blocks(self) -> dict[int, int]:
-        """For each junction, the one that stands for all that rings join it to. That of the sources is -1."""
+        """For each junction, the one that stands for all that rings join it to."""
         sets = DisjointSets()
         for ring in self.rings:
             sets.join(*ring.sites)
         for site in self.sources:
-            sets.join(-1, site)
+            sets.join(SOURCES, site)
         return {junction: sets.find(junction) for junction in self.junctions}
 
     def _far(self, arc: int) -> int:
