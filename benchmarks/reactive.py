@@ -4,6 +4,7 @@ Costs are in CPU time, as multiples of one call of PYPOWER's runpf on the same c
 """
 
 import copy
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -128,8 +129,9 @@ def against_lightsim2grid() -> None:
 
 if __name__ == "__main__":
     ppr.dispatch_reactive(load("ieee57"))  # loads Ipopt and the kernels
-    default_method()
-    evaluations()
-    against_runopp()
-    if find_spec("lightsim2grid"):
+    if "--lightsim2grid" in sys.argv:  # apart, since pandapower uses it once it is installed
         against_lightsim2grid()
+    else:
+        default_method()
+        evaluations()
+        against_runopp()
