@@ -15,6 +15,8 @@ from pp_reconfig.model.errors import InputError, ReconfigError
 
 Grids = Grid | PathLike | Iterable[Grid | PathLike] | Mapping[str, Grid | PathLike]
 
+_RESULTS = ("res_", "_", "converged", "OPF_converged")  # how the keys begin that a power flow writes to a net
+
 
 @dataclass(frozen=True)
 class Packed:
@@ -55,9 +57,7 @@ class Source:
             files = sorted(self.content.files.items())
             return [(Path(name).parts[1:], zlib.decompress(content)) for name, content in files]
         if isinstance(self.content, Mapping):
-            return {
-                key: value for key, value in self.content.items() if not str(key).startswith(("res_", "_"))
-            }
+            return {key: value for key, value in self.content.items() if not str(key).startswith(_RESULTS)}
         return str(self.content)
 
 

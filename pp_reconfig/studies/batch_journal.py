@@ -91,7 +91,7 @@ def _pieces(value: Any, inside: tuple[int, ...]) -> Iterator[bytes]:
     elif isinstance(value, Real | np.bool_):
         yield repr(float(value)).encode()
     elif id(value) not in inside and (parts := _parts(value)) is not None:
-        yield b"[%d" % len(parts)
+        yield b"%s %d" % (b"named" if isinstance(value, Mapping) else b"listed", len(parts))
         for part in parts:
             yield from _pieces(part, (*inside, id(value)))
     else:
@@ -108,5 +108,6 @@ def _parts(value: Any) -> list | None:
     if isinstance(value, list | tuple | np.ndarray | pd.Index):
         return list(np.atleast_1d(value) if isinstance(value, np.ndarray) else value)
     if is_dataclass(value):
-        return [type(value).__name__, {field.name: getattr(value, field.name) for field in fields(value)}]
+        own = {field.name: getattr(value, field.name) for field in fields(value)}
+        return [type(value).__name__, {name: part for name, part in own.items() if part is not None}]
     return [type(value).__name__, vars(value)] if hasattr(value, "__dict__") and not callable(value) else None
