@@ -11,7 +11,8 @@ from pp_reconfig.model.jit import inlined, kernel, subroutine
 from pp_reconfig.model.network import Loading
 from pp_reconfig.model.options import check_number
 from pp_reconfig.restoration.archive import Archive, record, tally
-from pp_reconfig.restoration.branching import GUIDED, Flow
+from pp_reconfig.restoration.branching import GUIDED
+from pp_reconfig.restoration.feeder_flow import Flow
 from pp_reconfig.restoration.problem import Problem
 from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.restoration.walk import Walk, begin, regrow, sum_below

@@ -41,7 +41,7 @@ def _beats(weight: float, cost: float, loss: float, score: np.ndarray) -> bool:
 
 
 @inlined
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
+def copy_into(source: np.ndarray, target: np.ndarray) -> None:
     for place in range(len(source)):
         target[place] = source[place]
 
@@ -81,7 +81,7 @@ def record(sections: Sections, walk: Walk, depth: int, weight: float, archive: A
     if violation > 0:
         if violation < 0.99 * archive.least_violation[0]:  # a smaller gain is not worth an operation
             archive.least_violation[0] = violation
-            _copy(archive.plan, archive.mildest)
+            copy_into(archive.plan, archive.mildest)
         return
     if weight > archive.goal[WEIGHT] + SAME or (
         weight > archive.goal[WEIGHT] - SAME and cost < archive.goal[COST]
@@ -91,8 +91,8 @@ def record(sections: Sections, walk: Walk, depth: int, weight: float, archive: A
     if not _beats(weight, cost, loss, scores[rank]) or _holds(archive, operations):
         return
     while rank and _beats(weight, cost, loss, scores[rank - 1]):
-        _copy(states[rank - 1], states[rank])
-        _copy(scores[rank - 1], scores[rank])
+        copy_into(states[rank - 1], states[rank])
+        copy_into(scores[rank - 1], scores[rank])
         rank -= 1
-    _copy(archive.plan, states[rank])
+    copy_into(archive.plan, states[rank])
     scores[rank, WEIGHT], scores[rank, COST], scores[rank, LOSS] = weight, cost, loss

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_reconfig.restoration import enumeration
+from pp_reconfig.restoration.annealing import anneal_for_cost, anneal_for_load
 from pp_reconfig.restoration.branching import GUIDED, MONOTONE
 from pp_reconfig.restoration.problem import MOST_OPERATIONS, Plan, Problem
 
 _FEW_LINKS = 14  # with no more, enumeration is quick whatever the limits
+_SOME_LINKS = 40  # with no more, a proof has a chance in any grid
 _WORK_PER_TIE = 100_000
-_MOST_TIES = 40
-_LOCAL_REACH = 7
+_LONG_PROOF = 2_000_000
+_LOCAL_REACH = 5
 
 
 @dataclass(frozen=True)
@@ -20,23 +22,25 @@ class Auto:
 
 
 def search(problem: Problem, params: Auto, rng: np.random.Generator) -> None:
-    sections = problem.sections
-    if sections.movable.sum() <= _FEW_LINKS:
+    if problem.sections.movable.sum() <= _FEW_LINKS:
         enumeration.search(problem, enumeration.Enumerate(), rng)
         return
     work, one_end = _allowance(problem), _one_end_of_each_line(problem)
-    if not _deepen(problem, one_end, work):
-        _improve(problem, one_end, work)
-        _shorten(problem, one_end, work / 2)
+    if not _deepen(problem, one_end, 0.3 * work):
+        anneal_for_load(problem, one_end, 1.2 * work, rng)
+        _improve(problem, one_end, 0.2 * work)
+        anneal_for_cost(problem, one_end, 0.7 * work, rng)
+        _shorten(problem, one_end, 0.2 * work)
+        _undercut(problem, one_end, 0.3 * work)
     _choose_ends(problem)
     _prove(problem, work)
 
 
 def _allowance(problem: Problem) -> float:
-    """The work of one phase. It grows with the ties, as the choice does, and with the size of one sweep."""
-    ties = int((~problem.sections.given).sum())
+    """The work that the phases take shares of. It grows with the ties, as the choice does, and with one sweep."""
+    ties = np.clip((~problem.sections.given).sum(), 5, 25)
     solved = problem.gauge.network.node_count * len(problem.gauge.loading.weight)
-    return min(ties, _MOST_TIES) * _WORK_PER_TIE * max(1.0, solved / 1000) ** 0.5
+    return float(ties * _WORK_PER_TIE * np.sqrt(max(1.0, solved / 1000)))
 
 
 def _one_end_of_each_line(problem: Problem) -> np.ndarray:
@@ -87,6 +91,19 @@ def _shorten(problem: Problem, only: np.ndarray, work: float) -> None:
             tried |= tie
 
 
+def _undercut(problem: Problem, only: np.ndarray, work: float) -> None:
+    """Look for a shorter plan that supplies everything too. With no load to spare, the bound cuts deep."""
+    until, reach = problem.work + work, 1
+    while (
+        (best := problem.best())
+        and best.complete
+        and reach <= max(problem.reach_to_beat(best), best.operations)
+    ):
+        if not problem.search(GUIDED, reach, until - problem.work, best, only=only).finished:
+            return
+        reach += 1
+
+
 def _choose_ends(problem: Problem) -> None:
     """Try the other switches of the lines that the best plan opens."""
     best, sections = problem.best(), problem.sections
@@ -108,8 +125,12 @@ def _prove(problem: Problem, work: float) -> None:
     if reach <= 0:
         problem.proven = True
         return
-    mode = problem.safe_mode
-    searched = problem.search(mode, reach, work * (4 if mode == MONOTONE else 0.25), best)
+    mode, complete = problem.safe_mode, bool(best and best.complete)
+    if mode == MONOTONE or problem.sections.movable.sum() <= _SOME_LINKS:
+        work = max(_LONG_PROOF, 2 * work * complete)
+    else:
+        work *= 0.2 if complete or reach <= _LOCAL_REACH else 0.02
+    searched = problem.search(mode, reach, work, best)
     problem.proven = searched.exhausted or (searched.finished and reach <= MOST_OPERATIONS)
 
 

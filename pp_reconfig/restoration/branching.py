@@ -9,17 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.circuit import NODES, Circuit, Phasors, Tree
 from pp_reconfig.flow.figures import DIVERGED
-from pp_reconfig.flow.sweep import sweep
 from pp_reconfig.model.jit import inlined, kernel, subroutine
-from pp_reconfig.model.network import Loading
 from pp_reconfig.restoration.archive import COST, SAME_COST, WEIGHT, Archive, record
+from pp_reconfig.restoration.feeder_flow import Flow, settle
 from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.restoration.walk import (
     NEVER,
     SAME,
-    STALE,
     Outlook,
     Walk,
     begin,
@@ -60,17 +57,6 @@ class Branches(NamedTuple):
     cost: np.ndarray
     enough: np.ndarray  # the violation that an opening has to get its feeder down to
     counters: np.ndarray
-
-
-class Flow(NamedTuple):
-    """The arguments of the sweep."""
-
-    circuit: Circuit
-    sources: np.ndarray
-    loading: Loading
-    tree: Tree
-    phasors: Phasors
-    figures: np.ndarray
 
 
 def new_branches(sections: Sections, deepest: int) -> Branches:
@@ -142,9 +128,9 @@ def _branch_on_openings(
             if _needed(rules, branches, goal, outlook, walk.islands, spent, cost, weight, keep) < NEVER:
                 _add(branches, depth, link, place, place + walk.count_below[section])
     for link in range(len(walk.state)):  # opening a loop cuts nothing off
-        if sections.meshed[link] and walk.state[link] and not walk.pinned[link]:
-            if labels[sections.ends[link, 1]] == feeder:
-                _add(branches, depth, link)
+        is_own = walk.state[link] and labels[sections.ends[link, 1]] == feeder
+        if sections.meshed[link] and is_own and not walk.pinned[link]:
+            _add(branches, depth, link)
 
 
 @inlined
@@ -225,22 +211,6 @@ def _advance(sections: Sections, walk: Walk, rules: Rules, branches: Branches) -
         return move(sections, walk, depth, link)
     branches.counters[DEPTH] = -1
     return -1
-
-
-@subroutine
-def settle(sections: Sections, walk: Walk, depth: int, flow: Flow) -> int:
-    """Sweep each feeder that has changed, alone. Returns the work, in nodes solved."""
-    work = 0
-    for feeder in range(len(sections.heads)):
-        if walk.violation[depth, feeder] == STALE:
-            for link in sections.heads:
-                own = walk.feeder[depth, sections.ends[link, 1]] == feeder
-                walk.closed[sections.edge[link]] = walk.state[link] and own
-            walk.violation[depth, feeder], walk.loss[depth, feeder] = sweep(
-                flow.circuit, walk.closed, flow.sources, flow.loading, flow.tree, flow.phasors, flow.figures
-            )
-            work += flow.tree.size[NODES] * len(flow.figures)
-    return work
 
 
 @kernel

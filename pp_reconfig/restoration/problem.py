@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.figures import FIGURES
 from pp_reconfig.model.budget import Budget
 from pp_reconfig.restoration.archive import COST, SAME_COST, WEIGHT, new_archive
 from pp_reconfig.restoration.branching import (
@@ -17,11 +16,11 @@ from pp_reconfig.restoration.branching import (
     NOT_BEGUN,
     VARIANTS,
     WORK,
-    Flow,
     Rules,
     explore,
     new_branches,
 )
+from pp_reconfig.restoration.feeder_flow import new_flow
 from pp_reconfig.restoration.gauge import Gauge
 from pp_reconfig.restoration.sections import Sections, loop_count
 from pp_reconfig.restoration.walk import SAME, new_walk
@@ -73,10 +72,7 @@ class Problem:
         self.archive = new_archive(sections, self.most_operations)
         self.walk = new_walk(sections, closed, MOST_OPERATIONS)
         self._branches = new_branches(sections, MOST_OPERATIONS)
-        solver, figures = gauge.solver, np.empty((len(gauge.loading.weight), FIGURES))
-        self.flow = Flow(
-            gauge.circuit, gauge.network.sources, gauge.loading, solver.tree, solver.flow, figures
-        )
+        self.flow = new_flow(gauge, sections)
         prices = (sections.cost / sections.operations)[sections.movable]
         self._least_price = float(prices.min()) if len(prices) else 1.0
         self.offer(sections.given)
@@ -110,7 +106,7 @@ class Problem:
 
     def offer(self, state: np.ndarray) -> None:
         """Solve a radial state, and keep it if it is among the best."""
-        self._begin(state, None, None)
+        self.prepare(state, None, None)
         self._explore(Rules(GUIDED, 0, 0.0, 0.0), self.work + 1)
 
     def search(
@@ -129,7 +125,7 @@ class Problem:
         """
         sections, counters = self.sections, self._branches.counters
         start = sections.given if start is None else start
-        self._begin(start, goal, only)
+        self.prepare(start, goal, only)
         undone = sections.cost[start != sections.given]
         price = -float(undone.max()) if undone.any() else self._least_price
         lightest = self._lightest_relief if mode == MONOTONE else self._lightest_load
@@ -182,7 +178,8 @@ class Problem:
         chosen = self.section_of[relieves & (self.section_of >= 0)]
         return float(self.sections.weight[chosen][~self.sections.keep[chosen]].min(initial=np.inf))
 
-    def _begin(self, state: np.ndarray, goal: Plan | None, only: np.ndarray | None) -> None:
+    def prepare(self, state: np.ndarray, goal: Plan | None, only: np.ndarray | None) -> None:
+        """Set where a search starts, what it has to match, and which links it may move."""
         sections, branches = self.sections, self._branches
         self.walk.state[:] = state
         self.walk.pinned[:] = ~(sections.movable if only is None else sections.movable & only)

@@ -9,10 +9,11 @@ import pandas as pd
 from pp_reconfig.adapters.grid import Change
 from pp_reconfig.model.budget import Budget
 from pp_reconfig.model.errors import counted, describe, listing
+from pp_reconfig.model.limits import VIOLATION_COLUMNS
 from pp_reconfig.restoration.planner import Outage, Solution
 from pp_reconfig.studies import restoration_tables as tables
 from pp_reconfig.studies.restoration_sheet import Sheet
-from pp_reconfig.studies.restorer import Restorer
+from pp_reconfig.studies.restorer import Restorer, Violation
 from pp_reconfig.studies.result import Run, power_text
 from pp_reconfig.studies.switching import SwitchingResult, extremes_text
 
@@ -95,7 +96,7 @@ def wrap(
         min_vm_pu=verified.min_vm_pu,
         max_loading_percent=verified.max_loading_percent,
         fails_from_step=verified.fails_from_step,
-        violations=verified.violations,
+        violations=_violation_table(restorer, verified.violations),
         unsupplied=pd.DataFrame(
             tables.dark_parts(restorer, outage, solution, sheet.live), columns=tables.Dark._fields
         ),
@@ -110,6 +111,11 @@ def wrap(
         _disconnections=tuple(map(restorer.grid.disconnection, restorer.generators_in(outage, sources=True))),
         _run=run(verified.sentence),
     )
+
+
+def _violation_table(restorer: Restorer, rows: list[Violation]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=[*VIOLATION_COLUMNS, "step", "existing"]).astype({"existing": bool})
+    return table.drop(columns="step") if restorer.demand is None else table
 
 
 def _notes(restorer: Restorer, outage: Outage, solution: Solution) -> list[str]:

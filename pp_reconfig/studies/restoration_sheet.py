@@ -52,8 +52,6 @@ class Sheet:
     def interruption(self) -> tuple[float, float]:
         """Energy not supplied in MWh, and customer minutes. Each state lasts until the next operation is done."""
         waits = [line.minutes for line in self.lines[1:]]
-        if self.lines and not self._restorer.planned and self.lines[0].minutes:
-            waits = [self.lines[0].minutes + sum(waits[:1]), *waits[1:]][: len(waits)]
         waits.append(max(60 * self._restorer.hours.sum() - sum(waits), 0))
         states = [line.after.live for line in self.lines] or [self.live]
         energy = np.dot(waits, [self.unsupplied_mw(live) for live in states]) / 60

@@ -88,12 +88,15 @@ def alternatives(
 
 
 def _undominated(plans: list[Plan]) -> list[Plan]:
-    """Those that no plan of fewer operations matches. `plans` are ranked."""
-    return [
-        plan
-        for place, plan in enumerate(plans)
-        if not any(better.operations < plan.operations for better in plans[:place])
-    ]
+    """Of ranked plans, those as long as the first, and each that is shorter than all before it."""
+    chosen = plans[:1]
+    for plan in plans[1:]:
+        if (
+            plan.operations < chosen[-1].operations
+            or plan.operations == chosen[-1].operations == plans[0].operations
+        ):
+            chosen.append(plan)
+    return chosen
 
 
 def _alternative(restorer: Restorer, outage: Outage, solution: Solution, sheet: Sheet, plan: Plan) -> dict:

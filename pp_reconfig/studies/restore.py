@@ -42,7 +42,7 @@ def restore(
         controllable: Locks (False) or frees (True) switches, by index.
         repair_hours: From the fault to the repair. By default the whole demand, and without one 1 h.
         planned: The elements are taken out for work, so no breaker trips.
-        seed: The same seed gives the same answer. Only the ant colony draws on it.
+        seed: The same seed gives the same answer.
         time_limit_s: Ends the search early with its best plan. Verification comes on top.
     """
     budget = Budget(time_limit_s)

@@ -136,15 +136,15 @@ def _plan_cells(restorer: Restorer, fault: Fault, budget: Budget) -> dict[str, A
     complete = not sheet.unsupplied_mw(sheet.live | outage.isolation.zone)
     dark = [] if complete else dark_parts(restorer, outage, solution, sheet.live)
     reasons = [part.reason for part in dark if part.load_mw and part.reason != IN_THE_ZONE]
-    broken = verified.violations[~verified.violations.existing.to_numpy()]
-    if len(broken):
-        element, index, quantity, value, limit = broken.iloc[0, :5]
+    broken = [violation for violation in verified.violations if not violation.existing]
+    if broken:
+        element, index, quantity, value, limit = max(broken, key=lambda row: abs(row.value - row.limit))[:5]
         reasons.insert(
             0, f"no plan meets the limits: {element} {index} has {quantity} {value:.4g} (limit {limit:.4g})"
         )
     energy_mwh, customer_minutes = sheet.interruption()
     return {
-        "feasible": not len(broken),
+        "feasible": not broken,
         "fully_restored": complete,
         "operations": sheet.count("restore"),
         "proven_minimal": solution.problem.proven,

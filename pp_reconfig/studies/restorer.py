@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.restorable import adapt_for_restoration
@@ -14,7 +13,7 @@ from pp_reconfig.flow.figures import DIVERGED, LOSS, MARGIN, MAX_LOADING, MIN_VM
 from pp_reconfig.model.budget import Budget
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.errors import ConvergenceError, InputError, describe, listing
-from pp_reconfig.model.limits import VIOLATION_COLUMNS, Limits
+from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.options import check_number, resolve_method
 from pp_reconfig.model.service import Fault, Generator
 from pp_reconfig.restoration import ant_colony, auto, enumeration
@@ -37,13 +36,23 @@ class NoSourceLeft(InputError):
     """Isolating the faults takes every source with it."""
 
 
+class Violation(NamedTuple):
+    element: str
+    label: int
+    quantity: str
+    value: float
+    limit: float
+    step: object
+    existing: bool  # it was there before the fault, and has not grown
+
+
 class Verified(NamedTuple):
     """The end state. Over a demand, the loss is the mean and the others are the worst."""
 
     loss_mw: float
     min_vm_pu: float
     max_loading_percent: float
-    violations: pd.DataFrame
+    violations: list[Violation]
     fails_from_step: object
     sentence: str
 
@@ -125,18 +134,17 @@ class Restorer:
             sentence=judge.sentence(),
         )
 
-    def _violations(self, outage: Outage, closed: np.ndarray, verdicts: dict[int, Verdict]) -> pd.DataFrame:
-        """Each element's worst, marked `existing` if it was there before the fault and has not grown."""
+    def _violations(
+        self, outage: Outage, closed: np.ndarray, verdicts: dict[int, Verdict]
+    ) -> list[Violation]:
+        """The worst of each element."""
         rows = [(*row, step) for step, verdict in verdicts.items() for row in verdict.violations]
         worst = {row[:3]: row for row in sorted(rows, key=lambda row: abs(row[3] - row[4]))}
         existing = self.planner.existing_violations(outage, closed) if rows else set()
-        table = pd.DataFrame(
-            [(*worst[key], key[:2] in existing) for key in sorted(worst)],
-            columns=[*VIOLATION_COLUMNS, "step", "existing"],
-        ).astype({"existing": bool})
-        if self.demand is None:
-            return table.drop(columns="step")
-        return table.assign(step=self.demand.steps[table.step.to_numpy(int)])
+        return [
+            Violation(*row[:-1], self.demand.steps[row[-1]] if self.demand else None, key[:2] in existing)
+            for key, row in sorted(worst.items())
+        ]
 
     def _check_as_given(self) -> None:
         violations = self.planner.gauge.violations(self.grid.network.edges.closed)
