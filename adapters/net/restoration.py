@@ -31,7 +31,6 @@ class RestorableNet(SwitchedNet, RestorableGrid):
         movable = edges.movable.copy()
         movable[self._cuts] = True
         self.network = replace(self.network, edges=replace(edges, movable=movable))
-        self.signature = self._sign()
         self.gear = self._switchgear(controllable)
 
     def solve(self, closed: np.ndarray, cells: Cells = ()) -> Verdict | None:

@@ -1,12 +1,12 @@
 """The result of `restore`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.grid import Change
+from pp_reconfig.adapters.grid import Change, Grid, write_changes
 from pp_reconfig.model.budget import Budget
 from pp_reconfig.model.errors import counted, describe, listing
 from pp_reconfig.model.limits import VIOLATION_COLUMNS
@@ -52,6 +52,16 @@ class Restoration(SwitchingResult):
 
     def _changes(self) -> list[Change]:
         return [*super()._changes(), *self._disconnections]
+
+    def _write(self, grid: Grid, changes: list[Change]) -> None:
+        """Isolation also moves what the signature counts on, such as a transformer's switch."""
+        written, signature = {change[:3] for change in changes}, self._run.signature
+        assumed = tuple(
+            (element, column, states[[(element, index, column) not in written for index in states.index]])
+            for element, column, states in signature.assumed
+        )
+        replace(signature, assumed=assumed).check(grid)
+        write_changes(grid, changes)
 
     def _verdict(self) -> str:
         existing = int(self.violations["existing"].sum())

@@ -173,6 +173,7 @@ def replay(result, net, *, figures=True):
     assert (isolated or set()) <= supplied_buses(net) <= before
     end = copy.deepcopy(given)
     result.apply(end)
+    result.apply(end)  # which a second time changes nothing
     assert end.switch.closed.equals(net.switch.closed) and end.line.in_service.equals(net.line.in_service)
     for row in result.back_to_normal.to_dict("records"):
         operate(net, row)
