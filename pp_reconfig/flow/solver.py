@@ -24,11 +24,17 @@ class Solver:
     def twin(self) -> "Solver":
         return Solver(self.network, self.circuit, len(self.tree.chords))
 
-    def figures(self, closed: np.ndarray, loading: Loading | None = None) -> np.ndarray:
-        """[step, figure] of a state, which may have loops and dead parts. See `flow.figures`."""
+    def figures(
+        self, closed: np.ndarray, loading: Loading | None = None, sources: np.ndarray | None = None
+    ) -> np.ndarray:
+        """[step, figure] of a state, which may have loops and dead parts. See `flow.figures`.
+
+        With `sources`, only what those supply. No closed path may lead from them to another source.
+        """
+        sources = self.network.sources if sources is None else sources
         loading = self.network.loading if loading is None else loading
         figures = np.empty((len(loading.weight), FIGURES))
-        sweep(self.circuit, closed, self.network.sources, loading, self.tree, self.flow, figures)
+        sweep(self.circuit, closed, sources, loading, self.tree, self.flow, figures)
         return figures
 
     def voltages(self) -> np.ndarray:

@@ -23,7 +23,7 @@ _BATCH = 4  # runs that start from the same best state, and so can run side by s
 _ROUNDS = 300  # of one annealing: draws for each loop
 _HOT, _WARM, _COLD = 0.3, 0.03, 0.003  # temperatures, as shares of the frozen cost for each loop
 _WORK = 8e6  # for all annealings together
-_WORK_OF_OFFER, _WORK_OF_CALL = 0.17, 500
+_WORK_OF_CALL = 500
 _SCORING_ALL = 3e5  # the work up to which every state is scored; 20 times that once a limit binds
 
 Run = Callable[[Explorer, State, np.random.Generator], State]
@@ -124,10 +124,8 @@ def _batches(
     """Go on until there were enough runs, the work is used up or the budget is spent."""
 
     def used() -> float:
-        offers = sum(explorer.offers_priced for explorer in crew)
-        return offers * _WORK_OF_OFFER + problem.evaluations * (
-            problem.explorer.exchange_work + _WORK_OF_CALL
-        )
+        frozen = sum(explorer.work for explorer in (problem.explorer, *crew))
+        return frozen + problem.evaluations * (problem.explorer.exchange_work + _WORK_OF_CALL)
 
     done, made, before = 0.0, 0, used()
     while done < 1 and not problem.budget.spent():

@@ -15,6 +15,7 @@ from pp_reconfig.model.network import Loading
 from pp_reconfig.reconfiguration import exchange, frozen, local
 from pp_reconfig.reconfiguration.space import Space
 
+_WORK_OF_OFFER = 0.17  # pricing one pick, against solving one node
 _better = getattr(local.better, "py_func", local.better)
 
 
@@ -65,7 +66,7 @@ class Explorer:
         self._found: list[tuple[int, State, Score]] = []
         self._frozen: frozen.Frozen
         self._frozen_at: State = ()
-        self.offers_priced = 0
+        self.work = 0.0  # spent on frozen currents, in nodes solved
         # The nodes that one exact exchange solves, if the islands are of one size.
         self.has_islands = islands > 2
         self.exchange_work = space.network.node_count * len(loading.weight) * min(1, 2 / islands)
@@ -135,6 +136,7 @@ class Explorer:
                 break
         self._bench.flows[0] += 1
         self._frozen_at = state
+        self.work += 3 * self.space.network.node_count * len(paid.weight)
         self._frozen = frozen.freeze(self.space.members, self.space.resistance, currents, paid.weight)
         return max(self._frozen.cost / len(state), 1e-200)
 
@@ -156,7 +158,7 @@ class Explorer:
         """Anneal all loops, or those of `region`, on the frozen currents."""
         region = np.arange(len(self._tree.opened)) if region is None else region
         cooling = (hot, cold, rounds, self.space.spare(self.state), random)
-        self.offers_priced += frozen.anneal(
+        self.work += _WORK_OF_OFFER * frozen.anneal(
             self.loops, self._tree, self._frozen, self._offers, region, *cooling
         )
 

@@ -4,23 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.figures import DIVERGED, LOSS, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.flow.figures import DIVERGED
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Loading
 from pp_reconfig.reconfiguration.explorer import Explorer
+from pp_reconfig.reconfiguration.outcomes import Outcome, Outcomes
 from pp_reconfig.reconfiguration.space import Space
 from pp_reconfig.reconfiguration.trees import kruskal
 
-_WORK = 1e6  # in nodes solved, for comparing exchanges over the whole sequence
-
-
-class Outcome(NamedTuple):
-    """A state over the steps of the loading. NaN stands for a flow without a solution."""
-
-    violation: float
-    cost: float
-    min_vm_pu: float
-    max_loading_percent: float
+_WORK = 4e5  # in nodes solved, for comparing exchanges over the whole sequence
 
 
 class Operation(NamedTuple):
@@ -33,14 +25,7 @@ class Operation(NamedTuple):
 class Sequencer:
     def __init__(self, space: Space, loading: Loading) -> None:
         self._space, self._loading = space, loading
-        self._explorer = Explorer(space, loading)
-
-    def outcome(self, closed: np.ndarray) -> Outcome:
-        figures = self._space.solver.figures(closed, self._loading)
-        cost = figures[:, LOSS] @ self._loading.weight
-        return Outcome(
-            figures[:, VIOLATION].sum(), cost, figures[:, MIN_VM].min(), figures[:, MAX_LOADING].max()
-        )
+        self._explorer, self.outcomes = Explorer(space, loading), Outcomes(space, loading)
 
     def stages(self, closed: np.ndarray, target: State) -> list[list[Operation]]:
         """The operations from the switch states `closed` to `target`, in stages that leave everyone supplied."""
@@ -49,21 +34,25 @@ class Sequencer:
             return []
         edges = space.loops.pick_edge
         state = kruskal(space.loops, 2.0 * ~closed[edges] + np.isin(np.arange(len(edges)), target))
-        stages = [
-            self._perform(closed, [(edge, False)]) for edge in edges[list(state)].tolist() if closed[edge]
-        ]
+        stages = [self._open_loop(closed, edge) for edge in edges[list(state)].tolist() if closed[edge]]
         remaining = len(set(state) - set(target))
         tries = max(1, int(_WORK / (2 * max(remaining, 1) * len(closed) * len(self._loading.weight))))
         self._explorer.freeze(state)
-        now = self.outcome(closed)
+        self.outcomes.settle(closed)
+        now = self.outcomes.whole(closed)
         for _ in range(remaining):
             tie, pick, stage = self._next_exchange(closed, now, target, tries)
             self._explorer.take(tie, pick)
             for operation in stage:
                 closed[operation.edge] = operation.closes
+            self.outcomes.settle(closed, [operation.edge for operation in stage])
             stages.append(stage)
             now = stage[-1].after
         return stages
+
+    def _open_loop(self, closed: np.ndarray, edge: int) -> list[Operation]:
+        closed[edge] = False
+        return [Operation(edge, False, self.outcomes.whole(closed))]
 
     def _next_exchange(
         self, closed: np.ndarray, now: Outcome, target: State, tries: int
@@ -82,9 +71,9 @@ class Sequencer:
     def _exchange(self, closed: np.ndarray, now: Outcome, tie: int, opened: int) -> list[Operation]:
         leaders, followers = self._space.freedom.followers.T
         closing = [(edge, True) for edge in [*followers[leaders == tie].tolist(), tie]]
-        stage = self._perform(closed.copy(), [*closing, (opened, False)])
+        stage = self._perform(closed, [*closing, (opened, False)])
         if gap := self._phase_gap(closed, closing):
-            stage = self._perform(closed.copy(), [(opened, False), *closing])
+            stage = self._perform(closed, [(opened, False), *closing])
             note = (
                 f"opens first, with an interruption: closing first would join phase shifts {gap:.0f}° apart"
             )
@@ -103,9 +92,9 @@ class Sequencer:
         return self._space.solver.phase_gap_degree(before, closing[-1][0])
 
     def _perform(self, closed: np.ndarray, actions: list[tuple[int, bool]]) -> list[Operation]:
-        """Carry out actions on `closed`, solving after each."""
-        done = []
+        """Try actions on the settled state `closed`, solving after each."""
+        closed, changed, done = closed.copy(), [edge for edge, _ in actions], []
         for edge, closes in actions:
             closed[edge] = closes
-            done.append(Operation(edge, closes, self.outcome(closed)))
+            done.append(Operation(edge, closes, self.outcomes.near(closed, changed)))
         return done

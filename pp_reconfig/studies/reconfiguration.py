@@ -104,7 +104,7 @@ def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfi
         **answer.fields,
         **bound_fields(answer),
         operations=operations,
-        savings=_savings(stages, sequencer.outcome(space.network.edges.closed).cost, answer),
+        savings=_savings(stages, sequencer.outcomes.whole(space.network.edges.closed).cost, answer),
         alternatives=_alternatives(answer),
         feeders=_feeders(space, answer.heaviest, closed),
         history=_history(answer),
