@@ -32,6 +32,7 @@ def search(problem: Problem, params: Auto, rng: np.random.Generator) -> None:
         anneal_for_cost(problem, one_end, 0.7 * work, rng)
         _shorten(problem, one_end, 0.2 * work)
         _undercut(problem, one_end, 0.3 * work)
+        _improve(problem, one_end, 0.1 * work)
     _choose_ends(problem)
     _prove(problem, work)
 

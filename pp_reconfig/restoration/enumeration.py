@@ -16,7 +16,7 @@ class Enumerate:
         max_variants: Stop with the best plan so far once about this many variants have been solved.
     """
 
-    max_variants: int = 1_000_000
+    max_variants: int = 200_000
 
     def __post_init__(self) -> None:
         check_number("max_variants", self.max_variants, 1, whole=True)

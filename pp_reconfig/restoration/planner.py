@@ -123,7 +123,12 @@ class Planner:
                 problem.offer(state)
             search(problem)
             plans = problem.plans()
-            violations = gauge.violations(problem.closed(plans[0].state)) if plans else np.zeros(1)
+            violations = (
+                gauge.violations(problem.closed(plans[0].state))
+                if plans
+                else np.zeros(len(gauge.loading.weight))
+            )
+            violations[steps] = 0
             if not violations.any():
                 return problem
             steps.append(int(violations.argmax()))

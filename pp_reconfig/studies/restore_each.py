@@ -42,6 +42,7 @@ _COLUMNS = {
 }
 _UNSOLVED = {"feasible": False, "fully_restored": False, "operations": 0, "proven_minimal": False}
 _UNSOLVED_TEXTS = {"isolate": "", "restore": ""}
+_MOST_REASONS = 3  # those of the largest dark parts
 _ZONES_FOR_PROCESSES = 400  # fewer are done before the processes have started
 
 
@@ -135,7 +136,8 @@ def _plan_cells(restorer: Restorer, fault: Fault, budget: Budget) -> dict[str, A
     sheet, verified = Sheet(restorer, outage, solution), restorer.verify(outage, solution.closed)
     complete = not sheet.unsupplied_mw(sheet.live | outage.isolation.zone)
     dark = [] if complete else dark_parts(restorer, outage, solution, sheet.live)
-    reasons = [part.reason for part in dark if part.load_mw and part.reason != IN_THE_ZONE]
+    dark = sorted((part for part in dark if part.load_mw), key=lambda part: -part.load_mw)
+    reasons = [part.reason for part in dark if part.reason != IN_THE_ZONE][:_MOST_REASONS]
     broken = [violation for violation in verified.violations if not violation.existing]
     if broken:
         element, index, quantity, value, limit = max(broken, key=lambda row: abs(row.value - row.limit))[:5]

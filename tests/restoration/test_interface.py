@@ -153,3 +153,27 @@ def test_the_table_command_writes_names_as_text(path, capsys):
     assert main(["restore-each", str(path), "--only", "line", "-o", str(output)]) == 0
     assert pd.read_csv(output)["name"].tolist()[:2] == ["Main", "'=1+1"]
     assert "6 faults" in capsys.readouterr().out
+
+
+def test_a_case_dict_can_lose_one_of_its_slack_buses():
+    bus = [
+        [number, kind, load, 0, 0, 0, 1, 1, 0, 20, 1, 1.1, 0.9]
+        for number, kind, load in [(1, 3, 0), (5, 1, 2), (9, 3, 0)]
+    ]
+    gen = [[number, 0, 0, 99, -99, 1, 10, 1, 99, 0] for number in (1, 9)]
+    branch = [
+        [start, 5, 0.01, 0.01, 0, 0, 0, 0, 0, 0, status, -360, 360] for start, status in [(1, 1), (9, 0)]
+    ]
+    case = {
+        "baseMVA": 10.0,
+        "bus": np.array(bus),
+        "gen": np.array(gen, dtype=float),
+        "branch": np.array(branch),
+    }
+    result = ppr.restore(case, [("bus", 1)])
+    result.apply(case)
+    assert (result.restored_mw, case["gen"][:, 7].tolist(), case["branch"][:, 10].tolist()) == (
+        2,
+        [0, 1],
+        [0, 1],
+    )

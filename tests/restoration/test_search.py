@@ -48,22 +48,15 @@ def troubled(seed):
     """A small net near its limits, with one or two faults outside the zones of its sources."""
     rng = np.random.default_rng(seed)
     passive = seed % 2 == 0
-    net = grids.small(
-        seed,
-        buses=9,
-        ties=3,
-        sources=1 + seed % 3,
-        switched=0.75,
-        generation=not passive,
-        charging=not passive,
-    )
+    options = {"sources": 1 + seed % 3, "generation": not passive, "charging": not passive}
+    net = grids.small(seed, buses=10 + seed % 3, ties=3, switched=0.85, **options)
     net.load["priority"] = rng.choice([1, 1, 1, 10], len(net.load))
     if seed % 5 == 0:
         net.switch["operation_cost"] = rng.choice([1, 1, 4], len(net.switch))
     pp.runpp(net)
-    net.line["max_i_ka"] = np.maximum(net.res_line.i_ka * 1.05, rng.uniform(0.04, 0.2, len(net.line)))
-    min_vm_pu, judge = net.res_bus.vm_pu.min() - rng.uniform(0.001, 0.02), SmallNet(net)
-    places = [("line", line) for line in net.res_line.i_ka.nlargest(5).index] + [("bus", 4)]
+    net.line["max_i_ka"] = np.maximum(net.res_line.i_ka * 1.05, rng.uniform(0.05, 0.16, len(net.line)))
+    min_vm_pu, judge = net.res_bus.vm_pu.min() - rng.uniform(0.002, 0.03), SmallNet(net)
+    places = [("line", line) for line in net.res_line.i_ka.nlargest(3).index] + [("bus", 3)]
     places = [place for place in places if not {("bus", bus) for bus in judge.sources} & judge.zone([place])]
     faults = [places[place] for place in rng.permutation(len(places))[: 1 + (seed % 4 == 3)]]
     return net, judge, faults, min_vm_pu

@@ -1,0 +1,122 @@
+"""Restoration: the cost of a fault in `runpp` calls, the share of proofs, and the ant colony.
+
+    python benchmarks/restoration.py [oberrhein] [feeders] [ants] [effort]
+
+Times are CPU time, summed over all threads, so that a busy machine or more cores do not shift a ratio.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from statistics import median
+from typing import Any
+from unittest.mock import patch
+
+import pandapower as pp
+from common import grid, header, row
+
+import pp_reconfig as ppr
+from pp_reconfig.restoration import auto
+
+
+def cpu(call: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.process_time()
+    return call(), time.process_time() - start
+
+
+def each_fault(net: Any, **options: Any) -> tuple[list[Any], list[float], float]:
+    """The result and the time of a whole `restore` call for each line, and that of the `runpp` calls in between."""
+    results, times, units = [], [], []
+    for line in net.line.index:
+        result, seconds = cpu(partial(ppr.restore, net, [("line", line)], **options))
+        results.append(result)
+        times.append(seconds)
+        units.append(cpu(partial(pp.runpp, net))[1])
+    return results, times, median(units)
+
+
+def operations(result: Any) -> int:
+    return int((result.operations.stage == "restore").sum())
+
+
+def one_at_a_time(*cases: tuple[str, float | None]) -> None:
+    header("Grid", "Faults", "runpp", "Median", "Worst", "Proven minimal", "Most operations")
+    for name, min_vm_pu in cases:
+        results, times, unit = each_fault(grid(name), limits=ppr.Limits(min_vm_pu=min_vm_pu))
+        spans = (
+            f"{seconds * 1e3:,.0f} ms, {seconds / unit:.1f} runpp" for seconds in (median(times), max(times))
+        )
+        proven = sum(result.proven_minimal for result in results)
+        title = name if min_vm_pu is None else f"{name} at {min_vm_pu} pu"
+        share = f"{proven} ({proven / len(results):.1%})"
+        row(title, len(results), f"{unit * 1e3:.0f} ms", *spans, share, max(map(operations, results)))
+
+
+def oberrhein() -> None:
+    one_at_a_time(("mv_oberrhein", None))
+    net = grid("mv_oberrhein")
+    header("restore_each on mv_oberrhein", "Faults", "Zones", "Time", "Fully resupplied")
+    for title, faults in (("lines", "line"), ("lines, transformers and buses", None)):
+        units = [cpu(partial(pp.runpp, net))[1] for _ in range(30)]
+        table, seconds = cpu(partial(ppr.restore_each, net, faults))
+        units += [cpu(partial(pp.runpp, net))[1] for _ in range(30)]
+        cost = f"{seconds:.1f} s, {seconds / median(units):.0f} runpp"
+        row(title, len(table), table.zone.nunique(), cost, table.fully_restored.sum())
+
+
+def feeders() -> None:
+    one_at_a_time(("feeder136", None), ("feeder136", 0.93), ("feeder417", None))
+
+
+def ants() -> None:
+    """Each fault whose proven plan resupplies load, with seed 0."""
+    header("ant_colony on", "Minimum", "Faults", "Found it", "Resupplied all", "Median time")
+    net = grid("feeder136")
+    for min_vm_pu in (0.9, 0.93):
+        limits, groups = ppr.Limits(min_vm_pu=min_vm_pu), {}
+        table = ppr.restore_each(net, "line", limits=limits)
+        for best in table[table.proven_minimal & (table.operations > 0)].to_dict("records"):
+            call = partial(ppr.restore, net, [("line", best["index"])], method="ant_colony", limits=limits)
+            result, seconds = cpu(call)
+            as_much = result.restored_mw > best["restored_mw"] - 1e-9
+            outcome = as_much and operations(result) == best["operations"], as_much, seconds
+            groups.setdefault(best["operations"], []).append(outcome)
+        for minimum, outcomes in sorted(groups.items()):
+            found, supplied, times = zip(*outcomes, strict=True)
+            row(
+                f"feeder136 at {min_vm_pu} pu",
+                minimum,
+                len(found),
+                sum(found),
+                sum(supplied),
+                f"{median(times):.2f} s",
+            )
+
+
+def effort() -> None:
+    """What the default misses where it has no proof, judged by a run with ten times the work."""
+    header(
+        "Unproven faults of",
+        "Zones",
+        "Load restored",
+        "With 10 times the work",
+        "Operations",
+        "With 10 times",
+    )
+    for name in ("mv_oberrhein", "feeder417"):
+        net = grid(name)
+        table = ppr.restore_each(net, "line")
+        usual = table[~table.proven_minimal].drop_duplicates("zone")
+        with patch.object(auto, "_WORK_PER_TIE", 10 * auto._WORK_PER_TIE):
+            longer = ppr.restore_each(net, [("line", line) for line in usual["index"]])
+        loads = (f"{part.restored_mw.sum():.2f} MW" for part in (usual, longer))
+        row(name, len(usual), *loads, usual.operations.sum(), longer.operations.sum())
+
+
+if __name__ == "__main__":
+    for method in ("auto", "ant_colony"):  # loads or compiles every kernel
+        ppr.restore(grid("mv_oberrhein"), [("line", 38)], method=method)
+    for part in (oberrhein, feeders, ants, effort):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()
