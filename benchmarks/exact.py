@@ -40,7 +40,11 @@ def plain_formulation(space: Space) -> tuple[Model, object]:
     network, model = space.network, Model()
     unit = abs(network.loading.load).sum() / 10
     most, load = 15.0, network.loading.load[0] / unit
-    band = np.tile([0.9, 1.1], (network.node_count, 1))
+    # Where nothing feeds in, a flow is not negative and no voltage is above the sources'.
+    least_p = -most * (load.real < 0).any()
+    least_q = -most * ((load.imag < 0).any() or network.edges.y.any())
+    highest = 1.1 if least_p or least_q else network.loading.setpoint.max()
+    band = np.tile([0.9, highest], (network.node_count, 1))
     band[network.sources] = network.loading.setpoint[0, network.plants.is_source, None]
     v = [model.addVar(lb=low**2, ub=high**2) for low, high in band]
     parents, p_in, q_in, losses = defaultdict(list), defaultdict(list), defaultdict(list), []
@@ -57,9 +61,14 @@ def plain_formulation(space: Space) -> tuple[Model, object]:
             )
             current = 0 if own.is_ideal else model.addVar(ub=most**2)
             slip = own.ratio * v[near] - v[far] - 2 * (r * p + x * q) - (r**2 + x**2) * current
-            for term, room in ((p, most * feeds), (q, most * feeds), (slip, 0.5 * (1 - feeds))):
-                model.addCons(term <= room)
-                model.addCons(-term <= room)
+            spread = highest**2 - 0.9**2
+            for term, low, high, weight in (
+                (p, least_p, most, feeds),
+                (q, least_q, most, feeds),
+                (slip, -spread, spread, 1 - feeds),
+            ):
+                model.addCons(term <= float(high) * weight)
+                model.addCons(term >= float(low) * weight)
             if not own.is_ideal:
                 model.addCons(p * p + q * q <= current * v[far])
             directions.append(feeds)

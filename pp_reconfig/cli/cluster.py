@@ -1,6 +1,7 @@
 """`--scheduler`, for the commands that do many runs."""
 
 import argparse
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -36,4 +37,6 @@ def connected(address: str | None) -> Iterator[Any]:
             "Give the address that `dask scheduler` prints."
         ) from None
     with client:
+        if not client.nthreads():
+            print("pp-reconfig: the scheduler has no workers yet. Waiting for one.", file=sys.stderr)
         yield client

@@ -6,7 +6,7 @@ import sys
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import partial
 from itertools import islice
@@ -136,7 +136,16 @@ def _on_dask(client: Any, task: Callable, items: Sequence, budget: Budget) -> _F
         futures = client.map(work, packed, name=key, parcel=parcel, key="pp-reconfig", pure=False)
     for position, future in enumerate(futures):
         pending.add(position, future)
-    yield from pending.outcomes()
+    try:
+        yield from pending.outcomes()
+    except CancelledError as error:
+        raise ReconfigError(
+            "The Dask scheduler is gone, or the work was cancelled there. Start it again."
+        ) from error
+    except ModuleNotFoundError as error:
+        raise ReconfigError(
+            f"A Dask worker lacks the module {error.name}. Install it on every worker."
+        ) from error
 
 
 def _on_executor(executor: Executor, parcel: bytes, items: Sequence, budget: Budget) -> _Finished:

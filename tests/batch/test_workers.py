@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -20,6 +21,12 @@ from pp_reconfig.studies.parallel import spread
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
 
+_LOOPBACK = {
+    "protocol": "tcp",
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+}
 _ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(tasks.__file__).parent)}
 _WORKER = """
 import asyncio, sys
@@ -39,13 +46,8 @@ def cluster(tmp_path_factory):
     """A client of a scheduler on loopback, and its two worker processes, which nothing restarts."""
     from distributed import Client, LocalCluster
 
-    quiet = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
-    }
     with (
-        LocalCluster(n_workers=0, protocol="tcp", **quiet) as scheduler,
+        LocalCluster(n_workers=0, **_LOOPBACK) as scheduler,
         Client(scheduler, set_as_default=False) as client,
     ):
         command = [
@@ -227,3 +229,17 @@ def test_a_script_needs_no_main_guard(tmp_path):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
     assert (done.stdout, done.stderr) == ("{0: 4, 1: 5}\n{0: 3, 1: 6}\n", "")
+
+
+def test_a_scheduler_that_goes_away_is_a_clear_error():
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(n_workers=0, **_LOOPBACK) as scheduler,
+        Client(scheduler.scheduler_address, timeout=1, set_as_default=False) as client,
+    ):
+        closing = threading.Timer(1, scheduler.close)
+        closing.start()
+        with pytest.raises(ppr.ReconfigError, match="scheduler is gone"):
+            run(tasks.sleep, None, [0], client)
+        closing.join()

@@ -183,3 +183,12 @@ def test_the_program_itself_is_tight(name, monkeypatch):
 )
 def test_published_optima_are_found_and_proven(name, known_kw):
     assert_proven(ppr.reconfigure(grids.real(name), method="exact"), (known_kw + 5e-4) / 1e3)
+
+
+def test_a_lateral_that_the_limits_let_collapse_is_refused_by_name():
+    net = grids.sketch("0-1 1-2 2/0 2-3")
+    net.line.loc[3, "length_km"], net.load.loc[3, "p_mw"] = 40, 0.5
+    net.load.loc[3, "q_mvar"] = -0.2
+    net.line.loc[3, ["r_ohm_per_km", "x_ohm_per_km"]] = 0.001, 8.0
+    with pytest.raises(ppr.InputError, match=r"line 3: .*voltage collapse.*Raise min_vm_pu"):
+        ppr.reconfigure(net, method="exact", limits=ppr.Limits(min_vm_pu=0.1))
