@@ -25,6 +25,7 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 _Finished = Generator[tuple[int, Any], None, None]  # positions and outcomes, as they come
+_MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize  # what a process pool can wait for there
 _FATAL = object()  # the outcome of an item that ends every process that runs it
 
 
@@ -103,14 +104,14 @@ def _run(task: Callable, items: Sequence, executor: Any, budget: Budget, process
 
 
 def _locally(task: Callable, items: Sequence, budget: Budget, processes: bool) -> _Finished:
-    cores = min(available_cores(), len(items))
+    cores = min(available_cores(), len(items), _MOST_WORKERS)
     if cores <= 1:
         for position, item in enumerate(items):
             if budget.spent():
                 return
             yield position, _quietly(budget, task, item)
-    elif processes and not multiprocessing.current_process().daemon and (parcel := _pack_for_spawn(task)):
-        yield from _on_own_processes(cores, parcel, items, budget)
+    elif processes and not multiprocessing.current_process().daemon and all(map(_can_travel, [task, *items])):
+        yield from _on_own_processes(cores, _pack(task), items, budget)
     else:
         with ThreadPoolExecutor(cores) as threads:
             yield from _on_threads(threads, task, items, budget)
@@ -249,10 +250,9 @@ def _pack(what: object, dumps: Callable[[object], bytes] = pickle.dumps) -> byte
         ) from error
 
 
-def _pack_for_spawn(task: Callable) -> bytes | None:
-    """None if the task holds what our own processes cannot load, such as a function of the user's script."""
+def _can_travel(what: object) -> bool:
+    """Whether our own processes could load it. They know no function or class of the user's script."""
     try:
-        parcel = _pack(task)
+        return b"__main__" not in _pack(what)
     except InputError:
-        return None
-    return None if b"__main__" in parcel else parcel
+        return False

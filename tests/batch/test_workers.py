@@ -202,6 +202,8 @@ def test_a_broken_executor_is_a_clear_error():
 
 def test_what_cannot_be_pickled_runs_on_threads_or_is_named(two_cores):
     assert run(lambda shared, item: shared + item, 1, [1, 2], processes=True) == {0: 2, 1: 3}
+    locks = [threading.Lock(), threading.Lock()]
+    assert list(run(tasks.fatal_at, None, locks, processes=True).values()) == locks
     with spawning(1) as executor, pytest.raises(ppr.InputError, match="cannot be sent"):
         run(tasks.where, lambda: 0, [1], executor)
 
