@@ -1,7 +1,7 @@
 """The bound against exhaustive search.
 
 On a small grid the default method scores every state, and leaves SCIP nothing to do. So these tests
-take the default away: the proof starts from the grid as given, and must find the optimum by itself.
+take that away: the proof starts from the grid as given, and must find the optimum by itself.
 """
 
 import copy
@@ -19,7 +19,7 @@ import pp_reconfig as ppr
 from pp_reconfig.adapters.switchable import adapt
 from pp_reconfig.model.budget import Budget
 from pp_reconfig.reconfiguration import auto, exhaustive
-from pp_reconfig.reconfiguration.exact import scip
+from pp_reconfig.reconfiguration.exact import proof, scip
 from pp_reconfig.reconfiguration.exact.parts import Wiring
 from pp_reconfig.reconfiguration.exact.proof import prove
 from pp_reconfig.reconfiguration.problem import Problem
@@ -31,9 +31,10 @@ SEEDS = st.integers(0, 10**6)
 
 
 @pytest.fixture(autouse=True, scope="module")
-def _without_the_default():
+def _scip_alone():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(auto, "search", lambda *_: None)
+        patch.setattr(proof, "_FEW_STATES", 0)
         yield
 
 
@@ -159,6 +160,15 @@ def test_on_messy_nets_the_proof_finds_what_the_sweep_finds_among_all_states(see
         assert problem.scores[problem.best].cost == pytest.approx(best.cost, rel=1e-5)
     else:
         assert bound == np.inf
+
+
+def test_where_scip_is_slow_few_states_are_all_solved(monkeypatch):
+    monkeypatch.setattr(proof, "_FEW_STATES", 1000)
+    monkeypatch.setattr(proof, "_PATIENCE", 1)
+    net = grids.small(1, generation=True)
+    result = ppr.reconfigure(net, method="exact")
+    assert_proven(result, min(state.loss_mw[0] for state in judges.solve_all(net)))
+    assert result.gap == 0
 
 
 @pytest.mark.parametrize("name", ["feeder33", "cigre_mv"])

@@ -42,8 +42,4 @@ def search(problem: Problem, params: Exact, rng: np.random.Generator) -> None:
     with stopped_by_ctrl_c(problem.budget):
         if problem.start:
             auto.search(problem, auto.Auto(), rng)
-        if problem.complete or not problem.start:
-            best = problem.scores[problem.best]
-            problem.lower_bound = best.cost if best.feasible else np.inf
-        else:
-            problem.lower_bound = prove(problem, wiring, params.gap)
+        problem.lower_bound = prove(problem, wiring, params.gap)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from pp_reconfig.model.loops import State
+from pp_reconfig.reconfiguration import exhaustive
 from pp_reconfig.reconfiguration.exact.coverage import refusal
 from pp_reconfig.reconfiguration.exact.draws import CollapseError
 from pp_reconfig.reconfiguration.exact.formulation import Formulation
@@ -14,14 +15,27 @@ from pp_reconfig.reconfiguration.exact.scip import BranchAndCut
 from pp_reconfig.reconfiguration.exact.skeleton import Skeleton
 from pp_reconfig.reconfiguration.problem import Problem
 
+# Where the cones are not tight, solving every state can be quicker. That is done if there are few enough,
+# once SCIP has taken so many steps.
+_FEW_STATES, _PATIENCE = 100_000, 1000
+
 
 def prove(problem: Problem, wiring: Wiring, gap: float) -> float:
     """A loss in MW that no state within the limits goes below. Better states are scored into `problem`."""
+    if problem.complete or not problem.start:
+        return _least_cost(problem)
     try:
-        return _Proof(problem, wiring, gap).run() * problem.space.network.base_mva
+        bound = _Proof(problem, wiring, gap).run() * problem.space.network.base_mva
     except CollapseError as error:
         cause = f"{problem.space.network.describe(error.edge)}: the limits let it come near voltage collapse"
         raise refusal(cause, "Raise min_vm_pu, or use") from None
+    return _least_cost(problem) if problem.complete else bound
+
+
+def _least_cost(problem: Problem) -> float:
+    """The bound once every state is scored."""
+    best = problem.scores[problem.best]
+    return best.cost if best.feasible else np.inf
 
 
 class _Proof:
@@ -32,6 +46,7 @@ class _Proof:
         unswitched, self._parts = split(wiring)
         self._bounds = {unswitched: unswitched.loss(problem.best)} | dict.fromkeys(self._parts, 0.0)
         self._searches: dict[Part, BranchAndCut] = {}
+        self._patience = _PATIENCE if exhaustive.state_count(problem) <= _FEW_STATES else np.inf
 
     def run(self) -> float:
         """Share the time by size. What the small parts leave goes to the large ones, and then round again."""
@@ -42,10 +57,12 @@ class _Proof:
                 share = len(part.picks) / sum(len(other.picks) for other in waiting[place:])
                 if not self._is_over() and not self._advance(part, share):
                     unproven.append(part)
+        if unproven and self._patience <= 0:
+            exhaustive.search(self._problem)
         return sum(self._bounds.values())
 
     def _is_over(self) -> bool:
-        return np.inf in self._bounds.values() or self._budget.spent()
+        return np.inf in self._bounds.values() or self._patience <= 0 or self._budget.spent()
 
     def _advance(self, part: Part, share: float) -> bool:
         """Work on a part for a share of the time that is left. True once it is proven."""
@@ -85,4 +102,5 @@ class _Proof:
             gap = 1 - sum(self._bounds.values()) * self._problem.space.network.base_mva / best.cost
             text = f"Proving, gap {gap * 100:.3f} %"
         budget.progress(budget.elapsed_s / (budget.elapsed_s + budget.remaining_s), text)
-        return budget.spent()
+        self._patience -= 1
+        return self._patience <= 0 or budget.spent()
