@@ -51,7 +51,7 @@ class RestorableNet(SwitchedNet, RestorableGrid):
                 rows = zip(
                     table.index.tolist(), _names(table), nodes, is_source, table.in_service, strict=True
                 )
-                found += [Generator(element, *row) for *row, in_service in rows if in_service]
+                found += [Generator(element, *row[:4]) for row in rows if row[4]]
         return found
 
     def consumers(self, load_mw: np.ndarray) -> Consumers:

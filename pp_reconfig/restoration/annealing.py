@@ -15,7 +15,7 @@ from pp_reconfig.restoration.archive import WEIGHT, Archive, copy_into, record, 
 from pp_reconfig.restoration.feeder_flow import Flow, settle
 from pp_reconfig.restoration.problem import Problem
 from pp_reconfig.restoration.sections import SOURCES, Sections
-from pp_reconfig.restoration.walk import DARK, SAME, Walk, across, begin, flip, move, regrow, spread
+from pp_reconfig.restoration.walk import DARK, SAME, ZERO, Walk, across, begin, flip, move, regrow, spread
 
 _STAGES = 8
 _TEMPERATURES = np.geomspace(0.3, 0.03, _STAGES)  # in typical weights of a section
@@ -120,7 +120,7 @@ def _gather(sections: Sections, walk: Walk, tie: int, entry: int, chance: np.nda
     """Join the dark section behind a tie to a few of its neighbours, or now and then to many."""
     wanted = below(chance, 4 if uniform(chance) < 0.8 else 40)
     copy_into(walk.feeder[0], walk.marks)
-    size, place, weight = spread(sections, walk, walk.marks, entry, tie, np.int64(0), np.int64(0)), 0, 0.0
+    size, place, weight = spread(sections, walk, walk.marks, entry, tie, ZERO, ZERO), 0, 0.0
     while place < size:
         section = walk.order[place]
         place, weight = place + 1, weight + sections.weight[section]
@@ -129,14 +129,14 @@ def _gather(sections: Sections, walk: Walk, tie: int, entry: int, chance: np.nda
             is_open = walk.marks[other] == DARK and not walk.pinned[link]
             if is_open and (weight == 0 or (sections.given[link] and size <= wanted)):
                 flip(sections, walk, link)
-                size = spread(sections, walk, walk.marks, other, link, np.int64(0), size)
+                size = spread(sections, walk, walk.marks, other, link, ZERO, size)
 
 
 @subroutine
 def _draw_opening(sections: Sections, walk: Walk, section: int, chance: np.ndarray) -> int:
     """A link on the way from a section to its source: mostly a near one, or a tie to open again. Else -1."""
     labels, drawn = walk.feeder[0], -1
-    regrow(sections, walk, labels, np.int64(labels[section]), np.int64(0))
+    regrow(sections, walk, labels, labels[section], ZERO)
     stop = 0.5 if uniform(chance) < 0.6 else 0.08
     while section != SOURCES:
         link = walk.via[section]
@@ -170,15 +170,15 @@ def _propose(sections: Sections, walk: Walk, chance: np.ndarray) -> int:
         near = far = _draw_resupplied(sections, walk, chance)
     if near != far and walk.feeder[0, near] == DARK:
         _gather(sections, walk, tie, near, chance)
-        move(sections, walk, np.int64(0), tie)
+        move(sections, walk, ZERO, tie)
         return 1
     link = -1 if walk.feeder[0, near] < 0 else _draw_opening(sections, walk, near, chance)
     if link < 0:
         return 0
-    move(sections, walk, np.int64(0), link)
+    move(sections, walk, ZERO, link)
     if walk.feeder[1, far] == DARK:
         return 1
-    move(sections, walk, np.int64(1), tie)
+    move(sections, walk, ZERO + 1, tie)
     return 2
 
 

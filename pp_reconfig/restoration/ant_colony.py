@@ -15,7 +15,7 @@ from pp_reconfig.restoration.branching import GUIDED
 from pp_reconfig.restoration.feeder_flow import Flow
 from pp_reconfig.restoration.problem import Problem
 from pp_reconfig.restoration.sections import Sections
-from pp_reconfig.restoration.walk import Walk, begin, regrow, sum_below
+from pp_reconfig.restoration.walk import ZERO, Walk, begin, regrow, sum_below
 
 _COLLAPSED = 1e12  # the objective of a state without a solution
 _SHEDDING_WORK = 1e6
@@ -126,7 +126,7 @@ def _spare_idle_ties(sections: Sections, walk: Walk) -> None:
     begin(sections, walk)
     for feeder in range(len(sections.heads)):
         if walk.violation[0, feeder]:
-            size = regrow(sections, walk, walk.feeder[0], feeder, np.int64(0))
+            size = regrow(sections, walk, walk.feeder[0], feeder, ZERO)
             sum_below(sections, walk, size)
             for section in walk.order[:size]:
                 if walk.weight_below[section] == 0 and not walk.keep_below[section]:
@@ -166,7 +166,7 @@ def _colony(
     for ant in range(len(tours)):
         _construct(sections, walk, tours[ant])
         _spare_idle_ties(sections, walk)
-        objectives[ant] = tally(sections, walk, np.int64(0), states[ant])[1]
+        objectives[ant] = tally(sections, walk, ZERO, states[ant])[1]
         for feeder in range(len(sections.heads)):
             walk.violation[0, feeder] = 0
         for step in range(len(weight)):
@@ -182,4 +182,4 @@ def _colony(
             elif violation > 0:
                 of_currents, of_voltages = _penalties(flow.circuit, flow.tree, flow.phasors)
                 objectives[ant] += penalties[0] * of_currents + penalties[1] * of_voltages
-        record(sections, walk, np.int64(0), 1.0, archive)
+        record(sections, walk, ZERO, 1.0, archive)

@@ -17,6 +17,7 @@ from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.restoration.walk import (
     NEVER,
     SAME,
+    ZERO,
     Outlook,
     Walk,
     begin,
@@ -50,8 +51,8 @@ class Branches(NamedTuple):
     links: np.ndarray  # [depth, branch]
     places: np.ndarray  # [depth, branch]: of an opening in its feeder's order, else -1
     ends: np.ndarray  # [depth, branch]: the place after the last section below it
-    count: np.ndarray
-    cursor: np.ndarray
+    size: np.ndarray  # the number of branches
+    cursor: np.ndarray  # the next to try
     moved: np.ndarray  # the link that led here
     spent: np.ndarray  # operations
     cost: np.ndarray
@@ -60,12 +61,12 @@ class Branches(NamedTuple):
 
 
 def new_branches(sections: Sections, deepest: int) -> Branches:
-    rows = deepest + 1
+    by_branch = np.zeros((3, deepest + 1, len(sections.edge)), dtype=np.int64)
+    size, cursor, moved, spent = np.zeros((4, deepest + 1), dtype=np.int64)
+    cost, enough = np.zeros((2, deepest + 1))
+    links, places, ends = by_branch
     return Branches(
-        *np.zeros((3, rows, len(sections.edge)), dtype=np.int32),
-        *np.zeros((4, rows), dtype=np.int64),
-        *np.zeros((2, rows)),
-        counters=np.zeros(4, dtype=np.int64),
+        links, places, ends, size, cursor, moved, spent, cost, enough, np.zeros(4, dtype=np.int64)
     )
 
 
@@ -98,10 +99,10 @@ def _price(sections: Sections, walk: Walk, link: int) -> float:
 
 @inlined
 def _add(branches: Branches, depth: int, link: int, place: int = -1, end: int = -1) -> None:
-    branch = branches.count[depth]
+    branch = branches.size[depth]
     branches.links[depth, branch], branches.places[depth, branch] = link, place
     branches.ends[depth, branch] = end
-    branches.count[depth] += 1
+    branches.size[depth] += 1
 
 
 @subroutine
@@ -117,7 +118,7 @@ def _branch_on_openings(
     """Add each link of a feeder that can open within the bound, from the top down."""
     depth = branches.counters[DEPTH]
     labels = walk.feeder[depth]
-    size = regrow(sections, walk, labels, feeder, np.int64(0))
+    size = regrow(sections, walk, labels, feeder, ZERO)
     sum_below(sections, walk, size)
     for place, section in enumerate(walk.order[:size]):
         link = walk.via[section]
@@ -179,7 +180,7 @@ def _pass_over(walk: Walk, branches: Branches, depth: int) -> None:
     tried = branches.cursor[depth] - 1
     end = branches.ends[depth, tried]
     walk.pinned[branches.links[depth, tried]] = 0
-    for place in range(tried + 1, branches.count[depth]):
+    for place in range(tried + 1, branches.size[depth]):
         if not 0 <= branches.places[depth, place] < end:
             break
         branches.cursor[depth] += 1
@@ -191,14 +192,14 @@ def _advance(sections: Sections, walk: Walk, rules: Rules, branches: Branches) -
     """Go to the next state, backing up as far as needed. Returns the feeder that changed, or -1 at the end."""
     depth = branches.counters[DEPTH]
     while depth >= 0:
-        if branches.cursor[depth] == branches.count[depth]:
-            for link in branches.links[depth, : branches.count[depth]]:
+        if branches.cursor[depth] == branches.size[depth]:
+            for link in branches.links[depth, : branches.size[depth]]:
                 walk.pinned[link] = 0
             if depth:
                 flip(sections, walk, branches.moved[depth])
             depth -= 1
             continue
-        link = np.int64(branches.links[depth, branches.cursor[depth]])
+        link = branches.links[depth, branches.cursor[depth]]
         branches.cursor[depth] += 1
         walk.pinned[link] = depth + 1
         spent = branches.spent[depth] + sections.operations[link]
@@ -228,13 +229,11 @@ def explore(
             if feeder < 0:
                 return True
         depth = counters[DEPTH]
-        branches.count[depth] = branches.cursor[depth] = 0
+        branches.size[depth] = branches.cursor[depth] = 0
         counters[WORK] += 8 + len(sections.weight) // 16
         outlook = survey(sections, walk, walk.feeder[depth])
         spent, cost = branches.spent[depth], branches.cost[depth]
-        needed = _needed(
-            rules, branches, archive.goal, outlook, walk.islands, spent, cost, 0.0, np.bool_(False)
-        )
+        needed = _needed(rules, branches, archive.goal, outlook, walk.islands, spent, cost, 0.0, False)
         if needed == NEVER:
             continue
         if needed == 0 or rules.mode != EXHAUSTIVE:

@@ -22,7 +22,8 @@ from pp_reconfig.restoration.branching import (
 )
 from pp_reconfig.restoration.feeder_flow import new_flow
 from pp_reconfig.restoration.gauge import Gauge
-from pp_reconfig.restoration.sections import Sections, loop_count
+from pp_reconfig.restoration.monotony import is_monotone, relieving_sections
+from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.restoration.walk import SAME, new_walk
 
 MOST_OPERATIONS = 99
@@ -73,8 +74,8 @@ class Problem:
         self.walk = new_walk(sections, closed, MOST_OPERATIONS)
         self._branches = new_branches(sections, MOST_OPERATIONS)
         self.flow = new_flow(gauge, sections)
-        prices = (sections.cost / sections.operations)[sections.movable]
-        self._least_price = float(prices.min()) if len(prices) else 1.0
+        prices = np.repeat(sections.cost / sections.operations, sections.operations * sections.movable)
+        self._least_costs = np.sort(prices).cumsum()  # of one operation, of two, and so on
         self.offer(sections.given)
 
     @property
@@ -127,9 +128,8 @@ class Problem:
         start = sections.given if start is None else start
         self.prepare(start, goal, only)
         undone = sections.cost[start != sections.given]
-        price = -float(undone.max()) if undone.any() else self._least_price
-        lightest = self._lightest_relief if mode == MONOTONE else self._lightest_load
-        rules, until = Rules(mode, min(reach, MOST_OPERATIONS), price, lightest), self.work + work
+        price = -float(undone.max()) if undone.any() else float(self._least_costs[:1].sum())
+        rules, until = Rules(mode, min(reach, MOST_OPERATIONS), price, self._lightest[mode]), self.work + work
         while self.work < until and not self.budget.spent():
             if self._explore(rules, int(min(until, self.work + _SLICE))):
                 return Searched(True, not counters[CUT_SHORT])
@@ -137,46 +137,26 @@ class Problem:
 
     def reach_to_beat(self, plan: Plan | None) -> int:
         """The most operations that a plan can have which supplies more than `plan`, or as much for less."""
-        if plan is None or not plan.complete or self._least_price == 0:
+        if plan is None or not plan.complete:
             return self._asked
-        return min(self._asked, max(int((plan.cost - SAME_COST) // self._least_price), plan.operations - 1))
+        cheaper, as_dear = np.searchsorted(self._least_costs, [plan.cost - SAME_COST, plan.cost + SAME_COST])
+        return int(min(self._asked, max(cheaper, min(as_dear, plan.operations - 1))))
 
     @cached_property
     def safe_mode(self) -> int:
-        """The quickest mode that misses no plan. More load never helps in a tree of series impedances and loads."""
-        network, loading, circuit = self.gauge.network, self.gauge.loading, self.gauge.circuit
-        edges, nodes = network.edges, network.nodes
-        live = self.section_of >= 0
-        used = live[edges.ends].all(axis=1)
-        given = self._isolated & used
-        merged = np.where(self.section_of[edges.ends[given]] == 0, network.sources[0], edges.ends[given])
-        load, z, bus = loading.load[:, live], edges.z[used], live[: network.bus_count] & ~self._at_source()
-        monotone = (
-            not (edges.y[used].any() or nodes.shunt[live].any() or nodes.shares[live].any())
-            and np.allclose(abs(edges.tap[used]), 1, rtol=0, atol=1e-12)
-            and (self.section_of[network.plants.node] <= 0).all()
-            and min(part.min(initial=0) for part in (load.real, load.imag, z.real, z.imag)) >= 0
-            and circuit.band[bus, 1].min(initial=np.inf) >= loading.setpoint.max()
-            and not loop_count(network.node_count, merged)
-        )
-        return MONOTONE if monotone else EXHAUSTIVE
-
-    def _at_source(self) -> np.ndarray:
-        return self.section_of[: self.gauge.network.bus_count] == 0
+        """The quickest mode that misses no plan."""
+        return MONOTONE if is_monotone(self.gauge, self._isolated, self.section_of) else EXHAUSTIVE
 
     @cached_property
-    def _lightest_load(self) -> float:
-        weight = self.sections.weight
-        return float(weight[weight > 0].min(initial=np.inf))
-
-    @cached_property
-    def _lightest_relief(self) -> float:
-        """A section without weight relieves its feeder too if it draws power or has a tighter voltage limit."""
-        low = self.gauge.circuit.band[:, 0]
-        relieves = self.gauge.loading.load.any(axis=0)
-        relieves[: len(low)] |= low > low[~self._at_source()].min(initial=np.inf)
-        chosen = self.section_of[relieves & (self.section_of >= 0)]
-        return float(self.sections.weight[chosen][~self.sections.keep[chosen]].min(initial=np.inf))
+    def _lightest(self) -> dict[int, float]:
+        """By mode: the least weight that can relieve a feeder by going dark."""
+        weight, keep = self.sections.weight, self.sections.keep
+        relieving = relieving_sections(self.gauge, self.section_of)
+        return {
+            EXHAUSTIVE: 0.0,
+            MONOTONE: float(weight[relieving][~keep[relieving]].min(initial=np.inf)),
+            GUIDED: float(weight[weight > 0].min(initial=np.inf)),
+        }
 
     def prepare(self, state: np.ndarray, goal: Plan | None, only: np.ndarray | None) -> None:
         """Set where a search starts, what it has to match, and which links it may move."""

@@ -36,7 +36,7 @@ class Sequencer:
     def __init__(self, gauge: Gauge, gear: Switchgear, consumers: Consumers, closed: np.ndarray) -> None:
         self._gauge, self._gear, self._consumers = gauge, gear, consumers
         self._network = gauge.network
-        self._carries_power = gauge.loading.load.any(axis=0)
+        self._carries_power = abs(gauge.loading.load).max(axis=0) > 0
         self._carries_power[self._network.plants.node] = True
         self.closed, self.now = closed.copy(), self.read(closed)
         self.steps: list[Step] = []

@@ -3,7 +3,7 @@
 Each change of a link adds a row to the tables by depth, so undoing it costs nothing.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ DARK, AT_SOURCE = -1, -2  # in place of a feeder
 STALE = -1.0  # the violation of a feeder that has changed since its last sweep
 NEVER = 10**6  # more closings than any plan has
 SAME = 1e-12  # two weights that differ by less are equal
+ZERO = cast(int, np.int64(0))  # for a literal 0, numba would compile a second copy of what it is passed to
 
 
 class Walk(NamedTuple):
@@ -47,19 +48,22 @@ class Outlook(NamedTuple):
 
 def new_walk(sections: Sections, closed: np.ndarray, deepest: int) -> Walk:
     count, links, heads = len(sections.weight), len(sections.edge), len(sections.heads)
+    indices = {
+        name: np.zeros(count, dtype=np.int64) for name in ("order", "via", "count_below", "stack", "marks")
+    }
     return Walk(
-        closed.copy(),
-        sections.given.copy(),
-        np.zeros(links, dtype=np.int64),
-        np.zeros((deepest + 1, count), dtype=np.int32),
-        *np.zeros((2, deepest + 1, max(heads, 1))),
-        *np.zeros((4, count), dtype=np.int64),
-        marks=np.zeros(count, dtype=np.int32),
+        closed=closed.copy(),
+        state=sections.given.copy(),
+        pinned=np.zeros(links, dtype=np.int64),
+        feeder=np.zeros((deepest + 1, count), dtype=np.int64),
+        violation=np.zeros((deepest + 1, max(heads, 1))),
+        loss=np.zeros((deepest + 1, max(heads, 1))),
         feeding=np.zeros(heads, dtype=bool),
         ties=np.zeros(2 * links, dtype=np.int64),
         weight_below=np.zeros(count),
         keep_below=np.zeros(count, dtype=bool),
         islands=np.zeros(count),
+        **indices,
     )
 
 
@@ -100,7 +104,7 @@ def begin(sections: Sections, walk: Walk) -> None:
     for head, link in enumerate(sections.heads):
         walk.violation[0, head] = walk.loss[0, head] = 0
         if walk.state[link] and labels[sections.ends[link, 1]] == DARK:
-            spread(sections, walk, labels, sections.ends[link, 1], link, head, np.int64(0))
+            spread(sections, walk, labels, sections.ends[link, 1], link, head, ZERO)
             walk.violation[0, head] = STALE
 
 
@@ -150,15 +154,15 @@ def move(sections: Sections, walk: Walk, depth: int, link: int) -> int:
         walk.loss[depth + 1, head] = walk.loss[depth, head]
     flip(sections, walk, link)
     low, high = sections.ends[link, 0], sections.ends[link, 1]
-    feeder = np.int64(max(labels[low], labels[high]))
+    feeder = max(labels[low], labels[high])
     if not walk.state[link]:
-        regrow(sections, walk, labels, feeder, np.int64(0))
+        regrow(sections, walk, labels, feeder, ZERO)
     else:
         if low == SOURCES:
             feeder = 0
             while sections.heads[feeder] != link:
                 feeder += 1
-        spread(sections, walk, labels, low if labels[low] == DARK else high, link, feeder, np.int64(0))
+        spread(sections, walk, labels, low if labels[low] == DARK else high, link, feeder, ZERO)
     walk.violation[depth + 1, feeder] = STALE
     return feeder
 
@@ -177,7 +181,7 @@ def _list_ties(sections: Sections, walk: Walk, section: int, to_dark: bool, coun
 @subroutine
 def survey(sections: Sections, walk: Walk, labels: np.ndarray) -> Outlook:
     """Find the dark islands that can still be reached, directly or through each other."""
-    supplied, owed, stranded, debts, islands, listed, done = 1.0, 0.0, 0, 0, 0, np.int64(0), 0
+    supplied, owed, stranded, debts, islands, listed, done = 1.0, 0.0, 0, 0, 0, ZERO, 0
     for section in range(len(labels)):
         walk.marks[section] = labels[section]
     for section in range(len(labels)):
@@ -189,11 +193,11 @@ def survey(sections: Sections, walk: Walk, labels: np.ndarray) -> Outlook:
     while done < listed:
         link = walk.ties[done]
         done += 1
-        top = sections.ends[link, np.int64(walk.marks[sections.ends[link, 0]] != DARK)]
+        top = sections.ends[link, 0 if walk.marks[sections.ends[link, 0]] == DARK else 1]
         if walk.marks[top] != DARK:
             continue
         weight, kept = 0.0, 0
-        for place in range(spread(sections, walk, walk.marks, top, link, np.int64(0), np.int64(0))):
+        for place in range(spread(sections, walk, walk.marks, top, link, ZERO, ZERO)):
             section = walk.order[place]
             weight, kept = weight + sections.weight[section], kept + sections.keep[section]
             listed = _list_ties(sections, walk, section, True, listed)

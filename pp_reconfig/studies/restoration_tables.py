@@ -40,8 +40,8 @@ def dark_parts(restorer: Restorer, outage: Outage, solution: Solution, live: np.
     for nodes, reason in groups:
         chosen, left = left & nodes, left & ~nodes
         if buses := network.nodes.bus[chosen[: network.bus_count]].tolist():
-            totals = (float(values[chosen].sum()) for values in (consumers.load_mw, consumers.customers))
-            parts.append(Dark(buses, *totals, reason))
+            load_mw, customers = consumers.load_mw[chosen].sum(), consumers.customers[chosen].sum()
+            parts.append(Dark(buses, float(load_mw), float(customers), reason))
     return parts
 
 

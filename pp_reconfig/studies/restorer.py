@@ -71,7 +71,9 @@ class Restorer:
         planned: bool,
         seed: int,
     ) -> None:
-        self.method = resolve_method(method, {name: entry[0] for name, entry in _METHODS.items()})
+        self.method: tuple[str, object] = resolve_method(
+            method, {name: entry[0] for name, entry in _METHODS.items()}
+        )
         check_number("max_operations", max_operations, whole=True, optional=True)
         check_number("repair_hours", repair_hours, 1e-6, optional=True)
         check_number("seed", seed, whole=True)
@@ -141,8 +143,9 @@ class Restorer:
         rows = [(*row, step) for step, verdict in verdicts.items() for row in verdict.violations]
         worst = {row[:3]: row for row in sorted(rows, key=lambda row: abs(row[3] - row[4]))}
         existing = self.planner.existing_violations(outage, closed) if rows else set()
+        labels = self.demand.steps if self.demand else [None]
         return [
-            Violation(*row[:-1], self.demand.steps[row[-1]] if self.demand else None, key[:2] in existing)
+            Violation._make((*row[:-1], labels[row[-1]], key[:2] in existing))
             for key, row in sorted(worst.items())
         ]
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandapower as pp
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from restoration.outside import SmallNet, feasible_trees, replay, supplied_buses
 
@@ -83,12 +83,17 @@ def assert_matches_all_states(seed, method, max_operations=None):
 
 @pytest.mark.parametrize("method", ["auto", "enumerate"])
 @given(seed=st.integers(0, 10_000), max_operations=st.sampled_from([None, None, None, 1, 2, 3]))
+@example(seed=23, max_operations=None)  # these three need several operations, and some load stays dark
+@example(seed=45, max_operations=None)
+@example(seed=80, max_operations=None)
 def test_small_nets_match_a_search_of_all_states(method, seed, max_operations):
     assert_matches_all_states(seed, method, max_operations)
 
 
 @settings(max_examples=12)
 @given(seed=st.integers(0, 10_000))
+@example(seed=45)
+@example(seed=80)
 def test_the_path_for_large_grids_matches_it_too(seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(auto, "_FEW_LINKS", 0)
