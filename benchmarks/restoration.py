@@ -32,7 +32,8 @@ def each_fault(net: Any, **options: Any) -> tuple[list[Any], list[float], float]
         result, seconds = cpu(partial(ppr.restore, net, [("line", line)], **options))
         results.append(result)
         times.append(seconds)
-        units.append(cpu(partial(pp.runpp, net))[1])
+        if len(results) % 5 == 0:
+            units.append(cpu(partial(pp.runpp, net))[1])
     return results, times, median(units)
 
 
@@ -66,17 +67,17 @@ def oberrhein() -> None:
 
 
 def feeders() -> None:
-    one_at_a_time(("feeder136", None), ("feeder136", 0.93), ("feeder417", None))
+    one_at_a_time(("feeder136", None), ("feeder417", None))
 
 
 def ants() -> None:
-    """Each fault whose proven plan resupplies load, with seed 0."""
+    """Each fault that needs switching, with seed 0. At the tighter limit, those that need more than one operation."""
     header("ant_colony on", "Minimum", "Faults", "Found it", "Resupplied all", "Median time")
     net = grid("feeder136")
-    for min_vm_pu in (0.9, 0.93):
+    for min_vm_pu, fewest in ((0.9, 1), (0.93, 2)):
         limits, groups = ppr.Limits(min_vm_pu=min_vm_pu), {}
         table = ppr.restore_each(net, "line", limits=limits)
-        for best in table[table.proven_minimal & (table.operations > 0)].to_dict("records"):
+        for best in table[table.proven_minimal & (table.operations >= fewest)].to_dict("records"):
             call = partial(ppr.restore, net, [("line", best["index"])], method="ant_colony", limits=limits)
             result, seconds = cpu(call)
             as_much = result.restored_mw > best["restored_mw"] - 1e-9

@@ -51,13 +51,15 @@ def ties(restorer: Restorer, outage: Outage, solution: Solution, isolated: np.nd
     edges, gauge, part = network.edges, solution.gauge, network.parts(closed)
     power = np.average(gauge.loading.load, axis=0, weights=restorer.hours)
     load_mw, rows = restorer.planner.consumers.load_mw, []
-    for edge in problem.sections.edge[~problem.sections.given].tolist():
-        far, near = sorted(edges.ends[edge].tolist(), key=isolated.__getitem__)
-        island = part == part[far]
-        if isolated[far] or not isolated[near] or not load_mw[island].any():
+    opened = problem.sections.edge[~problem.sections.given]
+    for owner in np.unique(edges.owner[opened]):
+        switches = opened[edges.owner[opened] == owner]  # a tie may be open at both ends
+        ends = edges.ends[switches].ravel()
+        island = np.isin(part, part[ends]) & ~isolated
+        if not (isolated[ends].any() and load_mw[island].any()):
             continue
-        variant = closed.copy()
-        variant[edge] = True
+        edge, near, variant = switches[0], int(ends[isolated[ends]][0]), closed.copy()
+        variant[switches] = True
         drawn = power[island & (power.real > 0)].sum() or load_mw[island].sum() / network.base_mva
         spare = spare_mw(gauge, closed, near, complex(drawn))
         name = None if pd.isna(edges.name[edge]) else edges.name[edge]

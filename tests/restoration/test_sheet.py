@@ -123,6 +123,7 @@ def test_a_tie_that_is_open_at_both_ends_takes_two_operations():
     net.switch.loc[106, "closed"] = False
     result = ppr.restore(net, [("line", 2)])
     assert steps(result.operations)[-2:] == ["close 6", "close 106"]
+    assert result.ties[["index", "island_mw"]].values.tolist() == [[6, 2]]
     replay(result, net)
 
 
