@@ -146,7 +146,7 @@ class _Reader:
             name: pd.DataFrame(columns, index=self._steps).sort_index(axis=1)
             for name, columns in self._columns.items()
         }
-        notes = []
+        notes: list[str] = []
         if self._curves:
             classes, notes = self._load_classes(path)
             for name, frame in class_profiles(

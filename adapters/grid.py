@@ -48,7 +48,7 @@ class Change(NamedTuple):
     """One cell to write. In a case dict, `index` is the number of a bus, else the row from 0."""
 
     element: str
-    index: int
+    index: int  # type: ignore[assignment]  # hides tuple.index
     column: str
     value: bool | float
 

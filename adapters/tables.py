@@ -44,7 +44,7 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return column in self.cells
 
-    def error(self, row: int, column: str, problem: str) -> InputError:
+    def error(self, row: int | np.integer, column: str, problem: str) -> InputError:
         return InputError(f"{self.source}, line {self.cells.index[row]}: {self.titles[column]} {problem}")
 
     def numbers(self, column: str, *, default: float | None = None) -> np.ndarray:

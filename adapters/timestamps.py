@@ -142,7 +142,7 @@ def _iso_date(match: re.Match, day_first: bool) -> str:
     return f"{'20' if len(match[4]) == 2 else ''}{match[4]}-{month:0>2}-{day:0>2}"
 
 
-def _is_clock_change(labels: pd.Index, row: int, surplus_s: float) -> bool:
+def _is_clock_change(labels: pd.Index, row: np.integer, surplus_s: float) -> bool:
     """Whether local time jumps by an hour here, on a Sunday night of a month in which clocks change."""
     if not isinstance(labels, pd.DatetimeIndex) or labels.tz is not None or abs(surplus_s) != _HOUR:
         return False

@@ -5,11 +5,44 @@ package costs nothing.
 """
 
 from importlib import import_module as _import_module
+from pathlib import Path as _Path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from pp_reconfig import cases as cases
+    from pp_reconfig.adapters.files import read as read
+    from pp_reconfig.adapters.files import write as write
+    from pp_reconfig.model.controls import Controls as Controls
+    from pp_reconfig.model.errors import ConvergenceError as ConvergenceError
     from pp_reconfig.model.errors import InputError as InputError
+    from pp_reconfig.model.errors import ReconfigError as ReconfigError
+    from pp_reconfig.model.errors import ReconfigWarning as ReconfigWarning
+    from pp_reconfig.model.errors import VerificationError as VerificationError
+    from pp_reconfig.model.limits import Limits as Limits
+    from pp_reconfig.reactive.chu_beasley import ChuBeasley as ChuBeasley
+    from pp_reconfig.reactive.genetic import Genetic as Genetic
+    from pp_reconfig.reactive.particle_swarm import ParticleSwarm as ParticleSwarm
+    from pp_reconfig.reconfiguration.auto import Auto as Auto
+    from pp_reconfig.reconfiguration.copt_ainet import CoptAiNet as CoptAiNet
+    from pp_reconfig.reconfiguration.evolutionary import Evolutionary as Evolutionary
+    from pp_reconfig.reconfiguration.exact.method import Exact as Exact
+    from pp_reconfig.report.export import write_tables as write_tables
+    from pp_reconfig.report.page import write_report as write_report
+    from pp_reconfig.restoration.ant_colony import AntColony as AntColony
+    from pp_reconfig.restoration.enumeration import Enumerate as Enumerate
+    from pp_reconfig.studies.batch import batch as batch
+    from pp_reconfig.studies.check import check as check
+    from pp_reconfig.studies.demand import Demand as Demand
+    from pp_reconfig.studies.reactive import dispatch_reactive as dispatch_reactive
+    from pp_reconfig.studies.reconfigure import reconfigure as reconfigure
+    from pp_reconfig.studies.restore import restore as restore
+    from pp_reconfig.studies.restore_each import restore_each as restore_each
+    from pp_reconfig.studies.schedule import schedule as schedule
+
+# Python started in a checkout finds this folder before the installed package. There, `adapters` and
+# `cases` lie beside it.
+if not (_Path(__file__).parent / "adapters").is_dir():
+    __path__.append(str(_Path(__file__).parents[1]))
 
 _HOMES = {
     "AntColony": "restoration.ant_colony",

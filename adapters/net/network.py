@@ -153,7 +153,8 @@ def _switches(net: Grid, unit: PerUnit, branches: Columns, limits: Limits) -> tu
         "closed": table.closed.to_numpy(bool),
         "switchable": np.ones(len(table), dtype=bool),
     }
-    columns["name"][:] = table["name"].to_numpy(object) if "name" in table else None
+    if "name" in table:
+        columns["name"][:] = table["name"].to_numpy(object)
     rating = numbers(table, "in_ka") * base_kv * _ROOT_3 / unit.base_mva
     rating = np.where(rating > 0, rating, np.inf)
     allowed = _share_of(rating, allowed_percent(net, "switch", limits))

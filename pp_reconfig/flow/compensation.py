@@ -17,8 +17,8 @@ def back_and_forth(tree: Tree, current: np.ndarray, voltage: np.ndarray) -> None
     """Sum the currents towards the sources, then drop the voltages away from them."""
     parent, z, roots, slots = tree.parent, tree.z, tree.size[ROOTS], tree.size[SLOTS]
     for step in range(slots - roots):
-        slot = np.uint64(slots - 1 - step)
-        current[parent[slot]] += current[slot]
+        child = np.uint64(slots - 1 - step)  # unsigned, which spares the check for a negative index
+        current[parent[child]] += current[child]
     for slot in range(np.uint64(roots), np.uint64(slots)):
         voltage[slot] = voltage[parent[slot]] - z[slot] * current[slot]
 

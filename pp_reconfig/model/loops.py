@@ -69,7 +69,8 @@ def _chains(neighbours: Adjacency, root: int) -> tuple[np.ndarray, list[tuple[in
     forks = [node for node, around in neighbours.items() if len(around) != 2 and node != root]
     junctions = {node: number for number, node in enumerate([root, *forks])}
     chain_ends: list[tuple[int, int]] = []
-    rows, seen = [], set()
+    rows = []
+    seen: set[int] = set()
     for first, number in junctions.items():
         for edge, other in neighbours[first]:
             if edge in seen:

@@ -41,7 +41,7 @@ class Auto:
 
 def search(problem: Problem, params: Auto, rng: np.random.Generator) -> None:
     steps, loops, effort = len(problem.loading.weight), len(problem.start), params.effort
-    scoring_all = exhaustive.state_count(problem) * max(problem.space.network.node_count, 100) / effort
+    scoring_all = exhaustive.state_count(problem) * max(problem.space.flow_work, 100) / effort
     if scoring_all <= _SCORING_ALL or not loops:
         return exhaustive.search(problem)
     work = _WORK * effort * min(steps**0.5, 2)

@@ -138,7 +138,8 @@ class _Evolution:
         """[3.5] One parent comes from the elite, and the other from the rest."""
         members = set(elite)
         rest = [state for state in selected if state not in members] or selected
-        pairs, children = (len(selected) + 1) // 2, []
+        pairs = (len(selected) + 1) // 2
+        children: Population = []
         for parents in zip(self._draw(elite or selected, pairs), self._draw(rest, pairs), strict=True):
             by_ties = self.params.crossover == "ties" or (
                 self.params.crossover == "both" and self.rng.random() < 0.5

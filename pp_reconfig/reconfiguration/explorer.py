@@ -69,7 +69,7 @@ class Explorer:
         self.work = 0.0  # spent on frozen currents, in nodes solved
         # The nodes that one exact exchange solves, if the islands are of one size.
         self.has_islands = islands > 2
-        self.exchange_work = space.network.node_count * len(loading.weight) * min(1, 2 / islands)
+        self.exchange_work = space.flow_work * len(loading.weight) * min(1, 2 / islands)
 
     @property
     def state(self) -> State:
@@ -136,7 +136,7 @@ class Explorer:
                 break
         self._bench.flows[0] += 1
         self._frozen_at = state
-        self.work += 3 * self.space.network.node_count * len(paid.weight)
+        self.work += 3 * self.space.flow_work * len(paid.weight)
         self._frozen = frozen.freeze(self.space.members, self.space.resistance, currents, paid.weight)
         return max(self._frozen.cost / len(state), 1e-200)
 

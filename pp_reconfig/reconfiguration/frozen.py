@@ -215,7 +215,7 @@ def price_towards(
     rows = 0
     for loop in range(len(tree.opened)):
         if not wanted[tree.opened[loop]]:
-            for offer in range(price_loop(loops, tree, frozen, loop, np.int64(UNLIMITED), offers)):
+            for offer in range(price_loop(loops, tree, frozen, loop, int(np.int64(UNLIMITED)), offers)):
                 if wanted[offers.pick[offer]] and rows < len(found):
                     found[rows, 0], found[rows, 1], found[rows, 2] = (
                         offers.price[offer],

@@ -59,7 +59,7 @@ def _switch(loops: Loops, bench: Bench, pick: int, closed: bool) -> None:
 
 
 @subroutine
-def _solve(bench: Bench, keep: bool) -> tuple[float, float]:
+def _solve(bench: Bench, keep: bool | np.bool_) -> tuple[float, float]:
     """Solve the touched islands and return the score of the whole state. With `keep`, the bench stays there."""
     violation = cost = 0.0
     for island in range(len(bench.score)):

@@ -96,7 +96,7 @@ class Period:
     @property
     def finalist_count(self) -> int:
         """How many states are worth solving on every step."""
-        return int(np.clip(_WORK_FOR_FINALISTS / len(self.timeline) / self.space.network.node_count, 6, 30))
+        return int(np.clip(_WORK_FOR_FINALISTS / len(self.timeline) / self.space.flow_work, 6, 30))
 
     def ranked(self, states: Sequence[State]) -> list[State]:
         """Best first, over all steps."""

@@ -59,11 +59,9 @@ class Problem:
 
     def within_reach(self, state: State, rng: np.random.Generator) -> State:
         """`state`, or as much of it as `max_operations` allows."""
-        new = (
-            rng.permutation(sorted(set(state) - set(self.start))).astype(int)
-            if not self.space.allows(state)
-            else []
-        )
+        if self.space.allows(state):
+            return state
+        new = rng.permutation(np.setdiff1d(state, self.start))
         kept = min(len(new), self.space.spare(self.start) // 2)
         while not self.space.allows(state):
             weight = np.zeros(len(self.loops.pick_edge))

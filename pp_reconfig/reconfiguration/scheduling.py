@@ -24,7 +24,7 @@ _ROUNDS = 3
 class Scheduler:
     def __init__(self, period: Period, operation_cost: float, rng: np.random.Generator) -> None:
         self._period, self._space, self._price, self._rng = period, period.space, operation_cost, rng
-        flow_work = len(period.timeline) * self._space.network.node_count
+        flow_work = len(period.timeline) * self._space.flow_work
         self._room = int(np.clip(_WORK / flow_work, *_POOL_SIZES))
         self.pool: list[State] = []
         self._complete = False

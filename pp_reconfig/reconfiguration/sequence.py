@@ -36,7 +36,7 @@ class Sequencer:
         state = kruskal(space.loops, 2.0 * ~closed[edges] + np.isin(np.arange(len(edges)), target))
         stages = [self._open_loop(closed, edge) for edge in edges[list(state)].tolist() if closed[edge]]
         remaining = len(set(state) - set(target))
-        tries = max(1, int(_WORK / (2 * max(remaining, 1) * len(closed) * len(self._loading.weight))))
+        tries = max(1, int(_WORK / (2 * max(remaining, 1) * space.flow_work * len(self._loading.weight))))
         self._explorer.freeze(state)
         self.outcomes.settle(closed)
         now = self.outcomes.whole(closed)

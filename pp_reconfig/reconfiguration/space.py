@@ -31,6 +31,12 @@ class Space:
         self.sources = network.sources[np.argsort(island, kind="stable")]
         self.source_start = np.concatenate([[0], np.cumsum(np.bincount(island))])
 
+    @cached_property
+    def flow_work(self) -> float:
+        """What one flow costs, in nodes of a radial grid. Each unknown of the compensation adds a short sweep."""
+        unknowns = 2 * len(self.freedom.chords) + (~self.network.plants.is_source).sum()
+        return self.network.node_count * (1 + unknowns / 20) + unknowns**3 / 100
+
     def weigh_currents(self, strain: np.ndarray) -> None:
         """Add, for each edge, `strain` times its squared current to the loss that is minimised."""
         self.circuit.strain[:] = strain

@@ -29,7 +29,8 @@ def kruskal(loops: Loops, weight: np.ndarray) -> State:
 def prim(loops: Loops, weight: np.ndarray, first: int) -> State:
     """The same by Prim's algorithm, from junction `first`. It differs only where weights tie."""
     pick, heaviest = _heaviest_picks(loops, weight)
-    reached, seen, opened = set(), set(), []
+    reached, opened = set(), []
+    seen: set[int] = set()
     frontier = [(0.0, -1, first)]
     while frontier:
         _, chain, junction = heapq.heappop(frontier)

@@ -53,7 +53,7 @@ class AtOneDemand:
         search(problem)
         states, rejected = _vetted(problem, 1 + _ALTERNATIVES, self._judge.grid, check)
         closed = space.closed(states[0])
-        is_unchanged = np.array_equal(closed, space.network.edges.closed) and check is None
+        is_unchanged = np.array_equal(closed, space.network.edges.closed)
         verdict = self._judge.verify(closed, solved=self._given if is_unchanged else None)
         return Answer(
             problem=problem,
@@ -128,10 +128,10 @@ def _vetted(
 
     accepted = finalists(problem, count, passes) if check else []
     states = accepted or finalists(problem, count)
-    if not problem.scores[states[0]].converged and len(problem.loading.weight) == 1:
+    if problem.start and not problem.scores[states[0]].converged and len(problem.loading.weight) == 1:
         raise ConvergenceError(
-            "No radial state was found whose power flow converges. The grid may need its loops: "
-            "lock the switches on them."
+            "No radial state was found on which the sweep converges. The grid may need its loops: lock the "
+            "switches on them. Or it has the wide voltage angles of a transmission grid: study the part below that."
         )
     return states, check is not None and not accepted
 

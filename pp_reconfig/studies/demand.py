@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from pp_reconfig.adapters.profiles import class_profiles, controller_profiles, d
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.options import check_number
 
-Classes = str | Mapping[int, str] | pd.Series | pd.DataFrame
+Classes: TypeAlias = str | Mapping[int, str] | pd.Series | pd.DataFrame
 
 _DAY = Path(cases.__file__).parent / "data" / "demand_24h.csv"
 

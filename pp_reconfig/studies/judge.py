@@ -14,7 +14,7 @@ _AGREEMENT = 1e-5  # in per unit of voltage, and as a share of the loss
 class Judge:
     def __init__(self, grid: SwitchedGrid, solver: Solver, timeline: Timeline | None = None) -> None:
         self.grid, self._solver, self._timeline = grid, solver, timeline
-        self._flows, self._gap_pu = 0, 0.0
+        self._flows, self._gap_pu, self._newton_alone = 0, 0.0, False
 
     def as_given(self) -> Verdict:
         """The grid before any switching. The sweep need not solve it, as it may be heavily meshed."""
@@ -43,6 +43,9 @@ class Judge:
             )
             when = f" at step {timeline.demand.steps[step]}"
         loss_mw = self._solver.figures(closed, loading)[0, LOSS] * network.base_mva
+        if verdict is not None and verdict is solved and np.isnan(loss_mw):
+            self._newton_alone = True  # the grid as given, such as a transmission grid, needs no sweep
+            return verdict
         if verdict is None or np.isnan(loss_mw):
             failed = self.grid.judge if verdict is None else "The sweep"
             raise ConvergenceError(
@@ -67,7 +70,8 @@ class Judge:
     def sentence(self) -> str:
         """How the answer was verified, for `Run.verification`."""
         if not self._flows:
-            return "no flow converged"
+            alone = f"by {self.grid.judge} alone: the sweep does not converge on this grid"
+            return alone if self._newton_alone else "no flow converged"
         return f"by {self.grid.judge} ({counted(self._flows, 'flow')}), within {self._gap_pu:.0e} pu of the sweep"
 
     def _disagreement(self, subject: str) -> VerificationError:

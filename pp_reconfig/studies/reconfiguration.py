@@ -70,7 +70,7 @@ class Reconfiguration(SwitchingResult):
         if self.lower_bound_mw is not None and self.gap is not None:
             facts["Lower bound"] = f"{power_text(self.lower_bound_mw)} (gap {self.gap * 100:.3f} %)"
         facts |= extremes_text(self.min_vm_pu, self.max_loading_percent)
-        if len(self.feeders) > 1:
+        if self.feeders.load_mva.count() > 1:
             spans = (
                 f"{load.min():.3g} to {load.max():.3g} MVA"
                 for load in (self.feeders.initial_load_mva, self.feeders.load_mva)
@@ -146,6 +146,11 @@ def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
     notes = []
     if problem.space.is_meshed:
         notes.append("The grid is meshed as given. It comes back radial, which may lose more.")
+    elif (
+        answer.fields["loss_mw"] > answer.fields["initial_loss_mw"]
+        and not problem.scores[problem.start].feasible
+    ):
+        notes.append("The loss rises because limits come first: the grid as given breaks them by more.")
     if problem.complete:
         notes.append(
             f"All {counted(len(problem.scores), 'radial state')} within reach were solved, so none is better."

@@ -27,7 +27,7 @@ from pp_reconfig.studies.switching import describe_run
 Method = auto.Auto | copt_ainet.CoptAiNet | evolutionary.Evolutionary | exact.Exact
 
 # A method is a frozen parameter object, and a function that searches a `Problem` with it.
-_METHODS: dict[str, tuple[type, Callable[[Problem, Any, np.random.Generator], None]]] = {
+_METHODS: dict[str, tuple[type[Method], Callable[[Problem, Any, np.random.Generator], None]]] = {
     "auto": (auto.Auto, auto.search),
     "copt_ainet": (copt_ainet.CoptAiNet, copt_ainet.search),
     "evolutionary": (evolutionary.Evolutionary, evolutionary.search),

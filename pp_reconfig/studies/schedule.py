@@ -15,7 +15,7 @@ from pp_reconfig.model.loops import State
 from pp_reconfig.model.options import check_number
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.scheduling import Scheduler
-from pp_reconfig.reconfiguration.sequence import Sequencer
+from pp_reconfig.reconfiguration.sequence import Operation, Sequencer
 from pp_reconfig.reconfiguration.space import Space
 from pp_reconfig.studies.judge import Judge
 from pp_reconfig.studies.reconfiguration import sheet, sheet_notes
@@ -67,7 +67,11 @@ def schedule(
     operations, fields = _operations(period, [scheduler.pool[place] for place in route]), record.fields()
     edges = np.concatenate([space.loops.pick_edge, space.freedom.followers[:, 1]])
     edges = edges[np.argsort(space.network.edges.index[edges])]
-    options = {"seed": seed, "operation_cost": operation_cost, "max_operations": max_operations}
+    options: dict[str, object] = {
+        "seed": seed,
+        "operation_cost": operation_cost,
+        "max_operations": max_operations,
+    }
     options |= {"time_limit_s": time_limit_s, "controllable": controllable}
     notes = [
         scheduler.note(),
@@ -94,7 +98,9 @@ def schedule(
 
 def _operations(period: Period, route: list[State]) -> pd.DataFrame:
     """Each change is made at the start of its step, and is solved at that step's demand."""
-    space, operations, steps = period.space, [], []
+    space = period.space
+    operations: list[Operation] = []
+    steps: list[int] = []
     closed, before = space.network.edges.closed, None
     for step, state in enumerate(route):
         if state != before:
@@ -102,7 +108,8 @@ def _operations(period: Period, route: list[State]) -> pd.DataFrame:
             made = [
                 operation for stage in Sequencer(space, loading).stages(closed, state) for operation in stage
             ]
-            operations, steps = operations + made, steps + [step] * len(made)
+            operations += made
+            steps += [step] * len(made)
             closed, before = space.closed(state), state
     table = sheet(space, operations)
     table.insert(0, "step", period.timeline.demand.steps[steps])

@@ -53,7 +53,7 @@ class Schedule(SwitchingResult):
         )
 
     def _pictures(self) -> dict[str, Callable[..., Any]]:
-        over_time = {
+        over_time: dict[str, Callable[..., Any]] = {
             "When each switch is open": self.plot_timeline,
             "Loss at each step": partial(timeline.plot_losses, self.steps),
         }

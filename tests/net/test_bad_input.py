@@ -104,3 +104,11 @@ def test_a_disagreement_with_newton_withholds_the_answer(monkeypatch):
     monkeypatch.setattr(newton, "loss_mw", lambda net: 1.001 * true_loss(net))
     with pytest.raises(ppr.VerificationError, match="disagree"):
         ppr.reconfigure(grids.sketch(RING))
+
+
+def test_a_transmission_grid_beyond_the_sweep_keeps_newtons_figures():
+    net = grids.real("GBreducednetwork")
+    with pytest.warns(ppr.ReconfigWarning):
+        result = ppr.reconfigure(net, limits=ppr.Limits(max_loading_percent=1))
+    assert result.operations.empty
+    assert result.loss_mw == ppr.check(net).loss_mw == pytest.approx(judges.loss_mw(net))
