@@ -107,7 +107,9 @@ def loading_percent(net: Grid, element: str) -> np.ndarray:
 
 
 def bus_band(net: Grid, limits: Limits) -> tuple[np.ndarray, np.ndarray]:
-    return voltage_band(limits, numbers(net.bus, "min_vm_pu"), numbers(net.bus, "max_vm_pu"))
+    """Once one bus has limits, `create_bus` gives the others 0 and 2 pu, which stand for none."""
+    low, high = numbers(net.bus, "min_vm_pu"), numbers(net.bus, "max_vm_pu")
+    return voltage_band(limits, np.where(low == 0, np.nan, low), np.where(high == 2, np.nan, high))
 
 
 def allowed_percent(net: Grid, element: str, limits: Limits) -> np.ndarray:

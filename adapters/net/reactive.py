@@ -18,23 +18,18 @@ from pp_reconfig.model.limits import Limits, outside
 
 _TABLES = ("gen", "ext_grid", "sgen", "trafo", "trafo3w", "shunt")
 _ONLY_IF_CONTROLLABLE = ("ext_grid", "sgen")
-# What create_bus gives a bus without limits once another has them. Taken at its word, a voltage rises to 2 pu.
-_NO_LIMIT = {"min_vm_pu": 0.0, "max_vm_pu": 2.0}
 
 
 class NetDispatch:
     """The supplied part of a net as `network`, `bounds` and `controls`."""
 
-    judge_name = "pandapower's runpp"
+    judge_name = "runpp"
 
     def __init__(self, grid: Grid, controls: object, limits: Limits) -> None:
         check_net(grid)
         self._selection = Selection(controls, {element: grid[element].index for element in _TABLES})
         self._limits = limits
         self._net = net = newton.working_copy(grid)
-        for column, filler in _NO_LIMIT.items():
-            values = numbers(net.bus, column)
-            net.bus[column] = np.where(values == filler, np.nan, values)
         # Q limits are constraints here. If runpp enforced them, it would move the voltages in their place.
         net["user_pf_options"].pop("enforce_q_lims", None)
         if not newton.run_newton(net):

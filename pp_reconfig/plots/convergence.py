@@ -20,7 +20,12 @@ def plot_convergence(history: pd.DataFrame, ax: Axes | None = None) -> Figure:
     if not feasible.all():
         ax.plot(evaluations[~feasible], values[~feasible], "x", color=ALARM, label="breaks a limit")
         ax.legend(frameon=False)
-    ax.set(xscale="log", xlabel="Power flows", ylabel=label, title="Best answer so far")
+    ax.set(
+        xscale="log" if evaluations.max() > 300 else "linear",
+        xlabel="Power flows",
+        ylabel=label,
+        title="Best answer so far",
+    )
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.grid(alpha=0.25)
     return ax.figure

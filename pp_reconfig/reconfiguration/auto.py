@@ -24,6 +24,7 @@ _ROUNDS = 300  # of one annealing: draws for each loop
 _HOT, _WARM, _COLD = 0.3, 0.03, 0.003  # temperatures, as shares of the frozen cost for each loop
 _WORK = 8e6  # for all annealings together
 _WORK_OF_CALL = 500
+_REACH = 2
 _SCORING_ALL = 3e5  # the work up to which every state is scored; 20 times that once a limit binds
 
 Run = Callable[[Explorer, State, np.random.Generator], State]
@@ -56,7 +57,10 @@ def search(problem: Problem, params: Auto, rng: np.random.Generator) -> None:
         for _ in _batches(problem, crew, "Following the limits", runs=32 * effort, work=8 * work):
             _side_by_side(problem, crew, _wander, rng)
     width = int(np.clip(work / 10 / (loops * problem.explorer.exchange_work), 2, 64))
-    return _descend(problem, width, margin=np.inf)
+    _descend(problem, width, margin=np.inf)
+    if width >= 2 * _REACH and not problem.budget.spent():  # the next-best states lie near the open points
+        problem.score_all(problem.explorer.neighbours(problem.best, _REACH))
+    return None
 
 
 def _anneal(explorer: Explorer, best: State, rng: np.random.Generator) -> State:

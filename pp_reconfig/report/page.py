@@ -73,7 +73,7 @@ def write_report(result: Findings, path: PathLike) -> None:
         _section(
             "Verification",
             escape(verified),
-            "<p>Solved again {}.</p>" if verified.startswith("by") else "<p>{}.</p>",
+            "<p>{}.</p>",
         ),
         _section(
             "To repeat this",

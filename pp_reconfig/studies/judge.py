@@ -70,9 +70,9 @@ class Judge:
     def sentence(self) -> str:
         """How the answer was verified, for `Run.verification`."""
         if not self._flows:
-            alone = f"by {self.grid.judge} alone: the sweep does not converge on this grid"
+            alone = f"the figures are from {self.grid.judge} alone: the sweep does not converge on this grid"
             return alone if self._newton_alone else "no flow converged"
-        return f"by {self.grid.judge} ({counted(self._flows, 'flow')}), within {self._gap_pu:.0e} pu of the sweep"
+        return f"{self.grid.judge} agrees within {self._gap_pu:.0e} pu, on {counted(self._flows, 'flow')}"
 
     def _disagreement(self, subject: str) -> VerificationError:
         return VerificationError(

@@ -151,7 +151,7 @@ def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
         and not problem.scores[problem.start].feasible
     ):
         notes.append("The loss rises because limits come first: the grid as given breaks them by more.")
-    if problem.complete:
+    if problem.complete and answer.states[0] == problem.best:
         notes.append(
             f"All {counted(len(problem.scores), 'radial state')} within reach were solved, so none is better."
         )

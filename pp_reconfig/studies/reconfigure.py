@@ -76,15 +76,16 @@ def reconfigure(
     if name == "exact":
         exact.check_study(has_demand=demand is not None, balance=balance)
         time_limit_s = exact.TIME_LIMIT_S if time_limit_s is None else time_limit_s
+    profiles = None if demand is None else as_profiles(demand)
     budget, rng = Budget(time_limit_s), np.random.default_rng(seed)
 
     adapted = adapt(grid, limits, controllable)
     space = Space(adapted.network, max_operations)
     notes = freedom_notes(space.network, space.freedom)
-    if demand is None:
+    if profiles is None:
         study: AtOneDemand | OverPeriod = AtOneDemand(adapted, space, budget)
     else:
-        study = OverPeriod(adapted, space, budget, as_profiles(demand), verify_all)
+        study = OverPeriod(adapted, space, budget, profiles, verify_all)
     notes += weigh_balance(space, balance, study.heaviest)
     answer = study.solve(partial(_search, _METHODS[name][1], params, rng), check)
 
@@ -93,8 +94,11 @@ def reconfigure(
         "max_operations": max_operations,
         "balance": balance,
         "time_limit_s": time_limit_s,
+        "controllable": controllable,
+        "demand": profiles,
+        "check": check and getattr(check, "__name__", "yes"),
     }
-    run = partial(describe_run, adapted, (name, params), options | {"controllable": controllable}, budget)
+    run = partial(describe_run, adapted, (name, params), options, budget)
     result = wrap(answer, notes + budget.notes(), run)
     warn_if_infeasible(result)
     return result

@@ -72,7 +72,7 @@ def schedule(
         "operation_cost": operation_cost,
         "max_operations": max_operations,
     }
-    options |= {"time_limit_s": time_limit_s, "controllable": controllable}
+    options |= {"time_limit_s": time_limit_s, "controllable": controllable, "demand": period.timeline.demand}
     notes = [
         scheduler.note(),
         *sheet_notes(operations),
