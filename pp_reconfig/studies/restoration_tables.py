@@ -32,7 +32,7 @@ def dark_parts(restorer: Restorer, outage: Outage, solution: Solution, live: np.
         if area.breach:
             groups.append((area.nodes, f"with more load through {network.describe(area.tie)}, {area.breach}"))
         elif planner.max_operations is not None:
-            groups.append((area.nodes, f"more would take over max_operations={planner.max_operations}"))
+            groups.append((area.nodes, f"max_operations={planner.max_operations} allows no more"))
         else:
             groups.append((area.nodes, "the search ended before it found a way"))
     groups.append((reachable, "has no load to resupply"))
