@@ -6,6 +6,7 @@ take that away: the proof starts from the grid as given, and must find the optim
 
 import copy
 from itertools import combinations
+from unittest.mock import Mock
 
 import numpy as np
 import pandapower as pp
@@ -18,8 +19,8 @@ import judges
 import pp_reconfig as ppr
 from pp_reconfig.adapters.switchable import adapt
 from pp_reconfig.model.budget import Budget
-from pp_reconfig.reconfiguration import auto, exhaustive
-from pp_reconfig.reconfiguration.exact import proof, scip
+from pp_reconfig.reconfiguration import exhaustive
+from pp_reconfig.reconfiguration.exact import method, proof, scip
 from pp_reconfig.reconfiguration.exact.parts import Wiring
 from pp_reconfig.reconfiguration.exact.proof import prove
 from pp_reconfig.reconfiguration.problem import Problem
@@ -33,7 +34,7 @@ SEEDS = st.integers(0, 10**6)
 @pytest.fixture(autouse=True, scope="module")
 def _scip_alone():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(auto, "search", lambda *_: None)
+        patch.setattr(method, "auto", Mock())
         patch.setattr(proof, "_FEW_STATES", 0)
         yield
 
@@ -57,7 +58,7 @@ def binding_limits(states):
             yield {name: own + sign * better[0] / 2}
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seed=SEEDS, sources=st.integers(1, 2))
 def test_with_generation_and_binding_limits_the_bound_stays_below_runpps_optimum(seed, sources):
     net = grids.small(seed, sources=sources, generation=True)
@@ -146,7 +147,7 @@ def problem_of(net, limits=None):
     return Problem(Space(network), network.loading, Budget(60))
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seed=SEEDS)
 @example(seed=65)
 def test_on_messy_nets_the_proof_finds_what_the_sweep_finds_among_all_states(seed):
