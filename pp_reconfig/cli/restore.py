@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from pathlib import Path
 from typing import Any
 
 from pp_reconfig.cli import cluster, options
@@ -29,7 +30,10 @@ def register(commands: options.Commands) -> None:
         "--only", action="append", default=[], metavar="TABLE", help="every fault of one table, such as line"
     )
     cluster.add_scheduler(each)
-    options.add_outputs(each, "write the table as .csv or .xlsx")
+    output = each.add_argument_group("output")
+    output.add_argument("-o", "--output", type=Path, metavar="OUT", help="write the table as .csv or .xlsx")
+    output.add_argument("--json", action="store_true", help="print JSON in place of the summary")
+    output.add_argument("--overwrite", action="store_true", help="allow the table to replace an input file")
 
 
 def _add_shared(parser: argparse.ArgumentParser, fault_help: str, needs_fault: bool) -> None:
