@@ -80,16 +80,25 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--max-loading-percent", type=float, metavar="PERCENT")
 
 
+def add_table_outputs(parser: argparse.ArgumentParser) -> None:
+    """For a study whose result is one table."""
+    add_outputs(parser, "write the table as .csv or .xlsx", tables=False)
+
+
 def add_outputs(
-    parser: argparse.ArgumentParser, output: str | None = "write the grid with the answer applied"
+    parser: argparse.ArgumentParser,
+    output: str | None = "write the grid with the answer applied",
+    *,
+    tables: bool = True,
 ) -> None:
     group = parser.add_argument_group("output")
     if output:
         group.add_argument("-o", "--output", type=Path, metavar="OUT", help=output)
     group.add_argument("--report", type=Path, metavar="PAGE", help="write a self-contained .html page")
-    group.add_argument(
-        "--tables", type=Path, metavar="FILE", help="write all tables, as .xlsx or as several .csv"
-    )
+    if tables:
+        group.add_argument(
+            "--tables", type=Path, metavar="FILE", help="write all tables, as .xlsx or as several .csv"
+        )
     group.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     group.add_argument("--overwrite", action="store_true", help="allow an output to replace an input file")
 

@@ -1,8 +1,6 @@
 """`pp-reconfig restore` and `pp-reconfig restore-each`."""
 
 import argparse
-import json
-from pathlib import Path
 from typing import Any
 
 from pp_reconfig.cli import cluster, options
@@ -30,10 +28,7 @@ def register(commands: options.Commands) -> None:
         "--only", action="append", default=[], metavar="TABLE", help="every fault of one table, such as line"
     )
     cluster.add_scheduler(each)
-    output = each.add_argument_group("output")
-    output.add_argument("-o", "--output", type=Path, metavar="OUT", help="write the table as .csv or .xlsx")
-    output.add_argument("--json", action="store_true", help="print JSON in place of the summary")
-    output.add_argument("--overwrite", action="store_true", help="allow the table to replace an input file")
+    options.add_table_outputs(each)
 
 
 def _add_shared(parser: argparse.ArgumentParser, fault_help: str, needs_fault: bool) -> None:
@@ -76,26 +71,28 @@ def _run(args: argparse.Namespace) -> int:
 
 def _run_each(args: argparse.Namespace) -> int:
     from pp_reconfig.cases.lookup import open_grid
-    from pp_reconfig.cli.running import check_outputs
+    from pp_reconfig.cli.running import check_outputs, present_table
     from pp_reconfig.cli.terminal import on_terminal
     from pp_reconfig.model.errors import InputError
-    from pp_reconfig.report.export import check_table_ending, write_table
     from pp_reconfig.studies.restore_each import restore_each
-    from pp_reconfig.studies.result import plain
 
     if args.fault and args.only:
         raise InputError("--fault and --only both choose the faults. Give one of them.")
-    check_outputs(args)
-    if args.output:
-        check_table_ending(args.output)
+    check_outputs(args, table=True)
     grid = open_grid(args.grid)
     with cluster.connected(args.scheduler) as executor, on_terminal():
         table = restore_each(
             grid, args.fault or args.only or None, executor=executor, **_settings(args, grid)
         )
-    if args.output:
-        write_table(table, args.output)
-    print(json.dumps(plain(table), indent=2) if args.json else _summary(table))
+    summary = _summary(table)
+    present_table(
+        args,
+        f"Every fault of {args.grid}",
+        table,
+        summary,
+        summary.splitlines()[0],
+        (table.fully_restored & table.feasible).all(),
+    )
     return 130 if table.attrs["missing"] else 0 if table.feasible.all() else 1
 
 

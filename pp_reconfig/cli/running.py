@@ -5,15 +5,19 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
+import pandas as pd
+
 from pp_reconfig.adapters.files import check_ending, write
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.cases.lookup import open_grid
 from pp_reconfig.cli.terminal import on_terminal
 from pp_reconfig.model.errors import InputError
-from pp_reconfig.report.export import check_table_ending, files_beside, write_tables
-from pp_reconfig.report.page import check_report_ending, write_report
+from pp_reconfig.report.export import check_table_ending, files_beside, write_table, write_tables
+from pp_reconfig.report.page import check_report_ending, write_report, write_table_report
 from pp_reconfig.studies.demand import Demand
-from pp_reconfig.studies.result import Findings, Result
+from pp_reconfig.studies.result import Findings, Result, plain
+
+_NO_SETTINGS = ("run", "output", "report", "json", "overwrite", "scheduler", "resume")
 
 
 def run_study(args: argparse.Namespace, study: Callable[[Grid], Result]) -> int:
@@ -40,6 +44,20 @@ def present(args: argparse.Namespace, result: Findings) -> int:
     return 0 if result.feasible else 1
 
 
+def present_table(
+    args: argparse.Namespace, title: str, table: pd.DataFrame, summary: str, verdict: str, is_good: bool
+) -> None:
+    """The same for a study whose result is one table."""
+    if args.output:
+        write_table(table, args.output)
+    if args.report:
+        settings = {
+            name: value for name, value in vars(args).items() if name not in _NO_SETTINGS and value != []
+        }
+        write_table_report(title, verdict, is_good, table, settings, args.report)
+    print(json.dumps(plain(table), indent=2) if args.json else summary)
+
+
 def demand(args: argparse.Namespace, grid: Grid) -> Demand | None:
     """What the arguments of `add_demand` stand for."""
     given = {name: value for name in ("hours", "price_per_mwh") if (value := getattr(args, name)) is not None}
@@ -57,14 +75,19 @@ def demand(args: argparse.Namespace, grid: Grid) -> Demand | None:
     )
 
 
-def check_outputs(args: argparse.Namespace) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would replace an input."""
+def check_outputs(args: argparse.Namespace, *, table: bool = False) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would replace an input.
+
+    With `table`, the output is a table and not a grid.
+    """
     inputs = [Path(name) for name in (args.grid, getattr(args, "demand", None)) if name]
     inputs += [file for folder in inputs if folder.is_dir() for file in folder.iterdir()]
-    grid, report, tables = (getattr(args, name, None) for name in ("output", "report", "tables"))
-    outputs = [output for output in (grid, report, tables) if output]
+    main, report, tables = (getattr(args, name, None) for name in ("output", "report", "tables"))
+    outputs = [output for output in (main, report, tables) if output]
     if len({output.resolve() for output in outputs}) < len(outputs):
         raise InputError("Two outputs have the same name. Give each its own.")
+    if table and main:
+        check_table_ending(main)
     if report:
         check_report_ending(report)
     if tables:

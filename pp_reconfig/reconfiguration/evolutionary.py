@@ -64,9 +64,9 @@ def search(problem: Problem, params: Evolutionary, rng: np.random.Generator) -> 
         problem.budget.progress(done, "Evolving")
         best = problem.best
         crossover_rate, mutation_rate = _adaptive_rates(params, stalled)
-        elite = evolution.local_elite(population)
         selected = evolution.tournament(population)
-        children = evolution.recombine(evolution.diversify(elite, selected), selected, crossover_rate)
+        elite = evolution.diversify(evolution.local_elite(population))
+        children = evolution.recombine(elite, selected, crossover_rate)
         if evolution.is_saturated(children):
             mutation_rate = _SATURATED_MUTATION_RATE  # [3.10]
         population = evolution.ranked(
@@ -114,10 +114,10 @@ class _Evolution:
         return [population[winner] for winner in games.min(axis=1)]
 
     def local_elite(self, population: Population) -> Population:
-        """[3.4.2] The best distinct states of this generation. Those of all generations form the global elite."""
+        """[3.4.2] The best of this generation. The distinct best of all generations form the global elite."""
         if not self.params.elitism:
             return []
-        elite = list(dict.fromkeys(population))[: round(self.params.local_elite * len(population))]
+        elite = population[: round(self.params.local_elite * len(population))]
         size = round(self.params.global_elite * len(population))
         self.global_elite = self.problem.ranked(dict.fromkeys(self.global_elite + elite))[:size]
         return elite
@@ -127,12 +127,11 @@ class _Evolution:
         threshold = self.params.diversity
         return threshold is not None and 1 - max(Counter(population).values()) / len(population) < threshold
 
-    def diversify(self, elite: Population, selected: Population) -> Population:
-        """[3.9] Half of a saturated local elite gives way to members of the global one."""
-        if not (elite and self.global_elite and (self.is_saturated(elite) or self.is_saturated(selected))):
+    def diversify(self, elite: Population) -> Population:
+        """[3.9] The copies in a saturated local elite give way to members of the global one."""
+        if not (elite and self.is_saturated(elite)):
             return elite
-        half = len(elite) // 2
-        return elite[: len(elite) - half] + self._draw(self.global_elite, half)
+        return list(dict.fromkeys(elite + self.global_elite))[: len(elite)]
 
     def recombine(self, elite: Population, selected: Population, rate: float) -> Population:
         """[3.5] One parent comes from the elite, and the other from the rest."""

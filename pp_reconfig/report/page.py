@@ -80,7 +80,7 @@ def write_report(result: Findings, path: PathLike) -> None:
             _pairs(_settings({"method": run.method, **plain(run.parameters or {}), **run.options})),
         ),
     ]
-    write_page(path, result._heading(), verdict, result.feasible, sections)
+    _write_page(path, result._heading(), verdict, result.feasible, sections)
 
 
 def write_table_report(
@@ -91,12 +91,14 @@ def write_table_report(
     flat = table.reset_index() if any(table.index.names) else table
     sections = [
         _section("Results", _table(_IN_FULL[0], flat)),
+        _section("Limits", _pairs(dict(_limit(name, settings.get(name)) for name in _LIMITS))),
+        _section("Verification", "<p>Newton-Raphson has solved each answer in the table again.</p>"),
         _section("To repeat this", _pairs(_settings(settings))),
     ]
-    write_page(path, title, verdict, is_good, sections)
+    _write_page(path, title, verdict, is_good, sections)
 
 
-def write_page(path: PathLike, title: str, verdict: str, is_good: bool, sections: list[str]) -> None:
+def _write_page(path: PathLike, title: str, verdict: str, is_good: bool, sections: list[str]) -> None:
     style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
     page = f"""<!DOCTYPE html>
 <html lang="en">

@@ -1,6 +1,6 @@
 """The result of `restore`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,7 +39,7 @@ class Restoration(SwitchingResult):
     ties: pd.DataFrame
     back_to_normal: pd.DataFrame
     _faulted: np.ndarray  # edges
-    _zone: np.ndarray  # by node
+    _faulted_nodes: np.ndarray
     _disconnections: tuple[Change, ...]  # of the sources in the zone
 
     _title = "Restoration"
@@ -62,6 +62,9 @@ class Restoration(SwitchingResult):
         )
         replace(signature, assumed=assumed).check(grid)
         write_changes(grid, changes)
+
+    def _faults(self) -> tuple[Sequence[int], Sequence[int]]:
+        return self._faulted.tolist(), self._faulted_nodes.tolist()
 
     def _verdict(self) -> str:
         existing = int(self.violations["existing"].sum())
@@ -117,7 +120,10 @@ def wrap(
         _network=restorer.grid.network,
         _closed=solution.closed,
         _faulted=outage.isolation.faulted,
-        _zone=outage.isolation.zone,
+        _faulted_nodes=np.array(
+            [node for fault in outage.faults if not fault.edges for node in fault.nodes], dtype=int
+        ),
+        _loading=restorer.heaviest(),
         _disconnections=tuple(map(restorer.grid.disconnection, restorer.generators_in(outage, sources=True))),
         _run=run(verified.sentence),
     )

@@ -57,7 +57,11 @@ def restore(
     outage = restorer.outage(restorer.grid.fault_finder().find_all(faults))
     solution = restorer.solve(outage, budget)
     run = partial(
-        describe_run, restorer.grid, restorer.method, options | {"time_limit_s": time_limit_s}, budget
+        describe_run,
+        restorer.grid,
+        restorer.method,
+        options | {"time_limit_s": time_limit_s, "demand": restorer.demand},
+        budget,
     )
     result = wrap(restorer, outage, solution, budget, run)
     warn_if_infeasible(result)

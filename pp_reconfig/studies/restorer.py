@@ -14,6 +14,7 @@ from pp_reconfig.model.budget import Budget
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.errors import ConvergenceError, InputError, describe, listing
 from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.network import Loading
 from pp_reconfig.model.options import check_number, resolve_method
 from pp_reconfig.model.service import Fault, Generator
 from pp_reconfig.restoration import ant_colony, auto, enumeration
@@ -110,6 +111,13 @@ class Restorer:
     def generators_in(self, outage: Outage, *, sources: bool) -> list[Generator]:
         zone = outage.isolation.zone
         return [unit for unit in self._generators if zone[unit.node] and unit.is_source == sources]
+
+    def heaviest(self) -> Loading | None:
+        """The step of the repair time with the most load. None without a demand."""
+        if self._timeline is None:
+            return None
+        step = self.planner.gauge.loading.load.real.sum(axis=1).argmax()
+        return self._timeline.loading(np.array([step]))
 
     def step_label(self, violations: np.ndarray) -> object:
         """The first step of the demand that has a violation, if any does."""

@@ -41,12 +41,14 @@ def test_takes_a_bundled_case_or_a_name_of_pandapowers(grid, capsys):
         ["schedule", "--demand", "day", "--operation-cost", "0"],
         ["restore", "--fault", "line:1"],
         ["restore-each"],
+        ["batch"],
     ],
     ids=lambda command: command[0],
 )
 def test_every_study_writes_a_report_and_tables(command, saved, tmp_path):
+    tables = "-o" if command[0] in ("restore-each", "batch") else "--tables"
     assert main(
-        [*command, saved, "--report", str(tmp_path / "a.html"), "--tables", str(tmp_path / "a.xlsx")]
+        [*command, saved, "--report", str(tmp_path / "a.html"), tables, str(tmp_path / "a.xlsx")]
     ) in (0, 1)
     assert "To repeat this" in (tmp_path / "a.html").read_text(encoding="utf-8")
     assert (tmp_path / "a.xlsx").stat().st_size
