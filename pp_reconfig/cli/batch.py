@@ -2,7 +2,6 @@
 
 import argparse
 import glob
-import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -41,28 +40,29 @@ def register(commands: options.Commands) -> None:
         metavar="FILE",
         help="note finished runs here, and skip those that it holds (default with -o: TABLE.resume)",
     )
+    group.add_argument("--report", type=Path, metavar="PAGE", help="write a self-contained .html page")
     group.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     group.add_argument("--overwrite", action="store_true", help="allow the table to replace an input file")
 
 
 def _run(args: argparse.Namespace) -> int:
+    from pp_reconfig.cli.running import check_outputs, present_table
     from pp_reconfig.cli.terminal import on_terminal
-    from pp_reconfig.report.export import write_table
-    from pp_reconfig.studies.batch import NOT_RUN, batch
-    from pp_reconfig.studies.result import plain
+    from pp_reconfig.studies.batch import NOT_RUN, batch, tally
 
     check_number("--seeds", args.seeds, 1, whole=True)
     resume = args.resume or (args.output and args.output.with_name(f"{args.output.name}.resume"))
     grids = [grid for word in args.grids for grid in _expanded(word)]
+    check_outputs(args, table=True)
     if args.output:
         grids = _apart_from_output(grids, args, resume)
     settings = options.search_options(args) | {"max_operations": args.max_operations}
     seeds = range(first := settings.pop("seed"), first + args.seeds)
     with connected(args.scheduler) as executor, on_terminal():
         table = batch(grids, seeds=seeds, executor=executor, resume=resume, **settings)
-    if args.output:
-        write_table(table, args.output)
-    print(json.dumps(plain(table), indent=2) if args.json else _summary(table))
+    present_table(
+        args, "Batch of reconfigurations", table, _summary(table), tally(table), table.feasible.all()
+    )
     if (table.error == NOT_RUN).any():
         advice = (
             "Run the same command to go on." if resume else "With -o or --resume, a batch can go on later."
@@ -93,13 +93,8 @@ def _is_feeder(path: Path) -> bool:
 
 
 def _apart_from_output(grids: list[str], args: argparse.Namespace, resume: Path) -> list[str]:
-    """Refuse a table that cannot be written or would replace an input. That of an earlier run is no input."""
-    from pp_reconfig.report.export import check_table_ending
-
+    """Refuse a table that would replace an input. That of an earlier run is no input."""
     output = args.output
-    check_table_ending(output)
-    if not output.resolve().parent.is_dir():
-        raise InputError(f"{output}: the folder {output.parent} does not exist. Create it first.")
     if output.resolve() == resume.resolve():
         raise InputError("The table and the resume file have the same name. Give each its own.")
     if args.resume is None and resume.exists():

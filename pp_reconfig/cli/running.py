@@ -80,7 +80,7 @@ def check_outputs(args: argparse.Namespace, *, table: bool = False) -> None:
 
     With `table`, the output is a table and not a grid.
     """
-    inputs = [Path(name) for name in (args.grid, getattr(args, "demand", None)) if name]
+    inputs = [Path(name) for name in (getattr(args, "grid", None), getattr(args, "demand", None)) if name]
     inputs += [file for folder in inputs if folder.is_dir() for file in folder.iterdir()]
     main, report, tables = (getattr(args, name, None) for name in ("output", "report", "tables"))
     outputs = [output for output in (main, report, tables) if output]

@@ -96,7 +96,7 @@ def reconfigure(
         "time_limit_s": time_limit_s,
         "controllable": controllable,
         "demand": profiles,
-        "check": check and getattr(check, "__name__", "yes"),
+        "check": None if check is None else getattr(check, "__name__", "yes"),
     }
     run = partial(describe_run, adapted, (name, params), options, budget)
     result = wrap(answer, notes + budget.notes(), run)
