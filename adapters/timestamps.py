@@ -21,6 +21,13 @@ def read_times(table: Table, columns: list[str], *, with_hours: bool) -> tuple[p
     counting = pd.RangeIndex(len(table.cells))
     timed = [column for column in columns if not _are_numbers(table, column)]
     if not timed:
+        for column in (
+            column for column in columns if with_hours and column in ("time", "timestamp", "hour")
+        ):
+            for row in np.flatnonzero(~np.isin(np.diff(table.numbers(column)), (1, -23))):
+                raise table.error(
+                    row + 1, column, "does not count by one, so its unit is unknown. Add a column hours."
+                )
         return counting, 1.0
     column, texts = timed[0], _texts(table, timed)
     if texts.str.fullmatch(_CLOCK).all():

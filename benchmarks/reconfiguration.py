@@ -61,7 +61,7 @@ def speed() -> None:
 
 
 def papers() -> None:
-    header("Grid", "Method", "Best, kW", "Mean", "Seeds at the best known", "Seconds a run")
+    header("Grid", "Method", "Best, kW", "Mean", "Seeds at the paper's result or below", "Seconds a run")
     first_paper = ppr.CoptAiNet(population=30, clone_factor=0.5, generations=5, encoding="loops")
     runs = [
         (name, "Copt-aiNet, first paper", first_paper, 10) for name in ("feeder33", "feeder70", "feeder84")
@@ -73,7 +73,7 @@ def papers() -> None:
     ]
     for name, label, method, seeds in runs:
         losses, seconds = losses_kw(grid(name), method, range(seeds))
-        hits = reaching(losses, BEST_KNOWN_KW[name])
+        hits = reaching(losses, 280.222 if "evolutionary" in label else BEST_KNOWN_KW[name])
         row(name, label, f"{min(losses):.3f}", f"{fmean(losses):.3f}", hits, f"{seconds:.1f}")
 
 

@@ -67,6 +67,8 @@ _NOT_MODELLED = (
     "load_dc",
     "source_dc",
 )
+_LIMIT_COLUMNS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "max_i_ka", "df", "in_ka")  # may be empty
+_OTHER_COLUMNS = {"switch": ["et", "element"], "line": ["max_i_ka", "df"]}
 _REMEDY = "or set in_service to False"
 
 
@@ -79,7 +81,11 @@ def check_net(net: Grid) -> None:
 def problems(net: Grid) -> Iterator[str]:
     """Each reason why the net cannot be studied. Later checks run only on sound tables."""
     check_size("The net", len(net.bus), MAX_BUSES, "buses")
-    for checks in ((_tables,), (_references, _numbers, _unmodelled), (_impedances, _switch_ends, _sources)):
+    for checks in (
+        (_tables,),
+        (_references, _numbers, _limits, _unmodelled),
+        (_impedances, _switch_ends, _couplers, _sources),
+    ):
         found = [problem for check in checks for problem in check(net)]
         yield from found
         if found:
@@ -134,9 +140,7 @@ def _tables(net: Grid) -> Iterator[str]:
             *BUS_COLUMNS.get(element, ()),
             *(c.lstrip("+") for c in NUMBER_COLUMNS.get(element, ())),
         ]
-        missing = [
-            c for c in [*needed, *(["et", "element"] if element == "switch" else [])] if c not in table
-        ]
+        missing = [c for c in [*needed, *_OTHER_COLUMNS.get(element, ())] if c not in table]
         if missing:
             yield f"{element}: the column {missing[0]} is missing. Add it, or run pandapower.convert_format."
         elif not pd.api.types.is_integer_dtype(table.index) or (element == "bus" and table.index.min() < 0):
@@ -175,6 +179,26 @@ def _numbers(net: Grid) -> Iterator[str]:
                 yield f"{name}: {column} is {'empty' if pd.isna(cell) else cell}. Give it a value, {remedy}."
             for name, row in _first(net, element, used & (values <= 0) & (marked != column)):
                 yield f"{name}: {column} is {values[row]:g}. Give it a value above 0, {remedy}."
+
+
+def _limits(net: Grid) -> Iterator[str]:
+    for element, table in _filled(net, dict.fromkeys(("bus", "line", "trafo", "trafo3w", "switch"))):
+        for column in (column for column in _LIMIT_COLUMNS if column in table):
+            for name, row in _first(
+                net, element, table[column].notna().to_numpy() & np.isnan(numbers(table, column))
+            ):
+                yield f"{name}: {column} is {table[column].iloc[row]!r}. Give it a number, or leave it empty."
+
+
+def _couplers(net: Grid) -> Iterator[str]:
+    coupler = net.switch.et.to_numpy() == "b"
+    vn_kv, unlike = numbers(net.bus, "vn_kv"), coupler.copy()
+    near, far = (
+        net.bus.index.get_indexer(net.switch[column].to_numpy()[coupler]) for column in ("bus", "element")
+    )
+    unlike[coupler] = ~np.isclose(vn_kv[near], vn_kv[far])
+    for name, _ in _first(net, "switch", unlike):
+        yield f"{name}: its two buses differ in vn_kv. Give them one value, or join them by a transformer."
 
 
 def _unmodelled(net: Grid) -> Iterator[str]:

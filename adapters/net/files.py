@@ -27,6 +27,9 @@ _TRUSTED_MODULES = (
 )
 
 
+_NAMES_AS_WRITTEN = {"dtype": {"name": object}, "keep_default_na": False, "na_values": [""]}  # "001", "NA"
+
+
 def read_net(path: Path) -> Grid:
     try:
         with warnings.catch_warnings():
@@ -53,7 +56,7 @@ def _read_json(path: Path) -> Grid:
 
 def _read_excel(path: Path) -> Grid:
     check_workbook(path)
-    sheets = pd.read_excel(path, sheet_name=None, index_col=0, engine="openpyxl")
+    sheets = pd.read_excel(path, sheet_name=None, index_col=0, engine="openpyxl", **_NAMES_AS_WRITTEN)
     if "parameters" not in sheets:
         return None
     for sheet in sheets.values():
@@ -119,4 +122,5 @@ def write_net(net: Grid, path: Path) -> None:
         for name, table in io_utils.to_dict_of_dfs(
             net, include_results=True, include_empty_tables=False
         ).items():
-            table.to_excel(workbook, sheet_name=name)
+            zoned = table.select_dtypes("datetimetz").columns  # Excel has no time zones
+            table.astype(dict.fromkeys(zoned, str)).to_excel(workbook, sheet_name=name)

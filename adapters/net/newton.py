@@ -48,6 +48,11 @@ def working_copy(net: Grid) -> Grid:
 
 def _tidy(table: pd.DataFrame, element: str) -> None:
     kinds = table.dtypes.to_dict()
+    if not isinstance(table.index.dtype, np.dtype):
+        table.index = table.index.to_numpy(np.int64)
+    for column in {"et", "tap_side", "tap_changer_type"} & kinds.keys():
+        if not isinstance(kinds[column], np.dtype):
+            table[column] = table[column].to_numpy(object, na_value=None)
     for column in {"in_service", "closed", "slack"} & kinds.keys():
         if kinds[column] != np.dtype(bool):
             table[column] = table[column].to_numpy(bool)
@@ -86,7 +91,10 @@ def run_newton(net: Grid) -> bool:
     """Run `runpp` on a working copy, and say whether it converged."""
     with pandapower_errors():
         try:
-            pp.runpp(net)
+            try:
+                pp.runpp(net)
+            except FloatingPointError:  # its DC start divides by each reactance, and one may be 0
+                pp.runpp(net, init="flat")
         except pp.LoadflowNotConverged:
             return False
     return True

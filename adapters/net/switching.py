@@ -40,7 +40,8 @@ class SwitchedNet(SwitchedGrid):
             signature = signature.assuming(
                 self.net, element, STATE_COLUMN.get(element, "in_service"), apart_from=free
             )
-        return signature
+        others = self.net.gen.index[~self.net.gen.slack.to_numpy(bool)]
+        return signature.assuming(self.net, "gen", "in_service", apart_from=others)
 
     def solve(self, closed: np.ndarray, cells: Cells = ()) -> Verdict | None:
         net, column = self.net, STATE_COLUMN[self._switched]

@@ -45,6 +45,7 @@ class Profiles:
             raise InputError("hours is 0 at every step. Give the steps a duration.")
         if np.ndim(hours) == 0:
             _refuse_time_gaps(self.steps)
+            self._notes += _duration_notes(self.steps, self.hours[0])
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -134,6 +135,8 @@ def _numeric(key: Key, frame: pd.DataFrame) -> pd.DataFrame:
 def _per_step(name: str, given: ArrayLike, steps: pd.Index) -> np.ndarray:
     if isinstance(given, pd.Series) and len(given) == len(steps) and steps.isin(given.index).all():
         given = given.loc[steps]
+    elif isinstance(given, pd.Series) and all(isinstance(i, pd.DatetimeIndex) for i in (given.index, steps)):
+        raise InputError(f"The timestamps of {name} are not those of the profiles. Give both one index.")
     try:
         if np.asarray(given).dtype.kind in "mM":
             raise TypeError
@@ -148,6 +151,16 @@ def _per_step(name: str, given: ArrayLike, steps: pd.Index) -> np.ndarray:
     for row in np.flatnonzero(~np.isfinite(values)):
         raise InputError(f"{name} has a gap at step {steps[row]}. Give it a number.")
     return values
+
+
+def _duration_notes(steps: pd.Index, hours: float) -> list[str]:
+    if not isinstance(steps, pd.DatetimeIndex) or len(steps) < 2:
+        return []
+    apart = (steps[1] - steps[0]).total_seconds() / 3600
+    note = (
+        f"The demand's timestamps are {apart:g} h apart, but each step counts as {hours:g} h. Is hours right?"
+    )
+    return [] if np.isclose(apart, hours, rtol=0.01) else [note]
 
 
 def _refuse_time_gaps(steps: pd.Index) -> None:

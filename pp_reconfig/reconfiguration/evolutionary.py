@@ -128,8 +128,8 @@ class _Evolution:
         return threshold is not None and 1 - max(Counter(population).values()) / len(population) < threshold
 
     def diversify(self, elite: Population) -> Population:
-        """[3.9] The copies in a saturated local elite give way to members of the global one."""
-        if not (elite and self.is_saturated(elite)):
+        """[3.9] Under diversity control, the copies in the local elite give way to members of the global one."""
+        if self.params.diversity is None:
             return elite
         return list(dict.fromkeys(elite + self.global_elite))[: len(elite)]
 

@@ -12,6 +12,7 @@ from pp_reconfig.reconfiguration.outcomes import Outcome, Outcomes
 from pp_reconfig.reconfiguration.space import Space
 from pp_reconfig.reconfiguration.trees import kruskal
 
+_BROKEN = "a limit is broken after this operation"
 _WORK = 4e5  # in nodes solved, for comparing exchanges over the whole sequence
 
 
@@ -34,7 +35,7 @@ class Sequencer:
             return []
         edges = space.loops.pick_edge
         state = kruskal(space.loops, 2.0 * ~closed[edges] + np.isin(np.arange(len(edges)), target))
-        stages = [self._open_loop(closed, edge) for edge in edges[list(state)].tolist() if closed[edge]]
+        stages = self._open_loops(closed, [edge for edge in edges[list(state)].tolist() if closed[edge]])
         remaining = len(set(state) - set(target))
         tries = max(1, int(_WORK / (2 * max(remaining, 1) * space.flow_work * len(self._loading.weight))))
         self._explorer.freeze(state)
@@ -50,9 +51,15 @@ class Sequencer:
             now = stage[-1].after
         return stages
 
-    def _open_loop(self, closed: np.ndarray, edge: int) -> list[Operation]:
-        closed[edge] = False
-        return [Operation(edge, False, self.outcomes.whole(closed))]
+    def _open_loops(self, closed: np.ndarray, edges: list[int]) -> list[list[Operation]]:
+        """Make a meshed grid radial."""
+        stages, now = [], self.outcomes.whole(closed) if edges else None
+        for edge in edges:
+            closed[edge] = False
+            before, now = now, self.outcomes.whole(closed)
+            is_new = before is not None and now.violation > 0 == before.violation
+            stages.append([Operation(edge, False, now, _BROKEN if is_new else "")])
+        return stages
 
     def _next_exchange(
         self, closed: np.ndarray, now: Outcome, target: State, tries: int
@@ -83,7 +90,7 @@ class Sequencer:
             effect = "has no solution" if meshed.violation >= DIVERGED else "breaks a limit"
             stage[-2] = stage[-2]._replace(note=f"closing first {effect} until the next operation")
         if after.violation > 0 == now.violation:
-            stage[-1] = stage[-1]._replace(note="breaks a limit after this operation")
+            stage[-1] = stage[-1]._replace(note=_BROKEN)
         return stage
 
     def _phase_gap(self, closed: np.ndarray, closing: list[tuple[int, bool]]) -> float:

@@ -1,13 +1,13 @@
 """From a search to a verified answer, at the grid's own demand or over a period."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.switched import SwitchedGrid
+from pp_reconfig.adapters.switched import Cells, SwitchedGrid
 from pp_reconfig.model.budget import Budget
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ConvergenceError, InputError
@@ -15,7 +15,7 @@ from pp_reconfig.model.limits import violation_table
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Loading
 from pp_reconfig.reconfiguration.finalists import finalists
-from pp_reconfig.reconfiguration.period import Period
+from pp_reconfig.reconfiguration.period import Period, critical_steps
 from pp_reconfig.reconfiguration.problem import Problem
 from pp_reconfig.reconfiguration.space import Space
 from pp_reconfig.studies.judge import Judge
@@ -86,8 +86,9 @@ class OverPeriod:
         period = self._period
         problem = period.search(search, every_step=every_step)
         count = 1 + _ALTERNATIVES if check else period.finalist_count
+        critical = dict.fromkeys([period.peak, *critical_steps(period.given)])
         states, rejected = _vetted(
-            problem, count, self._judge.grid, check, list(period.timeline.cells(period.peak))
+            problem, count, self._judge.grid, check, [list(period.timeline.cells(step)) for step in critical]
         )
         held = (
             [problem.start]
@@ -114,12 +115,15 @@ class OverPeriod:
 
 
 def _vetted(
-    problem: Problem, count: int, grid: SwitchedGrid, check: UserCheck | None, cells: Any = ()
+    problem: Problem, count: int, grid: SwitchedGrid, check: UserCheck | None, steps: Sequence[Cells] = ((),)
 ) -> tuple[list[State], bool]:
-    """The finalists, and whether the user's check rejected them all."""
+    """The finalists, and whether the user's check rejected them all. It is asked at each of `steps`."""
 
     def passes(state: State) -> bool:
-        if check is None or grid.solve(problem.space.closed(state), cells) is None:
+        return all(passes_at(problem.space.closed(state), cells) for cells in steps)
+
+    def passes_at(closed: np.ndarray, cells: Cells) -> bool:
+        if check is None or grid.solve(closed, cells) is None:
             return False
         verdict = check(grid.solved_copy())
         if not isinstance(verdict, bool | np.bool_):

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-import pp_reconfig
 from pp_reconfig.adapters.disk import PathLike
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.model.budget import Budget
@@ -21,9 +20,18 @@ from pp_reconfig.model.options import check_choice, check_number
 from pp_reconfig.studies.batch_grids import Grids, Source, as_sources
 from pp_reconfig.studies.batch_journal import Journal, Row, digest
 from pp_reconfig.studies.parallel import Workers, check_executor, spread
+from pp_reconfig.studies.reactive import dispatch_reactive
+from pp_reconfig.studies.reconfigure import reconfigure
+from pp_reconfig.studies.restore import restore
 from pp_reconfig.studies.result import Result, plain
+from pp_reconfig.studies.schedule import schedule
 
-STUDIES = ("reconfigure", "schedule", "restore", "dispatch_reactive")
+STUDIES: dict[str, Callable[..., Result]] = {
+    "reconfigure": reconfigure,
+    "schedule": schedule,
+    "restore": restore,
+    "dispatch_reactive": dispatch_reactive,
+}
 NOT_RUN = "Not run: the batch was stopped by Ctrl-C."
 
 _CRASHED = "The worker process ended each time that it ran this grid. It may have run out of memory."
@@ -132,7 +140,7 @@ def _attempt(plan: _Plan, grid: Callable[[], Grid], seed: int) -> Row:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconfigWarning)
-            return _row(getattr(pp_reconfig, plan.study)(grid(), seed=seed, **plan.options))
+            return _row(STUDIES[plan.study](grid(), seed=seed, **plan.options))
     except ReconfigError as error:
         return {"error": str(error)}
     except Exception as error:  # whatever one grid brings about, the others go on
@@ -224,8 +232,8 @@ class _Untouchable(dict):
 
 def _check_options(study: str, options: dict[str, Any], *, is_resumable: bool) -> None:
     """A bad option is one error now, and not one in every row."""
-    check_choice("study", study, STUDIES)
-    function = getattr(pp_reconfig, study)
+    check_choice("study", study, tuple(STUDIES))
+    function = STUDIES[study]
     signature = inspect.signature(function)
     known = [name for name in signature.parameters if name not in ("grid", "seed")]
     for name, value in options.items():

@@ -11,7 +11,7 @@ from pp_reconfig.adapters.grid import Grid, Signature, is_net
 from pp_reconfig.adapters.switchable import adapt_what_is_modelled
 from pp_reconfig.adapters.switched import SwitchedGrid
 from pp_reconfig.model.budget import Budget
-from pp_reconfig.model.errors import ConvergenceError, VerificationError, counted
+from pp_reconfig.model.errors import ReconfigError, counted
 from pp_reconfig.model.freedom import describe_loop, in_parallel
 from pp_reconfig.model.limits import Limits, as_limits, violation_table
 from pp_reconfig.model.network import Network
@@ -121,7 +121,7 @@ def check(
         judge = Judge(adapted, space.solver)
         try:
             fields |= _flow(adapted, judge)
-        except (ConvergenceError, VerificationError) as error:
+        except ReconfigError as error:
             problems.append(str(error))
         verification = judge.sentence()
     run = Run(

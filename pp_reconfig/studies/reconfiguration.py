@@ -62,11 +62,11 @@ class Reconfiguration(SwitchingResult):
         return super()._pictures() | pictures
 
     def _facts(self) -> dict[str, str]:
-        facts = {
-            "Loss" if self.steps is None else "Mean loss": change_text(self.initial_loss_mw, self.loss_mw)
-        }
-        if self.steps is not None:
-            facts |= period_facts(self)
+        facts = (
+            {"Loss": change_text(self.initial_loss_mw, self.loss_mw)}
+            if self.steps is None
+            else period_facts(self)
+        )
         if self.lower_bound_mw is not None and self.gap is not None:
             facts["Lower bound"] = f"{power_text(self.lower_bound_mw)} (gap {self.gap * 100:.3f} %)"
         facts |= extremes_text(self.min_vm_pu, self.max_loading_percent)
@@ -81,6 +81,12 @@ class Reconfiguration(SwitchingResult):
 
 def period_facts(result: Any) -> dict[str, str]:
     steps = f"{counted(len(result.steps), 'step')}, {result.steps.hours.sum():,g} h"
+    if not result.steps.loss_mw.isna().equals(result.steps.initial_loss_mw.isna()):  # nothing to compare with
+        return {
+            "Period": steps,
+            "Energy lost": f"{result.energy_loss_mwh:,.3f} MWh",
+            "Cost": f"{result.cost:,.6g}",
+        }
     return {
         "Period": steps,
         "Energy lost": change_text(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ class Schedule(SwitchingResult):
     _tables_in_summary = ("operations", "binding_steps")
 
     def apply(self, grid: Grid, step: Hashable = 0) -> None:
-        """Write the switch states of one step into `grid`. A whole number counts from 0; a timestamp is a label."""
+        """Write one step's switch states into `grid`. A whole number that is no step's label counts from 0."""
         self._write(grid, self._changes_for(self._closed_at(step)))
 
     def plot_timeline(self, ax: Axes | None = None) -> Figure:
@@ -60,13 +60,14 @@ class Schedule(SwitchingResult):
         return over_time | super()._pictures()
 
     def _closed_at(self, step: Hashable) -> np.ndarray:
+        is_position = isinstance(step, Integral) and step not in self.states.index
         try:
-            row = self.states.iloc[int(step)] if isinstance(step, Integral) else self.states.loc[step]
+            row = self.states.iloc[cast(int, step)] if is_position else self.states.loc[step]
         except (IndexError, KeyError, TypeError):
             row = None
         if not isinstance(row, pd.Series):
             raise InputError(
-                f"step is {step!r}. Give a number from 0 to {len(self.states) - 1}, or one step's timestamp."
+                f"step is {step!r}. Give a number from 0 to {len(self.states) - 1}, or one step's label."
             )
         closed = self._network.edges.closed.copy()
         closed[self._state_edges] = row.to_numpy(bool)

@@ -140,3 +140,19 @@ def test_a_case_dict_takes_a_demand():
     result = ppr.reconfigure(case, demand=ppr.Demand.typical_day(case), max_operations=2, verify_all=True)
     assert result.steps.verified.all()
     assert result.cost < result.initial_cost
+
+
+def test_the_users_check_sees_the_step_of_reverse_flow_too():
+    demand = ppr.Demand({("load", "p_mw"): pd.DataFrame({1: [6.0, -3.0]})})
+    result = ppr.reconfigure(
+        grids.sketch("0-1 1-2 2/0"), demand=demand, check=lambda net: net.res_ext_grid.p_mw[0] > 0
+    )
+    assert result.violations.element.tolist() == ["check"]
+
+
+def test_timestamps_that_disagree_with_hours_are_noted():
+    loads = pd.DataFrame({1: 1.0}, index=pd.date_range("2026", periods=4, freq="15min"))
+    assert (
+        "0.25 h apart"
+        in ppr.reconfigure(grids.sketch("0-1"), demand=ppr.Demand({("load", "p_mw"): loads})).summary()
+    )

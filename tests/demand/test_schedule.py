@@ -94,3 +94,14 @@ def test_a_cap_too_large_to_count_is_still_kept(seed, cap):
         path = switching_times.cheapest_path(0 * cost, cost, distance, distance[0], 0.0, cap)
     assert distance[0, path[0]] + distance[path[:-1], path[1:]].sum() <= cap
     assert cost[np.arange(30), path].sum() <= cost[:, distance[0] <= cap].sum(axis=0).min() + 1e-9
+
+
+def test_apply_takes_the_step_as_the_sheet_labels_it():
+    net = grids.sketch("0-1 1-2 2-3 3-4 4/0")
+    loads = pd.DataFrame({1: [5, 0.1, 5], 4: [0.1, 5, 0.1]}, index=[1, 2, 3])
+    result = ppr.schedule(net, ppr.Demand({("load", "p_mw"): loads}), operation_cost=0)
+    assert not result.states.loc[1].equals(result.states.loc[2])
+    for step in (1, 2, 3):
+        assert (
+            judges.applied(result, net, step=step).switch.closed.tolist() == result.states.loc[step].tolist()
+        )

@@ -29,7 +29,7 @@ def test_a_net_saved_by_pandapower_2_14_opens(ending):
 @pytest.mark.parametrize("ending", ["json", "xlsx"])
 def test_a_written_net_reads_back_and_takes_the_answer(ending, tmp_path):
     net = grids.real("mv_oberrhein")
-    net.bus.loc[net.bus.index[:2], "name"] = ["=1+1", "{=1+1}"]
+    net.bus.loc[net.bus.index[:4], "name"] = ["=1+1", "{=1+1}", "001", "NA"]
     result = ppr.reconfigure(net)
     ppr.write(net, tmp_path / f"net.{ending}")
     again = ppr.read(tmp_path / f"net.{ending}")

@@ -136,6 +136,7 @@ def test_timestamps_give_the_duration(times, hours, read):
         (timed([f"2026-06-10 0{hour}:00" for hour in (1, 2, 4, 5)]), "line 4: time .*leaves a gap"),
         (timed([f"2026-06-10 0{hour}:00" for hour in (1, 2, 2, 3)]), "line 4: time .*not a whole step"),
         (timed(["2026-01-01", "Total"]), 'line 3: time is "Total"'),
+        (timed([0, 15, 30]), "line 3: time does not count by one"),
         (timed([46035.5, 46035.6]), "whose unit is unknown"),
         ("step;load.1.p_mw\n1;1.250\n", r'line 2: in 1\.250, "\." may mark decimals or thousands'),
         ("step;load.1.p_mw\n1;1,5\n2;2.5\n", 'line 3: load.1.p_mw is "2.5"'),

@@ -112,3 +112,14 @@ def test_a_transmission_grid_beyond_the_sweep_keeps_newtons_figures():
         result = ppr.reconfigure(net, limits=ppr.Limits(max_loading_percent=1))
     assert result.operations.empty
     assert result.loss_mw == ppr.check(net).loss_mw == pytest.approx(judges.loss_mw(net))
+
+
+def test_a_limit_as_text_and_a_switch_across_voltages_are_named():
+    net = grids.sketch(RING)
+    net.bus["min_vm_pu"] = [None, "0,999", 0.9, 0.9, 0.9]
+    with pytest.raises(ppr.InputError, match="bus 1: min_vm_pu is '0,999'"):
+        ppr.reconfigure(net)
+    net = grids.sketch(RING)
+    pp.create_switch(net, 3, pp.create_bus(net, 10), "b", closed=False)
+    with pytest.raises(ppr.InputError, match="switch 5: its two buses differ in vn_kv"):
+        ppr.reconfigure(net)

@@ -153,3 +153,12 @@ def test_contract_pandapowers_private_conversion_gives_the_admittances_of_runpp(
     high, low = voltage[net.trafo.hv_bus] / unit.tap()[rows], voltage[net.trafo.lv_bus]
     current = (high - low) / unit.series_impedance()[rows, 0] + high * unit.branch_shunt()[rows, 0]
     np.testing.assert_allclose((high * current.conj()).real * unit.base_mva, net.res_trafo.p_hv_mw, rtol=1e-9)
+
+
+def test_a_line_without_reactance_and_nullable_types_are_solved():
+    net = grids.sketch(RING)
+    net.line.loc[1, "x_ohm_per_km"] = 0
+    pp.set_user_pf_options(net, init="flat")
+    expected = judges.loss_mw(net)
+    net.switch, net.bus.index = net.switch.convert_dtypes(), net.bus.index.astype("Int64")
+    assert ppr.reconfigure(net).initial_loss_mw == pytest.approx(expected, rel=1e-6)

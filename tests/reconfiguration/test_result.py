@@ -149,3 +149,20 @@ def test_a_case_dict_is_switched_by_its_branch_status():
     solved, _ = runpf(case | {"branch": case["branch"][:, :13]}, ppoption(VERBOSE=0, OUT_ALL=0))
     assert solved["branch"][:, [13, 15]].sum() == pytest.approx(result.loss_mw, rel=1e-6)
     assert set(result.operations.element) == {"branch"}
+
+
+def test_a_limit_broken_by_opening_a_loop_is_named():
+    net = grids.sketch("0-1 1-2 2-3 3-4 4-0 0/2")
+    net.line["max_i_ka"], net.load["p_mw"] = [0.075] * 5 + [0.2], [1, 1.5, 1, 0.7]
+    first = ppr.reconfigure(net).operations.iloc[0]
+    assert first.max_loading_percent > 100
+    assert "a limit is broken" in first.note
+
+
+def test_apply_refuses_once_a_slack_gen_has_gone():
+    net = grids.sketch("0-1 1-2 2-3 3/4")
+    pp.create_gen(net, 4, 0, slack=True)
+    result = ppr.reconfigure(net)
+    net.gen["in_service"] = False
+    with pytest.raises(ppr.InputError, match="gen 0: in_service has changed"):
+        result.apply(net)
