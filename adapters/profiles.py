@@ -9,7 +9,7 @@ import pandas as pd
 from pp_reconfig.adapters.grid import Grid, is_net
 from pp_reconfig.adapters.matpower import columns as col
 from pp_reconfig.adapters.matpower.case import tables_of
-from pp_reconfig.adapters.net.checks import check_net
+from pp_reconfig.adapters.net.checks import problems
 from pp_reconfig.model.demand import COLUMNS, Key
 from pp_reconfig.model.errors import InputError, listing, suggestion
 
@@ -44,8 +44,9 @@ def class_profiles(grid: Grid, curves: pd.DataFrame, classes: object) -> dict[Ke
     loads = element_table(grid, "load")
     if loads.empty:
         raise InputError("load: the grid has no loads for the curves to scale. Give frames for what it has.")
-    if is_net(grid):
-        check_net(grid)
+    for problem in problems(grid) if is_net(grid) else ():
+        if problem.startswith("load"):  # the others are for the study to report
+            raise InputError(problem)
     shares = _shares(loads, classes)
     for name in shares.columns.difference(curves.columns):
         raise InputError(

@@ -58,7 +58,7 @@ def on_dask(paths: list[Path], workers: int) -> float:
     shape = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     shape["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with cores(workers), LocalCluster(**shape) as cluster, Client(cluster) as client:
-        ppr.batch(paths[: 2 * workers], executor=client)
+        ppr.batch(paths[: 12 * workers], executor=client)  # Dask keeps a handful of tasks on one worker
         return timed(lambda: ppr.batch(paths, executor=client))[1]
 
 

@@ -91,3 +91,9 @@ def test_bad_profiles_are_named(net, profiles, options, message):
 def test_bad_classes_are_named(net, classes, message):
     with pytest.raises(ppr.InputError, match=message):
         ppr.Demand.from_classes(net, CURVES, classes)
+
+
+def test_a_wrong_load_table_is_named(net):
+    net.load["p_mw"] = ["1,5", 2]
+    with pytest.raises(ppr.InputError, match="load 1: p_mw is 1,5"):
+        ppr.Demand.typical_day(net)
