@@ -61,7 +61,13 @@ def _run(args: argparse.Namespace) -> int:
     with connected(args.scheduler) as executor, on_terminal():
         table = batch(grids, seeds=seeds, executor=executor, resume=resume, **settings)
     present_table(
-        args, "Batch of reconfigurations", table, _summary(table), tally(table), table.feasible.all()
+        args,
+        "Batch of reconfigurations",
+        table,
+        _summary(table),
+        tally(table),
+        table.feasible.all(),
+        on_page=[*_SHOWN, "error"],
     )
     if (table.error == NOT_RUN).any():
         advice = (

@@ -7,6 +7,7 @@ from pp_reconfig.cli import cluster, options
 
 _METHODS = ["auto", "enumerate", "ant_colony"]
 _ROWS_SHOWN = 40
+_ON_PAGE = ["element", "index", "name", "feasible", "operations", "unsupplied_mw", "restore", "reason"]
 
 
 def register(commands: options.Commands) -> None:
@@ -92,6 +93,7 @@ def _run_each(args: argparse.Namespace) -> int:
         summary,
         summary.splitlines()[0],
         (table.fully_restored & table.feasible).all(),
+        on_page=_ON_PAGE,
     )
     return 130 if table.attrs["missing"] else 0 if table.feasible.all() else 1
 

@@ -45,16 +45,23 @@ def present(args: argparse.Namespace, result: Findings) -> int:
 
 
 def present_table(
-    args: argparse.Namespace, title: str, table: pd.DataFrame, summary: str, verdict: str, is_good: bool
+    args: argparse.Namespace,
+    title: str,
+    table: pd.DataFrame,
+    summary: str,
+    verdict: str,
+    is_good: bool,
+    *,
+    on_page: list[str],
 ) -> None:
-    """The same for a study whose result is one table."""
+    """The same for a study whose result is one table. A page has room for the columns `on_page`."""
     if args.output:
         write_table(table, args.output)
     if args.report:
         settings = {
             name: value for name, value in vars(args).items() if name not in _NO_SETTINGS and value != []
         }
-        write_table_report(title, verdict, is_good, table, settings, args.report)
+        write_table_report(title, verdict, is_good, table.filter(on_page), settings, args.report)
     print(json.dumps(plain(table), indent=2) if args.json else summary)
 
 
