@@ -1,4 +1,4 @@
-"""What restoration needs from a grid, of whichever kind, on top of a `SwitchedGrid`."""
+"""What restoration needs from a grid, of whichever kind, on top of a `ConvertedGrid`."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
@@ -6,15 +6,15 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change, Grid, is_net
-from pp_reconfig.adapters.switched import SwitchedGrid
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.limits import Limits, as_limits
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
 
 
-class RestorableGrid(SwitchedGrid):
+class RestorableGrid(ConvertedGrid):
     gear: Switchgear
 
     @abstractmethod

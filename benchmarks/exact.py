@@ -14,10 +14,10 @@ from common import grid, header, row
 from pyscipopt import Model, quicksum
 
 import pp_reconfig as ppr
-from pp_reconfig.adapters.switchable import adapt
-from pp_reconfig.model.budget import Clock
-from pp_reconfig.reconfiguration.exact.links import link
-from pp_reconfig.reconfiguration.space import Space
+from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.reconfiguration.methods.exact.links import link
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.runtime.budget import Clock
 
 GRIDS = [
     "feeder16",
@@ -31,7 +31,7 @@ GRIDS = [
 ]
 
 
-def plain_formulation(space: Space) -> tuple[Model, object]:
+def plain_formulation(space: RadialStates) -> tuple[Model, object]:
     """A binary for each direction of each edge, one parent for each node, and big-M on flows and voltages.
 
     It covers constant loads, and shunts on branches that cannot be opened themselves. Returns the model and
@@ -78,7 +78,7 @@ def plain_formulation(space: Space) -> tuple[Model, object]:
             p_in[near].append(-p - r * current - shunt.real * v[near])
             q_in[near].append(-q - x * current + shunt.imag * v[near])
             losses.append(r * current + shunt.real * v[near])
-        model.addCons(quicksum(directions) <= 1 if space.freedom.free[edge] else quicksum(directions) == 1)
+        model.addCons(quicksum(directions) <= 1 if space.scope.free[edge] else quicksum(directions) == 1)
     for node, feeding in parents.items():
         model.addCons(quicksum(feeding) == int(node not in network.sources))
         if node not in network.sources:
@@ -90,7 +90,7 @@ def plain_formulation(space: Space) -> tuple[Model, object]:
 def plain_gap(net: object, incumbent_mw: float, seconds: float) -> tuple[float, float]:
     """The gap and the time. As in "exact", the default's answer is the cutoff, less the gap that is asked for."""
     start = time.process_time()
-    model, loss_mw = plain_formulation(Space(adapt(net, None, None).network))
+    model, loss_mw = plain_formulation(RadialStates(adapt(net, None, None).network))
     cutoff = 1000 * (1 - ppr.Exact().gap)
     model.hideOutput()
     model.setObjective(loss_mw * (1000 / incumbent_mw))

@@ -4,10 +4,10 @@ import numpy as np
 import power_grid_model as pgm
 from common import grid, header, median_s, row
 
-from pp_reconfig.adapters.switchable import adapt
-from pp_reconfig.model.budget import Budget
-from pp_reconfig.reconfiguration.problem import Problem
-from pp_reconfig.reconfiguration.space import Space
+from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.runtime.budget import Budget
 
 METHODS = ("newton_raphson", "iterative_current")  # its linear methods are approximations
 
@@ -45,9 +45,9 @@ def as_power_grid_model(net) -> tuple[pgm.PowerGridModel, np.ndarray]:
 
 def compare(name: str, count: int) -> None:
     net = grid(name)
-    space = Space(adapt(net).network)
-    problem, rng = Problem(space, space.network.loading, Budget()), np.random.default_rng(0)
-    near = list({problem.explorer.mutate(problem.start, 3, rng) for _ in range(2 * count)})
+    space = RadialStates(adapt(net).network)
+    problem, rng = ReconfigProblem(space, space.network.loading, Budget()), np.random.default_rng(0)
+    near = list({problem.exchanger.mutate(problem.start, 3, rng) for _ in range(2 * count)})
     states = [
         state for state, score in zip(near, problem.score_all(near), strict=True) if score.violation < 1
     ][:count]
@@ -69,7 +69,7 @@ def compare(name: str, count: int) -> None:
     ours = np.array([problem.scores[state].cost for state in states])
     assert np.allclose(theirs(METHODS[0]), ours, rtol=1e-6), "the two flows disagree"
     their_s, method = min((median_s(lambda m=method: theirs(m), 5), method) for method in METHODS)
-    our_s = median_s(lambda: problem.explorer.score_all(states), 5)
+    our_s = median_s(lambda: problem.exchanger.score_all(states), 5)
     row(
         name,
         f"{our_s / len(states) * 1e6:.1f}",

@@ -103,8 +103,8 @@ def against_lightsim2grid() -> None:
     """One flow after a generator voltage has moved by 0.005 pu. Ours also sets controls and checks limits."""
     from lightsim2grid.algorithm import NRSing_KLU
 
-    from pp_reconfig.reactive.evaluation import Evaluator
-    from pp_reconfig.studies.reactive import adapt
+    from pp_reconfig.reactive.search.evaluation import Evaluator
+    from pp_reconfig.studies.reactive.study import adapt
 
     header("Case", "lightsim2grid, µs", "Compiled Newton, µs")
     for name in IEEE:

@@ -17,7 +17,7 @@ import pandapower as pp
 from common import grid, header, row
 
 import pp_reconfig as ppr
-from pp_reconfig.restoration import auto
+from pp_reconfig.restoration.methods import auto
 
 
 def cpu(call: Callable[[], Any]) -> tuple[Any, float]:

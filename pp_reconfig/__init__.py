@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from pp_reconfig import cases as cases
-    from pp_reconfig.adapters.files import read as read
-    from pp_reconfig.adapters.files import write as write
+    from pp_reconfig.adapters.io.grid_file import read as read
+    from pp_reconfig.adapters.io.grid_file import write as write
     from pp_reconfig.model.controls import Controls as Controls
     from pp_reconfig.model.errors import ConvergenceError as ConvergenceError
     from pp_reconfig.model.errors import InputError as InputError
@@ -19,25 +19,25 @@ if _TYPE_CHECKING:
     from pp_reconfig.model.errors import ReconfigWarning as ReconfigWarning
     from pp_reconfig.model.errors import VerificationError as VerificationError
     from pp_reconfig.model.limits import Limits as Limits
-    from pp_reconfig.reactive.chu_beasley import ChuBeasley as ChuBeasley
-    from pp_reconfig.reactive.genetic import Genetic as Genetic
-    from pp_reconfig.reactive.particle_swarm import ParticleSwarm as ParticleSwarm
-    from pp_reconfig.reconfiguration.auto import Auto as Auto
-    from pp_reconfig.reconfiguration.copt_ainet import CoptAiNet as CoptAiNet
-    from pp_reconfig.reconfiguration.evolutionary import Evolutionary as Evolutionary
-    from pp_reconfig.reconfiguration.exact.method import Exact as Exact
+    from pp_reconfig.reactive.methods.chu_beasley import ChuBeasley as ChuBeasley
+    from pp_reconfig.reactive.methods.genetic import Genetic as Genetic
+    from pp_reconfig.reactive.methods.particle_swarm import ParticleSwarm as ParticleSwarm
+    from pp_reconfig.reconfiguration.methods.auto import Auto as Auto
+    from pp_reconfig.reconfiguration.methods.copt_ainet import CoptAiNet as CoptAiNet
+    from pp_reconfig.reconfiguration.methods.evolutionary.method import Evolutionary as Evolutionary
+    from pp_reconfig.reconfiguration.methods.exact.method import Exact as Exact
     from pp_reconfig.report.export import write_tables as write_tables
     from pp_reconfig.report.page import write_report as write_report
-    from pp_reconfig.restoration.ant_colony import AntColony as AntColony
-    from pp_reconfig.restoration.enumeration import Enumerate as Enumerate
-    from pp_reconfig.studies.batch import batch as batch
-    from pp_reconfig.studies.check import check as check
-    from pp_reconfig.studies.demand import Demand as Demand
-    from pp_reconfig.studies.reactive import dispatch_reactive as dispatch_reactive
-    from pp_reconfig.studies.reconfigure import reconfigure as reconfigure
-    from pp_reconfig.studies.restore import restore as restore
-    from pp_reconfig.studies.restore_each import restore_each as restore_each
-    from pp_reconfig.studies.schedule import schedule as schedule
+    from pp_reconfig.restoration.methods.ant_colony import AntColony as AntColony
+    from pp_reconfig.restoration.methods.enumeration import Enumerate as Enumerate
+    from pp_reconfig.studies.batch.study import batch as batch
+    from pp_reconfig.studies.check.study import check as check
+    from pp_reconfig.studies.common.demand import Demand as Demand
+    from pp_reconfig.studies.reactive.study import dispatch_reactive as dispatch_reactive
+    from pp_reconfig.studies.reconfigure.study import reconfigure as reconfigure
+    from pp_reconfig.studies.restore.each import restore_each as restore_each
+    from pp_reconfig.studies.restore.study import restore as restore
+    from pp_reconfig.studies.schedule.study import schedule as schedule
 
 # Python started in a checkout finds this folder before the installed package. There, `adapters` and
 # `cases` lie beside it.
@@ -45,32 +45,32 @@ if not (_Path(__file__).parent / "adapters").is_dir():
     __path__.append(str(_Path(__file__).parents[1]))
 
 _HOMES = {
-    "AntColony": "restoration.ant_colony",
-    "Auto": "reconfiguration.auto",
-    "ChuBeasley": "reactive.chu_beasley",
+    "AntColony": "restoration.methods.ant_colony",
+    "Auto": "reconfiguration.methods.auto",
+    "ChuBeasley": "reactive.methods.chu_beasley",
     "Controls": "model.controls",
     "ConvergenceError": "model.errors",
-    "CoptAiNet": "reconfiguration.copt_ainet",
-    "Demand": "studies.demand",
-    "Enumerate": "restoration.enumeration",
-    "Evolutionary": "reconfiguration.evolutionary",
-    "Exact": "reconfiguration.exact.method",
-    "Genetic": "reactive.genetic",
+    "CoptAiNet": "reconfiguration.methods.copt_ainet",
+    "Demand": "studies.common.demand",
+    "Enumerate": "restoration.methods.enumeration",
+    "Evolutionary": "reconfiguration.methods.evolutionary.method",
+    "Exact": "reconfiguration.methods.exact.method",
+    "Genetic": "reactive.methods.genetic",
     "InputError": "model.errors",
     "Limits": "model.limits",
-    "ParticleSwarm": "reactive.particle_swarm",
+    "ParticleSwarm": "reactive.methods.particle_swarm",
     "ReconfigError": "model.errors",
     "ReconfigWarning": "model.errors",
     "VerificationError": "model.errors",
-    "batch": "studies.batch",
-    "check": "studies.check",
-    "dispatch_reactive": "studies.reactive",
-    "read": "adapters.files",
-    "reconfigure": "studies.reconfigure",
-    "restore": "studies.restore",
-    "restore_each": "studies.restore_each",
-    "schedule": "studies.schedule",
-    "write": "adapters.files",
+    "batch": "studies.batch.study",
+    "check": "studies.check.study",
+    "dispatch_reactive": "studies.reactive.study",
+    "read": "adapters.io.grid_file",
+    "reconfigure": "studies.reconfigure.study",
+    "restore": "studies.restore.study",
+    "restore_each": "studies.restore.each",
+    "schedule": "studies.schedule.study",
+    "write": "adapters.io.grid_file",
     "write_report": "report.page",
     "write_tables": "report.export",
 }

@@ -15,9 +15,9 @@ from pp_reconfig.adapters.matpower.case import (
     regulating,
     run_newton,
 )
-from pp_reconfig.model import dispatch as model
+from pp_reconfig.model import bus_branch as model
+from pp_reconfig.model.bus_branch import Bounds, BusBranch, Control, Setpoint, Unused, Verdict
 from pp_reconfig.model.controls import Selection, steps
-from pp_reconfig.model.dispatch import Bounds, Control, Network, Setpoint, Unused, Verdict
 from pp_reconfig.model.errors import ConvergenceError, InputError
 from pp_reconfig.model.limits import (
     LOADING_SLACK_PERCENT,
@@ -115,7 +115,7 @@ class CaseDispatch:
         for row in np.setdiff1d(np.flatnonzero(self._case["branch"][:, col.TAP]), self._branches).tolist():
             yield Unused("branch", row, "it is out of service or without supply")
 
-    def _network(self, solved: Case, ends: np.ndarray) -> Network:
+    def _network(self, solved: Case, ends: np.ndarray) -> BusBranch:
         case, base = self._case, self._case["baseMVA"]
         bus, gen, branch = solved["bus"][self._live], case["gen"], case["branch"][self._branches]
         buses = np.zeros((len(bus), model.BUS_WIDTH), complex)
@@ -126,7 +126,7 @@ class CaseDispatch:
         np.add.at(buses[:, model.GENERATION], self._gen_bus[self._gen_on], scheduled[self._gen_on])
         series, charging = 1 / (branch[:, col.BR_R] + 1j * branch[:, col.BR_X]), 0.5j * branch[:, col.BR_B]
         tap = np.where(branch[:, col.TAP] == 0, 1, branch[:, col.TAP]) * _turn(branch[:, col.SHIFT])
-        return Network(
+        return BusBranch(
             base_mva=base,
             data=np.r_[buses.ravel(), np.column_stack([series, series, charging, charging, tap]).ravel()],
             ends=np.ascontiguousarray(ends, dtype=np.uint32),

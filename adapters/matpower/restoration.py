@@ -8,16 +8,16 @@ import pandas as pd
 
 from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change
+from pp_reconfig.adapters.locks import override
 from pp_reconfig.adapters.matpower import columns as col
 from pp_reconfig.adapters.matpower.case import Case, bus_rows
-from pp_reconfig.adapters.matpower.switching import SwitchedCase
-from pp_reconfig.adapters.movable import override
+from pp_reconfig.adapters.matpower.switching import ConvertedCase
 from pp_reconfig.adapters.restorable import RestorableGrid
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
 
 
-class RestorableCase(SwitchedCase, RestorableGrid):
+class RestorableCase(ConvertedCase, RestorableGrid):
     def __init__(self, case: Case, limits: Limits, controllable: Mapping[int, bool]) -> None:
         super().__init__(case, limits, controllable)
         rows, branches = self.network.edges.index, len(self.case["branch"])

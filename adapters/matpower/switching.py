@@ -6,7 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from pp_reconfig.adapters.converted import Cells, ConvertedGrid, Verdict
 from pp_reconfig.adapters.grid import Grid, Signature
+from pp_reconfig.adapters.locks import below_high_voltage, override
 from pp_reconfig.adapters.matpower import columns as col
 from pp_reconfig.adapters.matpower.case import (
     Case,
@@ -17,8 +19,6 @@ from pp_reconfig.adapters.matpower.case import (
     regulating,
     run_newton,
 )
-from pp_reconfig.adapters.movable import below_high_voltage, override
-from pp_reconfig.adapters.switched import Cells, SwitchedGrid, Verdict
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.limits import (
     LOADING_SLACK_PERCENT,
@@ -28,7 +28,7 @@ from pp_reconfig.model.limits import (
     outside,
     voltage_band,
 )
-from pp_reconfig.model.network import Edges, Geodata, Loading, Network, Nodes, Plants
+from pp_reconfig.model.network import Edges, Geodata, Injections, Network, Nodes, Plants
 from pp_reconfig.model.timeline import Injectors
 
 # A demand speaks of a case in pandapower's words: each bus has one load, which bears its number.
@@ -38,7 +38,7 @@ _DRIVEN = {
 }
 
 
-class SwitchedCase(SwitchedGrid):
+class ConvertedCase(ConvertedGrid):
     judge = "PYPOWER's runpf"
 
     def __init__(self, case: Case, limits: Limits, controllable: Mapping[int, bool]) -> None:
@@ -174,7 +174,7 @@ def _edges(case: Case, limits: Limits, controllable: Mapping[int, bool]) -> Edge
     )
 
 
-def _plants(case: Case) -> tuple[Plants, Loading]:
+def _plants(case: Case) -> tuple[Plants, Injections]:
     bus, base_mva = case["bus"], case["baseMVA"]
     running = case["gen"][:, col.GEN_STATUS] > 0
     gen, holds = case["gen"][running], regulating(case)[running]
@@ -189,4 +189,4 @@ def _plants(case: Case) -> tuple[Plants, Loading]:
         q_range=np.tile([-np.inf, np.inf], (len(node), 1)),
     )
     load = (bus[:, col.PD] + 1j * bus[:, col.QD]) / base_mva
-    return plants, Loading(load[None], generation[None], setpoint[None], np.array([base_mva]))
+    return plants, Injections(load[None], generation[None], setpoint[None], np.array([base_mva]))

@@ -8,13 +8,13 @@ import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.movable import below_high_voltage, override
+from pp_reconfig.adapters.locks import below_high_voltage, override
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, numbers
 from pp_reconfig.adapters.net.internals import PerUnit, per_unit, share_precedence
-from pp_reconfig.adapters.net.newton import UNRATED_KA, allowed_percent, bus_band, pandapower_errors
+from pp_reconfig.adapters.net.judge import UNRATED_KA, allowed_percent, bus_band, pandapower_errors
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.limits import Limits
-from pp_reconfig.model.network import Edges, Geodata, Loading, Network, Nodes, Plants
+from pp_reconfig.model.network import Edges, Geodata, Injections, Network, Nodes, Plants
 
 Columns = dict[str, np.ndarray]  # the fields of `Edges`, while they are put together
 
@@ -56,7 +56,7 @@ def build_network(net: Grid, limits: Limits, controllable: Mapping[int, bool]) -
         edges=edges,
         plants=plants,
         geodata=_geodata(net, edges),
-        loading=Loading(load[None], generation[None], setpoint[None], np.array([unit.base_mva])),
+        loading=Injections(load[None], generation[None], setpoint[None], np.array([unit.base_mva])),
         tied=tied if unit.options["neglect_open_switch_branches"] else tied[:0],
     )
 

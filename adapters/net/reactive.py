@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pp_reconfig.adapters.grid import Change, Grid, write_changes
-from pp_reconfig.adapters.net import internals, newton
+from pp_reconfig.adapters.net import internals
+from pp_reconfig.adapters.net import judge as newton
 from pp_reconfig.adapters.net.checks import check_net, numbers
 from pp_reconfig.adapters.net.reactive_controllers import controller_warnings
 from pp_reconfig.adapters.net.reactive_model import NetModel, reactive_range
 from pp_reconfig.adapters.net.reactive_taps import tap_controls
-from pp_reconfig.model import dispatch as model
+from pp_reconfig.model import bus_branch as model
+from pp_reconfig.model.bus_branch import Control, Setpoint, Unused, Verdict
 from pp_reconfig.model.controls import Selection, steps
-from pp_reconfig.model.dispatch import Control, Setpoint, Unused, Verdict
 from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.limits import Limits, outside
 

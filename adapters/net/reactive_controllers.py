@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.model.dispatch import Control
+from pp_reconfig.model.bus_branch import Control
 from pp_reconfig.model.errors import listing
 
 # Where pandapower's controllers keep what they write: the table, the labels, and the column.

@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net import internals
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, numbers
-from pp_reconfig.adapters.net.newton import allowed_percent, bus_band
-from pp_reconfig.model import dispatch as model
-from pp_reconfig.model.dispatch import Bounds, Network
+from pp_reconfig.adapters.net.judge import allowed_percent, bus_band
+from pp_reconfig.model import bus_branch as model
+from pp_reconfig.model.bus_branch import Bounds, BusBranch
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.limits import Limits
 
@@ -56,7 +56,7 @@ class NetModel:
     def _rows(self, element: str) -> np.ndarray:
         return np.array(self._unit.branch_rows.get(element, ()), dtype=int)
 
-    def _network(self, voltage: np.ndarray) -> Network:
+    def _network(self, voltage: np.ndarray) -> BusBranch:
         unit, base = self._unit, self._unit.base_mva
         bus, shares = unit.bus[self.live], unit.load_shares()[self.live]
         buses = np.zeros((len(unit.bus), model.BUS_WIDTH), complex)
@@ -67,7 +67,7 @@ class NetModel:
         is_held = bus[:, idx_bus.BUS_TYPE] != idx_bus.PQ
         shares[is_held, 2:] = 0  # runpp gives a generator the Q of its bus's loads at 1 pu
         stars = self._ends[self._rows("trafo3w")[: len(self.net.trafo3w)], 1]
-        return Network(
+        return BusBranch(
             base_mva=base,
             data=np.r_[buses[self.live].ravel(), self.branch_data(unit).ravel()],
             ends=np.ascontiguousarray(self._inner_bus[self._ends[self._used]], dtype=np.uint32),

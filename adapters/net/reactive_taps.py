@@ -14,9 +14,9 @@ import pandas as pd
 from pp_reconfig.adapters.net import internals
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS, numbers
 from pp_reconfig.adapters.net.reactive_model import NetModel
-from pp_reconfig.model import dispatch as model
+from pp_reconfig.model import bus_branch as model
+from pp_reconfig.model.bus_branch import Control, Setpoint, Unused
 from pp_reconfig.model.controls import Selection, steps
-from pp_reconfig.model.dispatch import Control, Setpoint, Unused
 
 
 @dataclass

@@ -8,14 +8,14 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from pp_reconfig.adapters.converted import Cells, Verdict
 from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change, Grid
-from pp_reconfig.adapters.movable import override
+from pp_reconfig.adapters.locks import override
 from pp_reconfig.adapters.net.checks import named, numbers
-from pp_reconfig.adapters.net.newton import UNRATED_KA, working_copy
-from pp_reconfig.adapters.net.switching import SwitchedNet
+from pp_reconfig.adapters.net.judge import UNRATED_KA, working_copy
+from pp_reconfig.adapters.net.switching import ConvertedNet
 from pp_reconfig.adapters.restorable import RestorableGrid
-from pp_reconfig.adapters.switched import Cells, Verdict
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
@@ -23,7 +23,7 @@ from pp_reconfig.model.service import Consumers, Generator, Switchgear
 _FAULTED_TABLES = ("line", "trafo", "trafo3w", "impedance", "bus")
 
 
-class RestorableNet(SwitchedNet, RestorableGrid):
+class RestorableNet(ConvertedNet, RestorableGrid):
     def __init__(self, net: Grid, limits: Limits, controllable: Mapping[int, bool]) -> None:
         super().__init__(_with_emergency_limits(net), limits, controllable)
         edges = self.network.edges

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pp_reconfig.adapters.converted import STATE_COLUMN, Cells, ConvertedGrid, Verdict
 from pp_reconfig.adapters.grid import Grid, Signature
-from pp_reconfig.adapters.net import newton
+from pp_reconfig.adapters.net import judge as newton
 from pp_reconfig.adapters.net.checks import check_net, numbers
 from pp_reconfig.adapters.net.network import build_network
-from pp_reconfig.adapters.switched import STATE_COLUMN, Cells, SwitchedGrid, Verdict
 from pp_reconfig.model.demand import COLUMNS
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.timeline import Injectors
 
 
-class SwitchedNet(SwitchedGrid):
+class ConvertedNet(ConvertedGrid):
     judge = "runpp"
 
     def __init__(self, net: Grid, limits: Limits, controllable: Mapping[int, bool]) -> None:

@@ -48,7 +48,7 @@ def register(commands: options.Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     from pp_reconfig.cli.running import check_outputs, present_table
     from pp_reconfig.cli.terminal import on_terminal
-    from pp_reconfig.studies.batch import NOT_RUN, batch, tally
+    from pp_reconfig.studies.batch.study import NOT_RUN, batch, tally
 
     check_number("--seeds", args.seeds, 1, whole=True)
     resume = args.resume or (args.output and args.output.with_name(f"{args.output.name}.resume"))
@@ -113,8 +113,8 @@ def _apart_from_output(grids: list[str], args: argparse.Namespace, resume: Path)
 
 
 def _summary(table: "pd.DataFrame") -> str:
-    from pp_reconfig.studies.batch import NOT_RUN, tally
-    from pp_reconfig.studies.result import readable
+    from pp_reconfig.studies.batch.study import NOT_RUN, tally
+    from pp_reconfig.studies.common.result import readable
 
     solved = table.loc[table.error.isna(), [column for column in _SHOWN if column in table]]
     failed = table[table.error.notna() & (table.error != NOT_RUN)].drop_duplicates(["grid", "error"])

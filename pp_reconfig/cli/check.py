@@ -18,7 +18,7 @@ def register(commands: options.Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     from pp_reconfig.cases.lookup import open_grid
     from pp_reconfig.cli.running import check_outputs, present
-    from pp_reconfig.studies.check import check
+    from pp_reconfig.studies.check.study import check
 
     check_outputs(args)
     findings = check(

@@ -43,7 +43,7 @@ def register(commands: options.Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     from pp_reconfig.cli.running import run_study
     from pp_reconfig.model.controls import Controls
-    from pp_reconfig.studies.reactive import METHODS, dispatch_reactive
+    from pp_reconfig.studies.reactive.study import METHODS, dispatch_reactive
 
     keywords = options.search_options(args)
     if args.evaluations is not None:

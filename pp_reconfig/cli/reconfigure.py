@@ -26,7 +26,7 @@ def register(commands: options.Commands) -> None:
 
 def _run(args: argparse.Namespace) -> int:
     from pp_reconfig.cli.running import demand, run_study
-    from pp_reconfig.studies.reconfigure import reconfigure
+    from pp_reconfig.studies.reconfigure.study import reconfigure
 
     settings = options.search_options(args) | options.switching_options(args)
     return run_study(

@@ -65,7 +65,7 @@ def _settings(args: argparse.Namespace, grid: Any) -> dict[str, Any]:
 
 def _run(args: argparse.Namespace) -> int:
     from pp_reconfig.cli.running import run_study
-    from pp_reconfig.studies.restore import restore
+    from pp_reconfig.studies.restore.study import restore
 
     return run_study(args, lambda grid: restore(grid, args.fault, **_settings(args, grid)))
 
@@ -75,7 +75,7 @@ def _run_each(args: argparse.Namespace) -> int:
     from pp_reconfig.cli.running import check_outputs, present_table
     from pp_reconfig.cli.terminal import on_terminal
     from pp_reconfig.model.errors import InputError
-    from pp_reconfig.studies.restore_each import restore_each
+    from pp_reconfig.studies.restore.each import restore_each
 
     if args.fault and args.only:
         raise InputError("--fault and --only both choose the faults. Give one of them.")
@@ -101,7 +101,7 @@ def _run_each(args: argparse.Namespace) -> int:
 def _summary(table: Any) -> str:
     """The counts, and the faults that fall short, the worst first."""
     from pp_reconfig.model.errors import counted
-    from pp_reconfig.studies.result import readable
+    from pp_reconfig.studies.common.result import readable
 
     short = table[~(table.fully_restored & table.feasible)]
     lines = [

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from pp_reconfig.adapters.files import check_ending, write
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.io.grid_file import check_ending, write
 from pp_reconfig.cases.lookup import open_grid
 from pp_reconfig.cli.terminal import on_terminal
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.report.export import check_table_ending, files_beside, write_table, write_tables
 from pp_reconfig.report.page import check_report_ending, write_report, write_table_report
-from pp_reconfig.studies.demand import Demand
-from pp_reconfig.studies.result import Findings, Result, plain
+from pp_reconfig.studies.common.demand import Demand
+from pp_reconfig.studies.common.result import Findings, Result, plain
 
 _NO_SETTINGS = ("run", "output", "report", "json", "overwrite", "scheduler", "resume")
 

@@ -21,7 +21,7 @@ def register(commands: options.Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     from pp_reconfig.cli.running import demand, run_study
     from pp_reconfig.model.demand import as_profiles
-    from pp_reconfig.studies.schedule import schedule
+    from pp_reconfig.studies.schedule.study import schedule
 
     settings = options.search_options(args) | options.switching_options(args)
     settings |= {"operation_cost": args.operation_cost, "verify_all": args.verify_all}

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pp_reconfig.model.budget import Monitor, monitored
+from pp_reconfig.runtime.budget import Monitor, monitored
 
 
 class _Terminal(Monitor):

@@ -1,1 +1,1 @@
-"""What every study shares: arrays, loops, demand, limits, budgets and errors."""
+"""What every study shares: the grid, demand, limits and errors."""

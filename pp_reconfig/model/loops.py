@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.model.freedom import Freedom
 from pp_reconfig.model.graph import Adjacency, adjacency, without_leaves
 from pp_reconfig.model.network import Network
+from pp_reconfig.model.scope import SwitchingScope
 
 State = tuple[int, ...]  # the open picks, sorted
 
@@ -30,7 +30,7 @@ class Loops(NamedTuple):
     junction_chain: np.ndarray
 
 
-class Members(NamedTuple):
+class ChainEdges(NamedTuple):
     """Every edge on a chain, free or not."""
 
     edge: np.ndarray
@@ -39,16 +39,16 @@ class Members(NamedTuple):
     is_pick: np.ndarray
 
 
-def encode(network: Network, freedom: Freedom) -> tuple[Loops, Members]:
+def encode(network: Network, scope: SwitchingScope) -> tuple[Loops, ChainEdges]:
     root = int(network.sources[0])
-    usable = freedom.fixed | freedom.free
-    usable[freedom.chords] = False
-    core = without_leaves(network.node_count, freedom.ends, np.flatnonzero(usable), root)
-    chain_ends, rows = _chains(adjacency(freedom.ends, core), root)
+    usable = scope.fixed | scope.free
+    usable[scope.chords] = False
+    core = without_leaves(network.node_count, scope.ends, np.flatnonzero(usable), root)
+    chain_ends, rows = _chains(adjacency(scope.ends, core), root)
     edge, chain, start = np.array(rows, dtype=np.int64).reshape(-1, 3).T
-    members = Members(edge, chain, np.where(freedom.ends[edge, 0] == start, 1, -1), freedom.free[edge])
+    members = ChainEdges(edge, chain, np.where(scope.ends[edge, 0] == start, 1, -1), scope.free[edge])
     pick_edge, pick_chain = edge[members.is_pick], chain[members.is_pick]
-    switches = 1 + np.bincount(freedom.followers[:, 0], minlength=len(usable))[pick_edge]
+    switches = 1 + np.bincount(scope.followers[:, 0], minlength=len(usable))[pick_edge]
     by_junction = np.argsort(chain_ends.ravel(), kind="stable")
     loops = Loops(
         chain_ends=chain_ends,

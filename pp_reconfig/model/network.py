@@ -58,7 +58,7 @@ class Plants:
     q_range: np.ndarray  # [plant, 2]: beyond it a generator gives up its voltage; infinite if not enforced
 
 
-class Loading(NamedTuple):
+class Injections(NamedTuple):
     """What is drawn and generated at some steps of demand."""
 
     load: np.ndarray  # [step, node] complex power, at 1 pu voltage
@@ -82,7 +82,7 @@ class Network:
     nodes: Nodes
     edges: Edges
     plants: Plants
-    loading: Loading  # the grid's own: one step, weighted so that its cost is the loss in MW
+    loading: Injections  # the grid's own: one step, weighted so that its cost is the loss in MW
     tied: np.ndarray  # [pair, 2]: the second edge carries nothing while the first is open
     geodata: Geodata
 

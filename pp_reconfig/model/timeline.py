@@ -1,4 +1,4 @@
-"""A demand laid on a network. Steps become a `Loading` a few at a time, so a year takes little memory."""
+"""A demand laid on a network. Steps become a `Injections` a few at a time, so a year takes little memory."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import InputError, listing
-from pp_reconfig.model.network import Loading, Network
+from pp_reconfig.model.network import Injections, Network
 
 _CELLS_AT_ONCE = 500_000  # steps times nodes
 
@@ -20,7 +20,7 @@ class Injectors:
 
     labels: pd.Index
     node: np.ndarray
-    factor: np.ndarray  # from MW to the per unit of `Loading`; negative for an sgen, and 0 out of service
+    factor: np.ndarray  # from MW to the per unit of `Injections`; negative for an sgen, and 0 out of service
     own: dict[str, np.ndarray]  # the grid's own value of each column
     bounds: dict[str, tuple[np.ndarray, np.ndarray]] = field(
         default_factory=dict
@@ -47,14 +47,14 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.weight)
 
-    def chunks(self) -> Iterator[tuple[slice, Loading]]:
+    def chunks(self) -> Iterator[tuple[slice, Injections]]:
         """All steps, in order."""
         size = max(1, _CELLS_AT_ONCE // self.network.node_count)
         for first in range(0, len(self), size):
             steps = slice(first, min(first + size, len(self)))
             yield steps, self.loading(np.arange(steps.start, steps.stop))
 
-    def loading(self, steps: np.ndarray) -> Loading:
+    def loading(self, steps: np.ndarray) -> Injections:
         """The steps at these positions."""
         load, generation, setpoint = (np.repeat(own, len(steps), axis=0) for own in self.network.loading[:3])
         for element, table in self._tables.items():
@@ -70,7 +70,7 @@ class Timeline:
             if (element, "vm_pu") in self._rows:
                 driven = np.intersect1d(used, self._rows[element, "vm_pu"])
                 setpoint[:, place[driven]] = values["vm_pu"][:, driven]
-        return Loading(load, generation, setpoint, self.weight[steps])
+        return Injections(load, generation, setpoint, self.weight[steps])
 
     def _values(self, element: str, steps: np.ndarray) -> dict[str, np.ndarray]:
         """[step, element] for each column: the profile where there is one, else the grid's own."""

@@ -2,16 +2,21 @@
 
 import numpy as np
 
-from pp_reconfig.flow.circuit import NODES
-from pp_reconfig.flow.figures import LOSS
-from pp_reconfig.flow.solver import Solver
-from pp_reconfig.model.network import Loading
+from pp_reconfig.flow.sweep.circuit import NODES
+from pp_reconfig.flow.sweep.figures import LOSS
+from pp_reconfig.flow.sweep.solver import Solver
+from pp_reconfig.model.network import Injections
 from pp_reconfig.plots.canvas import ALARM, BEFORE, INK, Axes, Figure, axes
 from pp_reconfig.plots.scene import Scene
 
 
 def plot_voltage(
-    scene: Scene, closed: np.ndarray, before: np.ndarray | None, loading: Loading, title: str, ax: Axes | None
+    scene: Scene,
+    closed: np.ndarray,
+    before: np.ndarray | None,
+    loading: Injections,
+    title: str,
+    ax: Axes | None,
 ) -> Figure:
     """The state `closed` in its feeders' colours, over the state `before` in grey."""
     from matplotlib.collections import LineCollection
@@ -69,7 +74,7 @@ def _draw_limit(ax: Axes, distance: np.ndarray, limits: np.ndarray, label: str |
 
 
 def _profile(
-    scene: Scene, closed: np.ndarray, loading: Loading, spans: np.ndarray
+    scene: Scene, closed: np.ndarray, loading: Injections, spans: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The supplied nodes below a source, and for each [its parent or itself, distance or voltage]."""
     solver = Solver(scene.network)

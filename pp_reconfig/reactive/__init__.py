@@ -1,1 +1,1 @@
-"""The reactive dispatch problem, and one file for each method that solves it."""
+"""The reactive dispatch problem."""

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pp_reconfig.model.budget import Budget
-from pp_reconfig.model.dispatch import Bounds, Control, Network
-from pp_reconfig.reactive.evaluation import Evaluator
+from pp_reconfig.model.bus_branch import Bounds, BusBranch, Control
+from pp_reconfig.reactive.search.evaluation import Evaluator
+from pp_reconfig.runtime.budget import Budget
 
 _EVALUATIONS_BETWEEN_REPORTS = 200
 
 
-class Problem:
+class DispatchProblem:
     """An answer is a vector with each control's position, from 0 to `highest`.
 
     A smaller violation beats a larger one, and among equals the smaller loss wins. The first
@@ -19,7 +19,7 @@ class Problem:
     """
 
     def __init__(
-        self, network: Network, bounds: Bounds, controls: Sequence[Control], engine: str, budget: Budget
+        self, network: BusBranch, bounds: Bounds, controls: Sequence[Control], engine: str, budget: Budget
     ) -> None:
         self.network, self.bounds, self.controls, self.budget = network, bounds, controls, budget
         self.evaluator = Evaluator(network, bounds, controls, engine)

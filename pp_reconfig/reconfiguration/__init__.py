@@ -1,1 +1,1 @@
-"""The reconfiguration problem, and one file for each method that solves it."""
+"""The reconfiguration problem and its objective."""

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from functools import cache
 
 from pp_reconfig.model.loops import State
-from pp_reconfig.reconfiguration.local import EQUAL_COST
-from pp_reconfig.reconfiguration.problem import Problem
+from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search.local import EQUAL_COST
 
 Check = Callable[[State], bool]
 
@@ -13,7 +13,7 @@ _MOST_REJECTIONS = 150  # among the best states, and again on the way up from th
 _WORK_FOR_NEIGHBOURS = 2e5
 
 
-def finalists(problem: Problem, count: int, check: Check | None = None) -> list[State]:
+def finalists(problem: ReconfigProblem, count: int, check: Check | None = None) -> list[State]:
     """Up to `count` states, best first. None of them is another's twin, and all pass `check`."""
     if check is None:
         return _distinct(problem, iter(problem.ranked()), count)
@@ -24,7 +24,7 @@ def finalists(problem: Problem, count: int, check: Check | None = None) -> list[
     return chosen
 
 
-def _distinct(problem: Problem, ranked: Iterator[State], count: int) -> list[State]:
+def _distinct(problem: ReconfigProblem, ranked: Iterator[State], count: int) -> list[State]:
     """Twins cost the same, or open the same branches at other ends."""
     chosen: dict[frozenset[int], State] = {}
     last = None
@@ -39,7 +39,7 @@ def _distinct(problem: Problem, ranked: Iterator[State], count: int) -> list[Sta
     return list(chosen.values())
 
 
-def _passing(problem: Problem, passes: Check) -> Iterator[State]:
+def _passing(problem: ReconfigProblem, passes: Check) -> Iterator[State]:
     """The states that pass, best first. Each that fails brings its neighbours into the running."""
     tried: set[State] = set()
     queue, rejected, found = problem.ranked()[::-1], 0, False
@@ -58,7 +58,7 @@ def _passing(problem: Problem, passes: Check) -> Iterator[State]:
                 )[::-1]
 
 
-def _climb(problem: Problem, passes: Check) -> list[State]:
+def _climb(problem: ReconfigProblem, passes: Check) -> list[State]:
     """From the grid as given, take the best exchange that passes, for as long as there is one."""
     path, rejected = [problem.start], 0
     while not problem.budget.spent():
@@ -74,11 +74,11 @@ def _climb(problem: Problem, passes: Check) -> list[State]:
     return path
 
 
-def _neighbours(problem: Problem, state: State) -> list[State]:
+def _neighbours(problem: ReconfigProblem, state: State) -> list[State]:
     """The scored states one exchange away; on a large grid, those near the open points."""
-    explorer = problem.explorer
-    reach = max(1, int(_WORK_FOR_NEIGHBOURS / (2 * max(len(state), 1) * explorer.exchange_work)))
-    explorer.settle(state)
-    found = explorer.neighbours(state, reach)
+    exchanger = problem.exchanger
+    reach = max(1, int(_WORK_FOR_NEIGHBOURS / (2 * max(len(state), 1) * exchanger.exchange_work)))
+    exchanger.settle(state)
+    found = exchanger.neighbours(state, reach)
     problem.score_all(found)
     return found

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.circuit import NODES
-from pp_reconfig.flow.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
-from pp_reconfig.model.network import Loading
-from pp_reconfig.reconfiguration.space import Space
+from pp_reconfig.flow.sweep.circuit import NODES
+from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.model.network import Injections
+from pp_reconfig.reconfiguration.states import RadialStates
 
 
 class Outcome(NamedTuple):
@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
 
 
 class Outcomes:
-    def __init__(self, space: Space, loading: Loading) -> None:
+    def __init__(self, space: RadialStates, loading: Injections) -> None:
         self._space, self._loading = space, loading
         self._sources = np.split(space.sources, space.source_start[1:-1])
         self._by_island = np.zeros((len(self._sources), len(Outcome._fields)))

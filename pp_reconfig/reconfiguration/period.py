@@ -11,15 +11,24 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_reconfig.flow.figures import FIGURES, LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, STRAIN, VIOLATION
-from pp_reconfig.model.budget import Budget, available_cores
+from pp_reconfig.flow.sweep.figures import (
+    FIGURES,
+    IMBALANCE,
+    LOSS,
+    MARGIN,
+    MAX_LOADING,
+    MAX_VM,
+    MIN_VM,
+    VIOLATION,
+)
 from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.loops import State
-from pp_reconfig.model.network import Loading
+from pp_reconfig.model.network import Injections
 from pp_reconfig.model.timeline import Timeline
-from pp_reconfig.reconfiguration.explorer import Score, by_merit
-from pp_reconfig.reconfiguration.problem import Problem
-from pp_reconfig.reconfiguration.space import Space
+from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search.exchanger import Score, by_merit
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.runtime.budget import Budget, available_cores
 
 _ALL_STEPS_UP_TO = 12
 _MOST_COMPONENTS, _VARIANCE_KEPT = 4, 0.999
@@ -29,7 +38,7 @@ _WORK_FOR_FINALISTS = 1e6
 
 
 class Period:
-    def __init__(self, space: Space, timeline: Timeline, budget: Budget) -> None:
+    def __init__(self, space: RadialStates, timeline: Timeline, budget: Budget) -> None:
         self.space, self.timeline, self.budget = space, timeline, budget
         self._solved: dict[bytes, np.ndarray] = {}
         self.given = self.figures([space.network.edges.closed])[0]
@@ -47,7 +56,7 @@ class Period:
         solvers = [self.space.solver.twin() for _ in range(min(len(new), available_cores()))]
         tables = {key: np.empty((len(self.timeline), FIGURES)) for key in new}
 
-        def solve(worker: int, steps: slice, loading: Loading) -> None:
+        def solve(worker: int, steps: slice, loading: Injections) -> None:
             for key in list(new)[worker :: len(solvers)]:
                 tables[key][steps] = solvers[worker].figures(new[key], loading)
 
@@ -62,7 +71,9 @@ class Period:
     def of(self, states: Sequence[State]) -> list[np.ndarray]:
         return self.figures([self.space.closed(state) for state in states])
 
-    def search(self, method: Callable[[Problem], None], *, every_step: bool = False) -> Problem:
+    def search(
+        self, method: Callable[[ReconfigProblem], None], *, every_step: bool = False
+    ) -> ReconfigProblem:
         """Run `method`, adding each step at which its answer breaks a limit, until there is none."""
         critical = set(critical_steps(self.given))
         weights = dict(enumerate(self.timeline.weight)) if every_step else self.representatives(self.sound)
@@ -85,11 +96,11 @@ class Period:
         problem.complete &= len(problem.loading.weight) == len(self.timeline)
         return problem
 
-    def problem_at(self, weights: dict[int, float]) -> Problem:
+    def problem_at(self, weights: dict[int, float]) -> ReconfigProblem:
         """The problem on some steps, each with its weight. Limits hold at all of them."""
         steps = sorted(weights) or [0]
         weight = np.array([weights.get(step, 1.0) for step in steps], dtype=float)
-        return Problem(
+        return ReconfigProblem(
             self.space, self.timeline.loading(np.array(steps))._replace(weight=weight), self.budget
         )
 
@@ -111,7 +122,7 @@ class Period:
     def _totals(self, figures: np.ndarray) -> tuple[float, float]:
         solved = figures[~np.isnan(figures[:, LOSS])]
         return solved[:, VIOLATION].sum(), np.nansum(
-            (figures[:, LOSS] + figures[:, STRAIN]) * self.timeline.weight
+            (figures[:, LOSS] + figures[:, IMBALANCE]) * self.timeline.weight
         )
 
     def representatives(self, steps: np.ndarray) -> dict[int, float]:
@@ -165,7 +176,7 @@ def critical_steps(figures: np.ndarray) -> list[int]:
     ) or [int(np.nanargmax(figures[:, LOSS]))]
 
 
-def _injections(loading: Loading) -> np.ndarray:
+def _injections(loading: Injections) -> np.ndarray:
     return np.column_stack([loading.load.view(float), loading.generation.view(float), loading.setpoint])
 
 

@@ -4,22 +4,22 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pp_reconfig.model.budget import Budget
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.loops import State
-from pp_reconfig.model.network import Loading
-from pp_reconfig.reconfiguration.explorer import Explorer, Score, by_merit
-from pp_reconfig.reconfiguration.space import Space
-from pp_reconfig.reconfiguration.trees import kruskal
+from pp_reconfig.model.network import Injections
+from pp_reconfig.reconfiguration.search.exchanger import Exchanger, Score, by_merit
+from pp_reconfig.reconfiguration.search.trees import kruskal
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.runtime.budget import Budget
 
 
-class Problem:
+class ReconfigProblem:
     """Find the radial state of least violation, then least cost, then fewest operations."""
 
-    def __init__(self, space: Space, loading: Loading, budget: Budget) -> None:
+    def __init__(self, space: RadialStates, loading: Injections, budget: Budget) -> None:
         self.space, self.loops, self.budget = space, space.loops, budget
         self.loading = loading
-        self.explorer = Explorer(space, loading)
+        self.exchanger = Exchanger(space, loading)
         self.scores: dict[State, Score] = {}
         self.history: list[tuple[int, Score]] = []
         self.evaluations = 0
@@ -38,13 +38,13 @@ class Problem:
 
     def score_all(self, states: Sequence[State]) -> list[Score]:
         """The score of each state. One that was met before is not solved again."""
-        self.explorer.score_all([state for state in dict.fromkeys(states) if state not in self.scores])
-        self.collect(self.explorer)
+        self.exchanger.score_all([state for state in dict.fromkeys(states) if state not in self.scores])
+        self.collect(self.exchanger)
         return [self.scores[state] for state in states]
 
-    def collect(self, explorer: Explorer) -> None:
-        """Take over what an explorer has found."""
-        found, flows = explorer.report()
+    def collect(self, exchanger: Exchanger) -> None:
+        """Take over what an exchanger has found."""
+        found, flows = exchanger.report()
         for solved, state, score in found:
             self.scores[state] = score
             if not self.history or score.beats(self.scores[self.best]):

@@ -6,14 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from pp_reconfig.flow.figures import DIVERGED, LOSS, VIOLATION
+from pp_reconfig.flow.sweep.figures import DIVERGED, LOSS, VIOLATION
 from pp_reconfig.model.errors import counted
 from pp_reconfig.model.loops import State
-from pp_reconfig.reconfiguration import auto, exhaustive
 from pp_reconfig.reconfiguration.finalists import finalists
+from pp_reconfig.reconfiguration.methods import auto
 from pp_reconfig.reconfiguration.period import Period, critical_steps
-from pp_reconfig.reconfiguration.problem import Problem
-from pp_reconfig.reconfiguration.switching_times import cheapest_path
+from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search import exhaustive
+from pp_reconfig.reconfiguration.search.switching_times import cheapest_path
 
 _WORK = 2e8  # in nodes solved, for the whole pool on all steps
 _POOL_SIZES = (12, 400)
@@ -77,7 +78,7 @@ class Scheduler:
         first = (closed != self._space.network.edges.closed).sum(axis=1)
         return cheapest_path(violation, cost, distance, first, self._price, self._space.max_operations)
 
-    def _improvements(self, whole: Problem, route: np.ndarray) -> Iterable[State]:
+    def _improvements(self, whole: ReconfigProblem, route: np.ndarray) -> Iterable[State]:
         """States for steps that still break a limit, for the steps of each state, and for part of each change."""
         violation = self.figures_along(route)[:, VIOLATION] % DIVERGED
         for step in np.argsort(-violation)[: min(3, np.count_nonzero(violation))]:
@@ -95,18 +96,18 @@ class Scheduler:
         self._search(problem, effort=0.25)
         return problem.best
 
-    def _search(self, problem: Problem, effort: float) -> None:
+    def _search(self, problem: ReconfigProblem, effort: float) -> None:
         if problem.start:
             auto.search(problem, auto.Auto(effort=effort), self._rng)
 
-    def _between(self, problem: Problem, state: State, target: State) -> list[State]:
+    def _between(self, problem: ReconfigProblem, state: State, target: State) -> list[State]:
         """The states on the way from one to another, the most saving exchange first."""
-        explorer, way = problem.explorer, []
+        exchanger, way = problem.exchanger, []
         if state != target:
-            explorer.freeze(state)
-            while explorer.state != target:
-                explorer.take(*explorer.exchanges_towards(target)[0])
-                way.append(explorer.state)
+            exchanger.freeze(state)
+            while exchanger.state != target:
+                exchanger.take(*exchanger.exchanges_towards(target)[0])
+                way.append(exchanger.state)
         return list(filter(self._space.allows, way))
 
     def _add(self, states: Iterable[State], *, share: float = 1.0) -> None:

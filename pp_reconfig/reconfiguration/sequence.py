@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.figures import DIVERGED
+from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.model.loops import State
-from pp_reconfig.model.network import Loading
-from pp_reconfig.reconfiguration.explorer import Explorer
+from pp_reconfig.model.network import Injections
 from pp_reconfig.reconfiguration.outcomes import Outcome, Outcomes
-from pp_reconfig.reconfiguration.space import Space
-from pp_reconfig.reconfiguration.trees import kruskal
+from pp_reconfig.reconfiguration.search.exchanger import Exchanger
+from pp_reconfig.reconfiguration.search.trees import kruskal
+from pp_reconfig.reconfiguration.states import RadialStates
 
 _BROKEN = "a limit is broken after this operation"
 _WORK = 4e5  # in nodes solved, for comparing exchanges over the whole sequence
@@ -24,9 +24,9 @@ class Operation(NamedTuple):
 
 
 class Sequencer:
-    def __init__(self, space: Space, loading: Loading) -> None:
+    def __init__(self, space: RadialStates, loading: Injections) -> None:
         self._space, self._loading = space, loading
-        self._explorer, self.outcomes = Explorer(space, loading), Outcomes(space, loading)
+        self._exchanger, self.outcomes = Exchanger(space, loading), Outcomes(space, loading)
 
     def stages(self, closed: np.ndarray, target: State) -> list[list[Operation]]:
         """The operations from the switch states `closed` to `target`, in stages that leave everyone supplied."""
@@ -38,12 +38,12 @@ class Sequencer:
         stages = self._open_loops(closed, [edge for edge in edges[list(state)].tolist() if closed[edge]])
         remaining = len(set(state) - set(target))
         tries = max(1, int(_WORK / (2 * max(remaining, 1) * space.flow_work * len(self._loading.weight))))
-        self._explorer.freeze(state)
+        self._exchanger.freeze(state)
         self.outcomes.settle(closed)
         now = self.outcomes.whole(closed)
         for _ in range(remaining):
             tie, pick, stage = self._next_exchange(closed, now, target, tries)
-            self._explorer.take(tie, pick)
+            self._exchanger.take(tie, pick)
             for operation in stage:
                 closed[operation.edge] = operation.closes
             self.outcomes.settle(closed, [operation.edge for operation in stage])
@@ -66,7 +66,7 @@ class Sequencer:
     ) -> tuple[int, int, list[Operation]]:
         """The best of the `tries` cheapest exchanges, or of a few more while none is safe."""
         options = []
-        for tie, pick in self._explorer.exchanges_towards(target)[: 4 * tries]:
+        for tie, pick in self._exchanger.exchanges_towards(target)[: 4 * tries]:
             stage = self._exchange(closed, now, *self._space.loops.pick_edge[[tie, pick]].tolist())
             after = stage[-1].after
             risk = (after.violation > now.violation) * after.violation, any(step.note for step in stage)
@@ -76,7 +76,7 @@ class Sequencer:
         return min(options)[1:]
 
     def _exchange(self, closed: np.ndarray, now: Outcome, tie: int, opened: int) -> list[Operation]:
-        leaders, followers = self._space.freedom.followers.T
+        leaders, followers = self._space.scope.followers.T
         closing = [(edge, True) for edge in [*followers[leaders == tie].tolist(), tie]]
         stage = self._perform(closed, [*closing, (opened, False)])
         if gap := self._phase_gap(closed, closing):

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from pp_reconfig.adapters.disk import PathLike, replacing
-from pp_reconfig.adapters.tables import text_safe_workbook
+from pp_reconfig.adapters.io.disk import PathLike, replacing
+from pp_reconfig.adapters.io.tables import text_safe_workbook
 from pp_reconfig.model.errors import InputError
-from pp_reconfig.studies.result import Findings
+from pp_reconfig.studies.common.result import Findings
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _EXCEL_SHAPE = (1_048_575, 16_384)

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from pp_reconfig.adapters.disk import PathLike, replacing
+from pp_reconfig.adapters.io.disk import PathLike, replacing
 from pp_reconfig.model.errors import InputError
-from pp_reconfig.studies.result import Findings, heading, plain, readable
+from pp_reconfig.studies.common.result import Findings, heading, plain, readable
 
 _MOST_ROWS = 200  # of a table other than the answer itself
 _IN_FULL = ("operations", "setpoints")

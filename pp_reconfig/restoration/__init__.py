@@ -1,1 +1,1 @@
-"""The restoration problem, and one file for each method that solves it."""
+"""The restoration problem: isolation, sections and plans."""

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.figures import VIOLATION
+from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.graph import adjacency, components
-from pp_reconfig.restoration.gauge import Gauge
-from pp_reconfig.restoration.problem import Problem
+from pp_reconfig.operations.limit_check import LimitCheck
+from pp_reconfig.restoration.problem import RestoreProblem
 from pp_reconfig.restoration.sections import SOURCES
 
 _HALVINGS = 14
@@ -21,7 +21,7 @@ class DarkArea(NamedTuple):
     breach: str  # the limit that it would break; empty if none
 
 
-def dark_areas(problem: Problem, gauge: Gauge, state: np.ndarray) -> list[DarkArea]:
+def dark_areas(problem: RestoreProblem, checker: LimitCheck, state: np.ndarray) -> list[DarkArea]:
     """The connected parts with load that a plan could reach and leaves dark."""
     sections = problem.sections
     part = components(len(sections.weight), sections.ends[state])
@@ -32,13 +32,13 @@ def dark_areas(problem: Problem, gauge: Gauge, state: np.ndarray) -> list[DarkAr
     for number in np.unique(area[dark & (sections.weight > 0)]).tolist():
         ties = np.flatnonzero((area[sections.ends] == number).any(axis=1) & ~inside.all(axis=1)).tolist()
         trials = [problem.closed(_with_nearest_load(problem, state, dark, tie)) for tie in ties]
-        best = int(np.argmin([gauge.violations(closed).sum() for closed in trials]))
+        best = int(np.argmin([checker.violations(closed).sum() for closed in trials]))
         nodes = (problem.section_of >= 0) & (area[problem.section_of] == number)
-        areas.append(DarkArea(nodes, int(sections.edge[ties[best]]), gauge.worst_breach(trials[best])))
+        areas.append(DarkArea(nodes, int(sections.edge[ties[best]]), checker.worst_breach(trials[best])))
     return areas
 
 
-def _with_nearest_load(problem: Problem, state: np.ndarray, dark: np.ndarray, tie: int) -> np.ndarray:
+def _with_nearest_load(problem: RestoreProblem, state: np.ndarray, dark: np.ndarray, tie: int) -> np.ndarray:
     """The state that supplies, through a tie, the nearest dark section with load and nothing beyond."""
     sections = problem.sections
     inner = np.flatnonzero(dark[sections.ends].all(axis=1))
@@ -56,13 +56,13 @@ def _with_nearest_load(problem: Problem, state: np.ndarray, dark: np.ndarray, ti
     return state
 
 
-def spare_mw(gauge: Gauge, closed: np.ndarray, node: int, power: complex) -> float:
+def spare_mw(checker: LimitCheck, closed: np.ndarray, node: int, power: complex) -> float:
     """Step 8 of the paper's section 4: the load, at the power factor of `power`, that a supplied node can add."""
-    loading = gauge.loading._replace(load=gauge.loading.load.copy())
+    loading = checker.loading._replace(load=checker.loading.load.copy())
 
     def holds(share: float) -> bool:
-        loading.load[:, node] = gauge.loading.load[:, node] + share * power
-        return not gauge.solver.figures(closed, loading)[:, VIOLATION].any()
+        loading.load[:, node] = checker.loading.load[:, node] + share * power
+        return not checker.solver.figures(closed, loading)[:, VIOLATION].any()
 
     low, high = 0.0, 1.0
     while holds(high):
@@ -72,4 +72,4 @@ def spare_mw(gauge: Gauge, closed: np.ndarray, node: int, power: complex) -> flo
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if holds(middle) else (low, middle)
-    return low * power.real * gauge.network.base_mva
+    return low * power.real * checker.network.base_mva

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.circuit import build_circuit, most_loops
-from pp_reconfig.flow.figures import DIVERGED
-from pp_reconfig.model.budget import Budget
+from pp_reconfig.flow.sweep.circuit import build_circuit, most_loops
+from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.model.errors import ConvergenceError
-from pp_reconfig.model.freedom import in_parallel
-from pp_reconfig.model.network import Loading, Network
+from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.model.scope import in_parallel
 from pp_reconfig.model.service import Consumers, Fault, Switchgear
-from pp_reconfig.restoration.gauge import Gauge
+from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.restoration.isolation import Isolation, Zones
-from pp_reconfig.restoration.problem import Plan, Problem
+from pp_reconfig.restoration.problem import Plan, RestoreProblem
 from pp_reconfig.restoration.sections import build_sections
+from pp_reconfig.runtime.budget import Budget
 
-Search = Callable[[Problem], None]
+Search = Callable[[RestoreProblem], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,9 +31,9 @@ class Outage:
 
 
 class Solution(NamedTuple):
-    problem: Problem
+    problem: RestoreProblem
     plan: Plan
-    gauge: Gauge  # the limits that the plan meets at every step
+    checker: LimitCheck  # the limits that the plan meets at every step
 
     @property
     def closed(self) -> np.ndarray:
@@ -48,15 +48,15 @@ class Planner:
         network: Network,
         gear: Switchgear,
         consumers: Consumers,
-        loading: Loading,
+        loading: Injections,
         max_operations: int | None,
     ) -> None:
         self.network, self.gear, self.consumers = network, gear, consumers
         self.max_operations = max_operations
         self.zones = Zones(network, gear)
         self.supplied = network.supplied(network.edges.closed)
-        self._strict = Gauge(network, build_circuit(network), loading, most_loops(network))
-        self.gauge = self._strict.tolerating(network.edges.closed)
+        self._strict = LimitCheck(network, build_circuit(network), loading, most_loops(network))
+        self.checker = self._strict.tolerating(network.edges.closed)
         dead_buses = ~self.supplied & (np.arange(network.node_count) < network.bus_count)
         self._free = (
             network.edges.movable & ~in_parallel(network) & ~dead_buses[network.edges.ends].any(axis=1)
@@ -73,60 +73,60 @@ class Planner:
 
     def solve(self, outage: Outage, search: Search, budget: Budget) -> Solution:
         """The best plan. If none meets the limits, the best of those that break them no more than the mildest."""
-        gauge = self.gauge.on(outage.network)
-        problem = self._search_until_all_steps_hold(outage, gauge, search, budget, None)
+        checker = self.checker.on(outage.network)
+        problem = self._search_until_all_steps_hold(outage, checker, search, budget, None)
         if problem.best() is None:
             mildest = problem.archive.mildest
-            if gauge.violations(problem.closed(mildest)).max() >= DIVERGED:
+            if checker.violations(problem.closed(mildest)).max() >= DIVERGED:
                 raise ConvergenceError(
                     "The power flow has no solution once the fault is isolated, and no switching was found that "
                     "gives it one. Load has to be shed."
                 )
-            gauge = gauge.tolerating(problem.closed(mildest))
-            problem = self._search_until_all_steps_hold(outage, gauge, search, budget, mildest)
+            checker = checker.tolerating(problem.closed(mildest))
+            problem = self._search_until_all_steps_hold(outage, checker, search, budget, mildest)
             problem.proven = False
         plans = problem.plans()
-        if len(gauge.loading.weight) > 1:  # the search knew the loss at its own steps only
+        if len(checker.loading.weight) > 1:  # the search knew the loss at its own steps only
             equals = [plan for plan in plans if plan.rank()[:-1] == plans[0].rank()[:-1]]
-            plans = [min(equals, key=lambda plan: gauge.totals(problem.closed(plan.state)))]
-        return Solution(problem, plans[0], gauge)
+            plans = [min(equals, key=lambda plan: checker.totals(problem.closed(plan.state)))]
+        return Solution(problem, plans[0], checker)
 
-    def problem(self, outage: Outage, gauge: Gauge, budget: Budget) -> Problem:
+    def problem(self, outage: Outage, checker: LimitCheck, budget: Budget) -> RestoreProblem:
         isolation = outage.isolation
         sections, section_of = build_sections(
             outage.network, self.gear, isolation, self._free & ~isolation.barred, self.consumers.weight
         )
-        return Problem(sections, section_of, isolation.closed, gauge, self.max_operations, budget)
+        return RestoreProblem(sections, section_of, isolation.closed, checker, self.max_operations, budget)
 
     def existing_violations(self, outage: Outage, closed: np.ndarray) -> set[tuple[str, int]]:
         """The elements that broke a limit before the fault, and do so by no more in this state."""
         edges = self.network.edges
         before = self._strict.on(self.network).breaches(edges.closed)
-        grown = self.gauge.on(outage.network).breaches(closed)
-        buses, branches = (then & ~now for then, now in zip(before, grown, strict=True))
-        spared = branches[edges.owner]  # a branch's limit stands for those of its switches too
+        grown = self.checker.on(outage.network).breaches(closed)
+        buses, stack = (then & ~now for then, now in zip(before, grown, strict=True))
+        spared = stack[edges.owner]  # a branch's limit stands for those of its switches too
         elements = list(zip(edges.element.tolist(), edges.index.tolist(), strict=True))
         existing = {("bus", label) for label in self.network.nodes.bus[buses].tolist()}
         existing |= {elements[edge] for edge in np.flatnonzero(spared)}
         return existing - {elements[edge] for edge in np.flatnonzero(grown[1])}
 
     def _search_until_all_steps_hold(
-        self, outage: Outage, gauge: Gauge, search: Search, budget: Budget, known: np.ndarray | None
-    ) -> Problem:
+        self, outage: Outage, checker: LimitCheck, search: Search, budget: Budget, known: np.ndarray | None
+    ) -> RestoreProblem:
         """A step at which the best plan fails joins the critical ones, and the search starts again."""
         steps, earlier = [self._heaviest], [] if known is None else [known]
         while True:
             problem = self.problem(
-                outage, gauge if len(gauge.loading.weight) == 1 else gauge.at(steps), budget
+                outage, checker if len(checker.loading.weight) == 1 else checker.at(steps), budget
             )
             for state in earlier:
                 problem.offer(state)
             search(problem)
             plans = problem.plans()
             violations = (
-                gauge.violations(problem.closed(plans[0].state))
+                checker.violations(problem.closed(plans[0].state))
                 if plans
-                else np.zeros(len(gauge.loading.weight))
+                else np.zeros(len(checker.loading.weight))
             )
             violations[steps] = 0
             if not violations.any():

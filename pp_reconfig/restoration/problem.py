@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.model.budget import Budget
-from pp_reconfig.restoration.archive import COST, SAME_COST, WEIGHT, new_archive
-from pp_reconfig.restoration.branching import (
+from pp_reconfig.operations.limit_check import LimitCheck
+from pp_reconfig.restoration.search.archive import COST, SAME_COST, WEIGHT, new_archive
+from pp_reconfig.restoration.search.branching import (
     CUT_SHORT,
     DEPTH,
     EXHAUSTIVE,
@@ -16,15 +16,15 @@ from pp_reconfig.restoration.branching import (
     NOT_BEGUN,
     VARIANTS,
     WORK,
-    Rules,
+    SearchRules,
     explore,
-    new_branches,
+    new_stack,
 )
-from pp_reconfig.restoration.feeder_flow import new_flow
-from pp_reconfig.restoration.gauge import Gauge
-from pp_reconfig.restoration.monotony import is_monotone, relieving_sections
+from pp_reconfig.restoration.search.feeder_flow import new_flow
+from pp_reconfig.restoration.search.monotony import is_monotone, relieving_sections
+from pp_reconfig.restoration.search.supply import SAME, new_supply
 from pp_reconfig.restoration.sections import Sections
-from pp_reconfig.restoration.walk import SAME, new_walk
+from pp_reconfig.runtime.budget import Budget
 
 MOST_OPERATIONS = 99
 _SLICE = 500_000  # of work, between two looks at the clock
@@ -46,12 +46,12 @@ class Plan(NamedTuple):
         return -round(self.weight, 11), round(self.cost, 8), self.operations, self.loss
 
 
-class Searched(NamedTuple):
+class SearchEnd(NamedTuple):
     finished: bool  # every plan in reach was tried or ruled out
     exhausted: bool  # and a longer reach would find no better one
 
 
-class Problem:
+class RestoreProblem:
     """Work is counted in nodes solved, so that a search ends at the same plan on any machine."""
 
     def __init__(
@@ -59,11 +59,11 @@ class Problem:
         sections: Sections,
         section_of: np.ndarray,
         closed: np.ndarray,
-        gauge: Gauge,
+        checker: LimitCheck,
         max_operations: int | None,
         budget: Budget,
     ) -> None:
-        self.sections, self.section_of, self.gauge, self.budget = sections, section_of, gauge, budget
+        self.sections, self.section_of, self.checker, self.budget = sections, section_of, checker, budget
         self._isolated = closed
         self._asked = int(sections.operations[sections.movable].sum())
         if max_operations is not None:
@@ -71,21 +71,21 @@ class Problem:
         self.most_operations = min(self._asked, MOST_OPERATIONS)
         self.proven = False  # that no plan supplies more, or as much for less
         self.archive = new_archive(sections, self.most_operations)
-        self.walk = new_walk(sections, closed, MOST_OPERATIONS)
-        self._branches = new_branches(sections, MOST_OPERATIONS)
-        self.flow = new_flow(gauge, sections)
+        self.supply = new_supply(sections, closed, MOST_OPERATIONS)
+        self._stack = new_stack(sections, MOST_OPERATIONS)
+        self.flow = new_flow(checker, sections)
         prices = np.repeat(sections.cost / sections.operations, sections.operations * sections.movable)
         self._least_costs = np.sort(prices).cumsum()  # of one operation, of two, and so on
         self.offer(sections.given)
 
     @property
     def work(self) -> int:
-        return int(self._branches.counters[WORK])
+        return int(self._stack.counters[WORK])
 
     @property
     def variants(self) -> int:
         """How many states have been solved."""
-        return int(self._branches.counters[VARIANTS])
+        return int(self._stack.counters[VARIANTS])
 
     def closed(self, state: np.ndarray) -> np.ndarray:
         """A state by edge."""
@@ -108,7 +108,7 @@ class Problem:
     def offer(self, state: np.ndarray) -> None:
         """Solve a radial state, and keep it if it is among the best."""
         self.prepare(state, None, None)
-        self._explore(Rules(GUIDED, 0, 0.0, 0.0), self.work + 1)
+        self._explore(SearchRules(GUIDED, 0, 0.0, 0.0), self.work + 1)
 
     def search(
         self,
@@ -119,21 +119,24 @@ class Problem:
         *,
         start: np.ndarray | None = None,
         only: np.ndarray | None = None,
-    ) -> Searched:
+    ) -> SearchEnd:
         """Look for plans at least as good as `goal`, up to `reach` operations from `start`.
 
         `start` is the isolated state unless given, and `only` marks the links that may move.
         """
-        sections, counters = self.sections, self._branches.counters
+        sections, counters = self.sections, self._stack.counters
         start = sections.given if start is None else start
         self.prepare(start, goal, only)
         undone = sections.cost[start != sections.given]
         price = -float(undone.max()) if undone.any() else float(self._least_costs[:1].sum())
-        rules, until = Rules(mode, min(reach, MOST_OPERATIONS), price, self._lightest[mode]), self.work + work
+        rules, until = (
+            SearchRules(mode, min(reach, MOST_OPERATIONS), price, self._lightest[mode]),
+            self.work + work,
+        )
         while self.work < until and not self.budget.spent():
             if self._explore(rules, int(min(until, self.work + _SLICE))):
-                return Searched(True, not counters[CUT_SHORT])
-        return Searched(False, False)
+                return SearchEnd(True, not counters[CUT_SHORT])
+        return SearchEnd(False, False)
 
     def reach_to_beat(self, plan: Plan | None) -> int:
         """The most operations that a plan can have which supplies more than `plan`, or as much for less."""
@@ -145,13 +148,13 @@ class Problem:
     @cached_property
     def safe_mode(self) -> int:
         """The quickest mode that misses no plan."""
-        return MONOTONE if is_monotone(self.gauge, self._isolated, self.section_of) else EXHAUSTIVE
+        return MONOTONE if is_monotone(self.checker, self._isolated, self.section_of) else EXHAUSTIVE
 
     @cached_property
     def _lightest(self) -> dict[int, float]:
         """By mode: the least weight that can relieve a feeder by going dark."""
         weight, keep = self.sections.weight, self.sections.keep
-        relieving = relieving_sections(self.gauge, self.section_of)
+        relieving = relieving_sections(self.checker, self.section_of)
         return {
             EXHAUSTIVE: 0.0,
             MONOTONE: float(weight[relieving][~keep[relieving]].min(initial=np.inf)),
@@ -160,12 +163,12 @@ class Problem:
 
     def prepare(self, state: np.ndarray, goal: Plan | None, only: np.ndarray | None) -> None:
         """Set where a search starts, what it has to match, and which links it may move."""
-        sections, branches = self.sections, self._branches
-        self.walk.state[:] = state
-        self.walk.pinned[:] = ~(sections.movable if only is None else sections.movable & only)
+        sections, stack = self.sections, self._stack
+        self.supply.state[:] = state
+        self.supply.pinned[:] = ~(sections.movable if only is None else sections.movable & only)
         self.archive.goal[[WEIGHT, COST]] = (-1.0, np.inf) if goal is None else (goal.weight, goal.cost)
-        branches.cost[0] = sections.cost[state != sections.given].sum()
-        branches.counters[[DEPTH, CUT_SHORT]] = NOT_BEGUN, 0
+        stack.cost[0] = sections.cost[state != sections.given].sum()
+        stack.counters[[DEPTH, CUT_SHORT]] = NOT_BEGUN, 0
 
-    def _explore(self, rules: Rules, until: int) -> bool:
-        return explore(self.sections, self.walk, rules, self._branches, self.archive, self.flow, until)
+    def _explore(self, rules: SearchRules, until: int) -> bool:
+        return explore(self.sections, self.supply, rules, self._stack, self.archive, self.flow, until)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.figures import MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.flow.sweep.figures import MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.graph import adjacency
 from pp_reconfig.model.service import Consumers, Switchgear
-from pp_reconfig.restoration.gauge import Gauge
+from pp_reconfig.operations.limit_check import LimitCheck
 
 Action = tuple[int, bool]  # an edge, and whether it closes
 
@@ -33,19 +33,21 @@ class Step(NamedTuple):
 class Sequencer:
     """Carries out operations on a state, and keeps the sheet of them."""
 
-    def __init__(self, gauge: Gauge, gear: Switchgear, consumers: Consumers, closed: np.ndarray) -> None:
-        self._gauge, self._gear, self._consumers = gauge, gear, consumers
-        self._network = gauge.network
-        self._carries_power = abs(gauge.loading.load).max(axis=0) > 0
+    def __init__(
+        self, checker: LimitCheck, gear: Switchgear, consumers: Consumers, closed: np.ndarray
+    ) -> None:
+        self._checker, self._gear, self._consumers = checker, gear, consumers
+        self._network = checker.network
+        self._carries_power = abs(checker.loading.load).max(axis=0) > 0
         self._carries_power[self._network.plants.node] = True
         self.closed, self.now = closed.copy(), self.read(closed)
         self.steps: list[Step] = []
 
     def read(self, closed: np.ndarray) -> Reading:
-        figures = self._gauge.figures(closed)
+        figures = self._checker.figures(closed)
         solved = not np.isnan(figures[:, MIN_VM]).any()
         return Reading(
-            ~np.isnan(self._gauge.solver.voltages()) if solved else self._network.supplied(closed),
+            ~np.isnan(self._checker.solver.voltages()) if solved else self._network.supplied(closed),
             float(figures[:, MIN_VM].min()),
             float(figures[:, MAX_LOADING].max()),
             float(figures[:, VIOLATION].sum()),

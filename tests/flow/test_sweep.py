@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 
 import grids
 import judges
+from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.adapters.converted import state_changes
 from pp_reconfig.adapters.grid import write_changes
-from pp_reconfig.adapters.switchable import adapt
-from pp_reconfig.adapters.switched import state_changes
-from pp_reconfig.flow import figures as column
-from pp_reconfig.model.budget import Budget
-from pp_reconfig.reconfiguration.problem import Problem
-from pp_reconfig.reconfiguration.space import Space
-from pp_reconfig.reconfiguration.trees import random_prim
+from pp_reconfig.flow.sweep import figures as column
+from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search.trees import random_prim
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.runtime.budget import Budget
 
 REAL = [
     "case33bw",
@@ -52,10 +52,10 @@ def agrees(net, space, closed):
 
 def own_and_random_states(net, count, seed=0):
     """How many states were compared: its own, then random ones near it and from nothing."""
-    space = Space(adapt(net).network)
-    problem, rng = Problem(space, space.network.loading, Budget()), np.random.default_rng(seed)
+    space = RadialStates(adapt(net).network)
+    problem, rng = ReconfigProblem(space, space.network.loading, Budget()), np.random.default_rng(seed)
     assert agrees(net, space, space.network.edges.closed)
-    states = [problem.explorer.mutate(problem.start, 3, rng) for _ in range(count if problem.start else 0)]
+    states = [problem.exchanger.mutate(problem.start, 3, rng) for _ in range(count if problem.start else 0)]
     states += [random_prim(space.loops, rng) for _ in range(count)]
     return 1 + sum(agrees(net, space, space.closed(state)) for state in states)
 
@@ -96,12 +96,12 @@ def test_user_pf_options_are_honoured(options):
 def test_all_ties_closed_agree():
     net = grids.real("mv_oberrhein")
     net.switch["closed"] = True
-    space = Space(adapt(net).network)
+    space = RadialStates(adapt(net).network)
     assert agrees(net, space, space.network.edges.closed)
 
 
 def test_a_state_without_a_solution_is_infeasible():
-    space = Space(adapt(grids.sketch("0-1 1-2 2/0", p_mw=500)).network)
+    space = RadialStates(adapt(grids.sketch("0-1 1-2 2/0", p_mw=500)).network)
     figures = space.solver.figures(space.network.edges.closed)[0]
     assert figures[column.VIOLATION] == column.DIVERGED
     assert np.isnan(figures[column.LOSS])

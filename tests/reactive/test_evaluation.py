@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import pp_reconfig as ppr
 from pp_reconfig.adapters.grid import Change, write_changes
-from pp_reconfig.reactive.evaluation import Evaluator
-from pp_reconfig.studies.reactive import adapt
+from pp_reconfig.reactive.search.evaluation import Evaluator
+from pp_reconfig.studies.reactive.study import adapt
 
 
 def prepared(case, engine="fast"):

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 import pp_reconfig as ppr
 from pp_reconfig import ChuBeasley, Genetic, ParticleSwarm
-from pp_reconfig.flow import newton_pypower
-from pp_reconfig.model.budget import Budget
-from pp_reconfig.reactive.chu_beasley import replaced_by
-from pp_reconfig.reactive.operators import Operators, first_population
-from pp_reconfig.reactive.problem import Problem
-from pp_reconfig.studies.reactive import adapt
+from pp_reconfig.flow.newton import by_pypower as newton_pypower
+from pp_reconfig.reactive.methods.chu_beasley import replaced_by
+from pp_reconfig.reactive.problem import DispatchProblem
+from pp_reconfig.reactive.search.operators import Operators, first_population
+from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.reactive.study import adapt
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
 METHODS = [Genetic, ChuBeasley, ParticleSwarm]
@@ -21,7 +21,7 @@ METHODS = [Genetic, ChuBeasley, ParticleSwarm]
 @pytest.fixture(scope="module")
 def problem():
     adapted = adapt(ppr.cases.load("ieee57"), None, ppr.Limits())
-    return Problem(adapted.network, adapted.bounds, adapted.controls, "fast", Budget())
+    return DispatchProblem(adapted.network, adapted.bounds, adapted.controls, "fast", Budget())
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 import grids
 import judges
 import pp_reconfig as ppr
-from pp_reconfig.reconfiguration import auto
+from pp_reconfig.reconfiguration.methods import auto
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
 

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 import grids
 import judges
 import pp_reconfig as ppr
-from pp_reconfig.adapters.switchable import adapt
-from pp_reconfig.model.budget import Budget
-from pp_reconfig.reconfiguration import exhaustive, trees
-from pp_reconfig.reconfiguration.crossover import TopologyCrossover, tie_crossover
-from pp_reconfig.reconfiguration.problem import Problem
-from pp_reconfig.reconfiguration.recombination import differences
-from pp_reconfig.reconfiguration.space import Space
+from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.reconfiguration.methods.evolutionary.crossover import TopologyCrossover, tie_crossover
+from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search import exhaustive, trees
+from pp_reconfig.reconfiguration.search.recombination import differences
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.runtime.budget import Budget
 
 FIRST_PAPER = ppr.CoptAiNet(population=30, clone_factor=0.5, generations=5, encoding="loops")
 GROUPS = [
@@ -27,8 +27,8 @@ GROUPS = [
 
 
 def problem_of(net, max_operations=None):
-    space = Space(adapt(net).network, max_operations)
-    return Problem(space, space.network.loading, Budget())
+    space = RadialStates(adapt(net).network, max_operations)
+    return ReconfigProblem(space, space.network.loading, Budget())
 
 
 def switches(problem, state):
@@ -78,7 +78,7 @@ def test_every_operator_gives_a_radial_state(seed):
     net = grids.small(seed, buses=10, ties=4, sources=1 + seed % 2)
     problem, rng, radial = problem_of(net), np.random.default_rng(seed), set(judges.radial_states(net))
     first, second = (trees.random_prim(problem.loops, rng) for _ in range(2))
-    made = [first, second, problem.explorer.mutate(first, 5, rng), problem.explorer.slide(first)]
+    made = [first, second, problem.exchanger.mutate(first, 5, rng), problem.exchanger.slide(first)]
     made += [*tie_crossover(problem, first, second, rng), *TopologyCrossover(problem)(first, second, rng)]
     made += [tuple(sorted(group ^ set(first))) for group in differences(problem, first, second)]
     assert {switches(problem, state) for state in made} <= radial

@@ -8,12 +8,12 @@ import pandapower as pp
 import pytest
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
-from restoration.outside import SmallNet, feasible_trees, replay, supplied_buses
 
 import grids
 import pp_reconfig as ppr
 from judges import applied, loss_mw
-from pp_reconfig.restoration import auto
+from pp_reconfig.restoration.methods import auto
+from restoration_judges import SmallNet, feasible_trees, replay, supplied_buses
 
 
 def restoring(result):

@@ -1,0 +1,38 @@
+"""From the user's grid to a `ConvertedGrid`."""
+
+from collections.abc import Mapping
+
+from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.adapters.grid import Grid, is_net
+from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.limits import Limits, as_limits
+
+
+def adapt(
+    grid: Grid, limits: Limits | None = None, controllable: Mapping[int, bool] | None = None
+) -> ConvertedGrid:
+    """Check and convert a grid. Only a net makes pandapower load."""
+    wishes = {} if controllable is None else controllable
+    if is_net(grid):
+        from pp_reconfig.adapters.net.switching import ConvertedNet
+
+        return ConvertedNet(grid, as_limits(limits), wishes)
+    from pp_reconfig.adapters.matpower.switching import ConvertedCase
+
+    return ConvertedCase(grid, as_limits(limits), wishes)
+
+
+def convert_what_is_modelled(
+    grid: Grid, limits: Limits, controllable: Mapping[int, bool] | None
+) -> tuple[ConvertedGrid | None, list[str]]:
+    """Every problem of a grid, and the grid without its unmodelled elements if nothing else is wrong."""
+    found: list[str] = []
+    if is_net(grid):
+        from pp_reconfig.adapters.net import checks
+
+        found = list(checks.problems(grid))
+        grid = checks.without_unmodelled(grid)
+    try:
+        return adapt(grid, limits, controllable), found
+    except InputError as error:
+        return None, list(dict.fromkeys([*found, str(error)]))

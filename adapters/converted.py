@@ -1,0 +1,61 @@
+"""What a study of switching needs from a grid, of whichever kind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_reconfig.adapters.grid import Change, Grid, Signature
+from pp_reconfig.model.demand import Profiles
+from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.network import Edges, Network
+from pp_reconfig.model.timeline import Injectors, Timeline
+
+Cells = Iterable[tuple[str, str, np.ndarray]]  # table, column and all of its values
+
+STATE_COLUMN = {"switch": "closed", "line": "in_service", "branch": "status"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """What Newton-Raphson says of one state."""
+
+    loss_mw: float
+    vm_pu: np.ndarray  # by bus; NaN without supply
+    max_loading_percent: float  # NaN if nothing is rated
+    violations: list[tuple]
+
+
+class ConvertedGrid(ABC):
+    """A private copy of the user's grid, with its `network` and its own Newton-Raphson."""
+
+    judge: str  # the name of that Newton-Raphson
+    tolerance_mva: float  # the mismatch that it leaves at a bus
+    name: str
+    limits: Limits
+    signature: Signature
+    network: Network
+
+    @abstractmethod
+    def solve(self, closed: np.ndarray, cells: Cells = ()) -> Verdict | None:
+        """Solve the switch states `closed`, by edge, with `cells` in place. None if that does not converge."""
+
+    @abstractmethod
+    def solved_copy(self) -> Grid:
+        """The grid as it was solved last, with its results, for the user to keep or change."""
+
+    @abstractmethod
+    def injectors(self) -> dict[str, Injectors]:
+        """The tables that a demand can drive."""
+
+    def timeline(self, demand: Profiles) -> Timeline:
+        return Timeline(self.network, demand, self.injectors())
+
+
+def state_changes(edges: Edges, closed: np.ndarray, chosen: np.ndarray) -> list[Change]:
+    """The cells that put the `chosen` edges into their state in `closed`."""
+    rows = zip(
+        edges.element[chosen].tolist(), edges.index[chosen].tolist(), closed[chosen].tolist(), strict=True
+    )
+    return [Change(element, index, STATE_COLUMN[element], state) for element, index, state in rows]

@@ -1,0 +1,1 @@
+"""Files: grids, tables, times and encodings."""

@@ -1,0 +1,1 @@
+"""An interpreter for the MATLAB of case files. It runs no code."""

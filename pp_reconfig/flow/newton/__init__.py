@@ -1,0 +1,1 @@
+"""Newton-Raphson, for meshed grids."""

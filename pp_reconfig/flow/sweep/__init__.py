@@ -1,0 +1,1 @@
+"""The backward-forward sweep, for radial and weakly meshed states."""

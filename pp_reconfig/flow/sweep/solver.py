@@ -1,0 +1,68 @@
+"""The sweep for callers in Python."""
+
+import numpy as np
+
+from pp_reconfig.flow.sweep.circuit import CHORDS, STAMP, Circuit, allocate, build_circuit, most_loops
+from pp_reconfig.flow.sweep.figures import DIVERGED, FIGURES, edge_currents
+from pp_reconfig.flow.sweep.iteration import sweep
+from pp_reconfig.flow.sweep.ordering import grow, refer
+from pp_reconfig.model.network import Injections, Network
+
+_SAME_PHASE_DEGREE = 15  # half the step between two vector groups
+
+
+class Solver:
+    """Solves states of one network. It owns its scratch space, so each thread needs its own."""
+
+    def __init__(self, network: Network, circuit: Circuit | None = None, loops: int | None = None) -> None:
+        self.network = network
+        self.circuit = build_circuit(network) if circuit is None else circuit
+        self.tree, self.flow = allocate(self.circuit, most_loops(network) if loops is None else loops)
+        angles = (np.angle(network.edges.tap), network.plants.angle[network.plants.is_source])
+        self._has_shifts = any(angle.any() for angle in angles)
+
+    def twin(self) -> "Solver":
+        return Solver(self.network, self.circuit, len(self.tree.chords))
+
+    def figures(
+        self, closed: np.ndarray, loading: Injections | None = None, sources: np.ndarray | None = None
+    ) -> np.ndarray:
+        """[step, figure] of a state, which may have loops and dead parts. See `flow.figures`.
+
+        With `sources`, only what those supply. No closed path may lead from them to another source.
+        """
+        sources = self.network.sources if sources is None else sources
+        loading = self.network.loading if loading is None else loading
+        figures = np.empty((len(loading.weight), FIGURES))
+        sweep(self.circuit, closed, sources, loading, self.tree, self.flow, figures)
+        return figures
+
+    def voltages(self) -> np.ndarray:
+        """The voltage of each node at the last step solved. NaN marks a dead node."""
+        supplied = self.tree.seen == self.tree.size[STAMP]
+        return np.where(supplied, self.flow.previous[self.tree.slot], np.nan)
+
+    def currents(self, closed: np.ndarray, loading: Injections) -> np.ndarray | None:
+        """[step, edge] currents of a state, as `edge_currents` gives them. None if a step diverges."""
+        currents = np.zeros((len(loading.weight), len(closed)), dtype=complex)
+        figures, sources = np.empty((1, FIGURES)), self.network.sources
+        for step, row in enumerate(currents):
+            one = Injections(*(part[step : step + 1] for part in loading))
+            if sweep(self.circuit, closed, sources, one, self.tree, self.flow, figures)[0] >= DIVERGED:
+                return None
+            edge_currents(self.circuit, self.tree, self.flow, one.load[0], np.zeros_like(one.load[0]), row)
+        return currents
+
+    def phase_gap_degree(self, closed: np.ndarray, edge: int) -> float:
+        """The phase shift that closing `edge` between two supplied nodes would bridge; 0 for a small one."""
+        if not self._has_shifts:
+            return 0.0
+        grow(self.circuit, closed, self.network.sources, self.tree)
+        refer(self.circuit, self.tree)
+        start, end = self.tree.voltage_scale[self.tree.slot[self.network.edges.ends[edge]]]
+        gap = abs(np.angle(start * self.circuit.gain[2 * edge] * end.conjugate(), deg=True))
+        return float(gap) if gap > _SAME_PHASE_DEGREE else 0.0
+
+    def loop_count(self) -> int:
+        """The loops with impedance in the last state solved."""
+        return int(self.tree.size[CHORDS])

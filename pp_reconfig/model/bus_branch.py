@@ -1,0 +1,134 @@
+"""A meshed grid as reactive dispatch sees it: per-unit data, limits, and the controls that change them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pp_reconfig.model.errors import InputError, listing
+
+# A branch is an ideal transformer of complex ratio TAP at its from end, and then a π section.
+# The series admittance is given as seen from each end, since a network equivalent may be asymmetric.
+SERIES_FROM, SERIES_TO, SHUNT_FROM, SHUNT_TO, TAP = range(5)
+BRANCH_WIDTH = 5
+# LOAD varies with the voltage by the bus's shares. SETPOINT is the voltage of a bus that holds one.
+SHUNT, LOAD, GENERATION, SETPOINT = range(4)
+BUS_WIDTH = 4
+
+REACTIVE_SLACK_MVAR = 1e-4  # how far a generator may pass its limit before it counts
+
+
+class BusBranch(NamedTuple):
+    """The supplied buses and branches, in per unit of `base_mva`."""
+
+    base_mva: float
+    data: np.ndarray  # complex and flat: BUS_WIDTH cells for each bus, then BRANCH_WIDTH for each branch
+    ends: np.ndarray  # (branch, 2): the from and the to bus
+    is_held: np.ndarray  # (bus,): generators hold its voltage magnitude
+    is_slack: np.ndarray  # (bus,): its angle is held too
+    current_share: np.ndarray  # (bus,) complex: the shares of P and of Q of its load at constant current
+    impedance_share: np.ndarray  # the same at constant impedance
+    is_lossy: np.ndarray  # (branch,): its loss counts, as that inside a network equivalent does not
+    iron: np.ndarray  # (bus,): the shunt conductance that counts as loss, at a transformer's star point
+    voltage: np.ndarray  # (bus,) complex: the solution as given
+
+
+class Bounds(NamedTuple):
+    """What an answer must keep, in per unit. An absent limit is infinite."""
+
+    vm: np.ndarray  # (bus, 2): lowest and highest
+    q: np.ndarray  # (bus, 2): of all the generators that hold the bus
+    rating: np.ndarray  # (branch, 2): at each end
+    rates_current: np.ndarray  # (branch,): the rating is a current, and otherwise an apparent power
+
+
+class Verdict(NamedTuple):
+    """What the grid's own power flow says of a state."""
+
+    loss_mw: float
+    vm_pu: np.ndarray  # for each bus of the network
+    violations: list[tuple]
+
+
+class Setpoint(NamedTuple):
+    """A cell of the user's grid."""
+
+    element: str
+    label: int
+    variable: str
+    before: float
+
+
+class Unused(NamedTuple):
+    """An element that might be expected to move, and why it does not."""
+
+    element: str
+    label: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Control:
+    """Setpoints that move as one, as a table with a row for each position.
+
+    A tap or a shunt stands on a whole position. A voltage or an injection has two rows, for the
+    ends of its range, and stands anywhere from 0 to 1 between them.
+    """
+
+    kind: Literal["voltage", "injection", "tap", "shunt"]
+    setpoints: tuple[Setpoint, ...]
+    settings: np.ndarray  # (position, setpoint): the values to write, in the user's units
+    cells: np.ndarray  # the cells of `BusBranch.data` that it changes, the ratio or susceptance first
+    effects: np.ndarray  # (position, cell): what it adds to them
+
+    @property
+    def is_stepped(self) -> bool:
+        return self.kind in ("tap", "shunt")
+
+    @property
+    def start(self) -> float:
+        """The position that is nearest to the grid as given."""
+        settings, before = self.settings[:, 0], self.setpoints[0].before
+        if self.is_stepped:
+            return float(np.abs(settings - before).argmin())
+        return float(np.interp(before, settings, [0, 1]))
+
+    def settings_at(self, position: float) -> np.ndarray:
+        if self.is_stepped:
+            return self.settings[round(position)]
+        if position == self.start and self.settings[0, 0] <= self.setpoints[0].before <= self.settings[1, 0]:
+            return np.full(len(self.setpoints), self.setpoints[0].before)  # to the last digit
+        return np.clip(self.settings[0] + position * (self.settings[1] - self.settings[0]), *self.settings)
+
+
+def bus_cell(bus: int, column: int) -> int:
+    return bus * BUS_WIDTH + column
+
+
+def branch_cell(network: BusBranch, branch: int, column: int) -> int:
+    return len(network.voltage) * BUS_WIDTH + branch * BRANCH_WIDTH + column
+
+
+def buses_at(network: BusBranch, cell: int) -> tuple[int, int]:
+    """The ends of the branch that a cell belongs to, or twice its bus."""
+    beyond = cell - len(network.voltage) * BUS_WIDTH
+    return (cell // BUS_WIDTH,) * 2 if beyond < 0 else tuple(network.ends[beyond // BRANCH_WIDTH])
+
+
+def voltage_control(
+    network: BusBranch,
+    bounds: Bounds,
+    bus: int,
+    setpoints: Sequence[Setpoint],
+    ranges: Sequence[Sequence[float] | None],
+) -> Control:
+    """The voltage of a bus, which all its generators share: within their ranges, and then its limits."""
+    declared = np.array([(0.5, 2.0), *filter(None, ranges)])
+    low, high = declared[:, 0].max(), declared[:, 1].min()
+    if low > high:
+        names = listing(f"{setpoint.element} {setpoint.label}" for setpoint in setpoints)
+        raise InputError(f"{names} hold one bus, and their voltage ranges do not overlap. Widen one.")
+    cell, ends = bus_cell(bus, SETPOINT), np.sort(np.clip(bounds.vm[bus], low, high))[:, np.newaxis]
+    settings = ends.repeat(len(setpoints), axis=1)
+    return Control("voltage", tuple(setpoints), settings, np.array([cell]), ends - network.data[cell])

@@ -1,0 +1,1 @@
+"""The evaluation, operators and relaxation that the methods of dispatch share."""

@@ -1,0 +1,70 @@
+"""Moving generator voltages to where the generators' reactive limits allow them.
+
+This is the usual switch of a bus from PV to PQ, with the voltage that results written back.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.newton.iteration import NewtonArrays, injection, squared
+from pp_reconfig.model.bus_branch import BUS_WIDTH, GENERATION, Bounds, BusBranch, Control, buses_at
+from pp_reconfig.runtime.jit import kernel
+
+ROUNDS = 3
+_INSIDE = 1e-3  # a released generator stays this share of the typical power within its limit
+
+
+class FreeVoltages(NamedTuple):
+    """The voltage controls that have a range, other than those of a slack."""
+
+    control: np.ndarray
+    bus: np.ndarray
+    vm: np.ndarray  # (control, 2): the ends of the range
+    q: np.ndarray  # (control, 2): what a released bus gives at its lower and at its upper limit
+
+
+def releasable(
+    network: BusBranch, bounds: Bounds, controls: Sequence[Control], typical_power: float
+) -> FreeVoltages:
+    found = [
+        (number, bus)
+        for number, control in enumerate(controls)
+        if control.kind == "voltage" and np.ptp(control.settings) > 0
+        if not network.is_slack[bus := buses_at(network, control.cells[0])[0]]
+    ]
+    numbers, buses = np.array(found, dtype=np.int64).reshape(-1, 2).T.copy()
+    vm = np.array([controls[number].settings[:, 0] for number in numbers]).reshape(-1, 2)
+    margin = np.minimum(_INSIDE * typical_power, np.diff(bounds.q[buses], axis=1) / 2)
+    return FreeVoltages(numbers, buses, vm, bounds.q[buses] + margin * [1, -1])
+
+
+@kernel
+def release(network: BusBranch, bounds: Bounds, flow: NewtonArrays, buses: FreeVoltages) -> bool:
+    """Have each bus that is beyond a reactive limit give that limit. Say whether there was one."""
+    found = False
+    for at, bus in enumerate(buses.bus):
+        reactive = (flow.power[bus] - injection(network, flow, bus)).imag
+        if network.is_held[bus] and not bounds.q[bus, 0] <= reactive <= bounds.q[bus, 1]:
+            network.is_held[bus], found = False, True
+            flow.data[bus * BUS_WIDTH + GENERATION] += 1j * buses.q[at, int(reactive > bounds.q[bus, 1])]
+    return found
+
+
+@kernel
+def hold_again(
+    network: BusBranch, flow: NewtonArrays, buses: FreeVoltages, positions: np.ndarray, is_solved: bool
+) -> bool:
+    """Undo `release`, and write the voltages that its buses took into `positions`. Say if there was one."""
+    found = False
+    for at, bus in enumerate(buses.bus):
+        if not network.is_held[bus]:
+            network.is_held[bus], found = True, True
+            flow.data[bus * BUS_WIDTH + GENERATION] = network.data[bus * BUS_WIDTH + GENERATION]
+            if is_solved:
+                low, high = buses.vm[at, 0], buses.vm[at, 1]
+                share = (math.sqrt(squared(flow.voltage[bus])) - low) / (high - low)
+                positions[buses.control[at]] = min(max(share, 0.0), 1.0)
+    return found

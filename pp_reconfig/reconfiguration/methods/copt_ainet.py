@@ -1,0 +1,167 @@
+"""Copt-aiNet, the artificial immune network of Souza and Romero, and of Souza et al. (2016)."""
+
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+
+from pp_reconfig.model.loops import State
+from pp_reconfig.model.options import check_choice, check_number
+from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search.trees import random_prim
+
+Population = list[State]  # distinct antibodies, best first
+
+_TRIES = 20  # to draw a pick that keeps the state radial
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoptAiNet:
+    """The parameters of Copt-aiNet. The defaults are those of the 2016 paper's Table 2."""
+
+    population: int = 50  # N
+    clone_factor: float = 0.3  # β
+    generations: int = 30  # ger
+    memory: int = 10  # n
+    replaced: int = 1  # d
+    damping: float = 4.0  # ρ
+    similarity: float = 0.8  # S
+    stable_after: int = 2  # est
+    weak_after: int = 2  # k
+    stop_after: int | None = 15  # generations without a better antibody; None runs them all
+    stop_mean_change: float = 0.05  # and within which the mean affinity stays over those
+    encoding: str = "tree"  # or "loops", the fixed fundamental loops of the first paper
+
+    def __post_init__(self) -> None:
+        for name in ("population", "generations", "stable_after", "weak_after"):
+            check_number(name, getattr(self, name), 1, whole=True)
+        check_number("memory", self.memory, 1, whole=True)
+        check_number("replaced", self.replaced, 0, self.population - 1, whole=True)
+        check_number("stop_after", self.stop_after, 1, whole=True, optional=True)
+        for name in ("clone_factor", "similarity", "stop_mean_change"):
+            check_number(name, getattr(self, name), 0, 1)
+        check_number("damping", self.damping)
+        check_choice("encoding", self.encoding, ("tree", "loops"))
+
+
+def search(problem: ReconfigProblem, params: CoptAiNet, rng: np.random.Generator) -> None:
+    network = _ImmuneNetwork(problem, params, rng)
+    population = network.refill([problem.start])
+    stalled, means = 0, []
+    for _ in problem.budget.steps(params.generations, "Copt-aiNet"):
+        best = problem.best
+        population = network.expand_until_stable(population)
+        population = network.refill(network.suppress_similar(population))
+        if stalled and stalled % params.weak_after == 0:
+            population = network.weak_mutation(population)
+        population = network.strong_mutation(population)
+        stalled = stalled + 1 if problem.best == best else 0
+        means.append(fmean(network.normalised_affinities(population)))
+        if (
+            params.stop_after
+            and stalled >= params.stop_after
+            and np.ptp(means[-params.stop_after :]) <= params.stop_mean_change
+        ):
+            return
+
+
+class _ImmuneNetwork:
+    """The operators, under their names in the papers."""
+
+    def __init__(self, problem: ReconfigProblem, params: CoptAiNet, rng: np.random.Generator) -> None:
+        self.problem, self.params, self.rng = problem, params, rng
+        problem.exchanger.stand_at(problem.start)
+        self.fundamental = [problem.exchanger.loop_picks(loop) for loop in range(len(problem.start))]
+
+    def select(self, antibodies: list[State], count: int) -> Population:
+        self.problem.score_all(antibodies)
+        return self.problem.ranked(dict.fromkeys(antibodies))[:count]
+
+    def normalised_affinities(self, population: Population) -> list[float]:
+        """f* = f_min / f, where f is the cost, raised by the violation."""
+        scores = [self.problem.scores[antibody] for antibody in population]
+        values = [(abs(s.cost) + 1e-300) * (1 + 10 * s.violation) if s.converged else np.inf for s in scores]
+        return [min(values) / value if value < np.inf else 0.0 for value in values]
+
+    def expand_until_stable(self, population: Population) -> Population:
+        params, unchanged = self.params, 0
+        while unchanged < params.stable_after and not self.problem.budget.spent():
+            memory = population[: params.memory]
+            matured = self.select(self.hypermutate_clones(memory), params.memory)
+            population = self.metadynamics(self.select(population + matured, params.population))
+            unchanged = unchanged + 1 if population[: params.memory] == memory else 0
+        return population
+
+    def hypermutate_clones(self, memory: Population) -> list[State]:
+        """The i-th antibody gets round(β·N / i) clones."""
+        total = self.params.clone_factor * self.params.population
+        ranked = enumerate(zip(memory, self.normalised_affinities(memory), strict=True), start=1)
+        return [
+            self.hypermutate(antibody, affinity)
+            for rank, (antibody, affinity) in ranked
+            for _ in range(int(total / rank + 0.5))
+        ]
+
+    def hypermutate(self, antibody: State, affinity: float) -> State:
+        """1 + round(α·L·|N(0,1)|) exchanges on L loops, with α = exp(−ρ·f*)."""
+        rate = np.exp(-self.params.damping * affinity)
+        count = 1 + round(rate * len(antibody) * abs(self.rng.normal()))
+        if self.params.encoding == "tree":
+            return self.problem.exchanger.mutate(antibody, count, self.rng)
+        for loop in self.rng.integers(len(antibody), size=count):
+            antibody = self._redraw(antibody, self.fundamental[loop])
+        return antibody
+
+    def metadynamics(self, population: Population) -> Population:
+        """Replace the d worst antibodies by new ones. The memory is never replaced."""
+        kept = max(self.params.population - self.params.replaced, self.params.memory)
+        return self.refill(population[:kept])
+
+    def suppress_similar(self, population: Population) -> Population:
+        """Of two memory antibodies that share more than S of their open picks, the worse goes."""
+        kept: Population = []
+        for antibody in population[: self.params.memory]:
+            if all(
+                len(set(antibody) & set(other)) <= self.params.similarity * len(antibody) for other in kept
+            ):
+                kept.append(antibody)
+        return kept + population[self.params.memory :]
+
+    def refill(self, population: Population) -> Population:
+        """Population control: add random antibodies up to N."""
+        new = [self._random_antibody() for _ in range(self.params.population - len(population))]
+        return self.select(population + new, self.params.population)
+
+    def weak_mutation(self, population: Population) -> Population:
+        mutants = map(self.hypermutate, population, self.normalised_affinities(population))
+        return self.select([population[0], *mutants], self.params.population)
+
+    def strong_mutation(self, population: Population) -> Population:
+        memory, problem = population[: self.params.memory], self.problem
+        improved = [
+            antibody if problem.budget.spent() else problem.exchanger.slide(antibody) for antibody in memory
+        ]
+        problem.collect(problem.exchanger)
+        return self.select(improved + population[len(memory) :], self.params.population)
+
+    def _random_antibody(self) -> State:
+        if self.params.encoding == "tree":
+            return self.problem.within_reach(random_prim(self.problem.loops, self.rng), self.rng)
+        antibody = self.problem.start
+        for picks in self.fundamental:
+            antibody = self._redraw(antibody, picks)
+        return antibody
+
+    def _redraw(self, antibody: State, picks: list[int]) -> State:
+        """Move an open pick of one fundamental loop to another of its picks, if the state stays radial."""
+        opened = sorted(set(antibody).intersection(picks))
+        for _ in range(_TRIES):
+            old, new = opened[self.rng.integers(len(opened))], picks[self.rng.integers(len(picks))]
+            mutant = tuple(sorted({*antibody, new} - {old}))
+            if (
+                len(mutant) == len(antibody)
+                and self.problem.space.allows(mutant)
+                and self.problem.exchanger.stand_at(mutant)
+            ):
+                return mutant
+        return antibody

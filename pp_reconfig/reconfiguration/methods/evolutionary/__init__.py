@@ -1,0 +1,1 @@
+"""The evolutionary algorithm and its crossovers."""

@@ -1,0 +1,160 @@
+"""The evolutionary algorithm of Cebrian, Romero and Mantovani (2005). Numbers in brackets are its sections."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import cycle, islice, product
+
+import numpy as np
+
+from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.loops import State
+from pp_reconfig.model.options import check_choice, check_number
+from pp_reconfig.reconfiguration.methods.evolutionary.crossover import TopologyCrossover, tie_crossover
+from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search.trees import kruskal, prim, random_prim
+
+Population = list[State]
+
+_SATURATED_MUTATION_RATE = 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evolutionary:
+    """The parameters of the evolutionary algorithm. The defaults are the paper's Table 1 and its group 1."""
+
+    population: int = 120
+    tree_share: float = 0.3  # of the first population, built by Prim and Kruskal
+    tournament: int = 2
+    elitism: bool = True
+    local_elite: float = 0.3  # ETL, as a share of the population
+    global_elite: float = 0.4  # ETG
+    crossover: str = "both"  # or "ties", or "topology"
+    crossover_rates: tuple[float, float] = (0.1, 0.9)
+    mutation_rates: tuple[float, float] = (0.01, 0.5)
+    diversity: float | None = 0.7  # below it the population is saturated; None turns both controls off
+    stall: int = 30  # Nc_max: the generations without progress over which the rates adapt, and then it stops
+    generations: int | None = None  # run this many, in place of that stopping rule
+
+    def __post_init__(self) -> None:
+        check_number("population", self.population, 4, whole=True)
+        check_number("tournament", self.tournament, 1, whole=True)
+        check_number("stall", self.stall, 1, whole=True)
+        check_number("generations", self.generations, 1, whole=True, optional=True)
+        check_number("diversity", self.diversity, 0, 1, optional=True)
+        check_number("local_elite", self.local_elite, 0, 0.75)
+        for name in ("tree_share", "global_elite"):
+            check_number(name, getattr(self, name), 0, 1)
+        for name in ("crossover_rates", "mutation_rates"):
+            rates = getattr(self, name)
+            if not isinstance(rates, tuple | list) or len(rates) != 2:
+                raise InputError(
+                    f"{name} is {rates!r}. Give the lowest and the highest rate, such as (0.1, 0.9)."
+                )
+            check_number(f"The lowest of {name}", rates[0], 0, 1)
+            check_number(f"The highest of {name}", rates[1], rates[0], 1)
+        check_choice("crossover", self.crossover, ("both", "ties", "topology"))
+
+
+def search(problem: ReconfigProblem, params: Evolutionary, rng: np.random.Generator) -> None:
+    evolution = _Population(problem, params, rng)
+    population, stalled, generation = evolution.first_population(), 0, 0
+    while (done := generation / params.generations if params.generations else stalled / params.stall) < 1:
+        if problem.budget.spent():
+            return
+        problem.budget.progress(done, "Evolving")
+        best = problem.best
+        crossover_rate, mutation_rate = _adaptive_rates(params, stalled)
+        selected = evolution.tournament(population)
+        elite = evolution.diversify(evolution.local_elite(population))
+        children = evolution.recombine(elite, selected, crossover_rate)
+        if evolution.is_saturated(children):
+            mutation_rate = _SATURATED_MUTATION_RATE  # [3.10]
+        population = evolution.ranked(
+            elite + evolution.mutate(children[: params.population - len(elite)], mutation_rate)
+        )
+        stalled, generation = stalled + 1 if problem.best == best else 0, generation + 1
+
+
+def _adaptive_rates(params: Evolutionary, stalled: int) -> tuple[float, float]:
+    """[3.7] The longer the best state stands, the less crossover and the more mutation."""
+    share = min(stalled / params.stall, 1)
+    return float(np.interp(1 - share, (0, 1), params.crossover_rates)), float(
+        np.interp(share, (0, 1), params.mutation_rates)
+    )
+
+
+class _Population:
+    def __init__(self, problem: ReconfigProblem, params: Evolutionary, rng: np.random.Generator) -> None:
+        self.problem, self.params, self.rng = problem, params, rng
+        self.global_elite: Population = []
+        self.topology_crossover = TopologyCrossover(problem)
+
+    def ranked(self, population: Population) -> Population:
+        self.problem.score_all(population)
+        return self.problem.ranked(population)
+
+    def first_population(self) -> Population:
+        """[3.1] Minimum spanning trees by resistance, reactance and r² + x², and random trees."""
+        loops, rng = self.problem.loops, self.rng
+        z = self.problem.space.network.edges.z[:, 0][self.problem.space.network.edges.owner[loops.pick_edge]]
+        recipes = list(product((True, False), (z.real, z.imag, abs(z) ** 2)))
+        trees = []
+        for number, (by_prim, exact) in enumerate(
+            islice(cycle(recipes), round(self.params.tree_share * self.params.population))
+        ):
+            weight = exact if number < len(recipes) else exact * rng.uniform(0.5, 1.5, len(exact))
+            first = int(rng.integers(len(loops.junction_start) - 1))
+            trees.append(prim(loops, weight, first) if by_prim else kruskal(loops, weight))
+        trees += [random_prim(loops, rng) for _ in range(self.params.population - len(trees))]
+        return self.ranked([self.problem.within_reach(tree, rng) for tree in trees])
+
+    def tournament(self, population: Population) -> Population:
+        """[3.4.1] The population is ranked, so each game goes to the earliest of its players."""
+        games = self.rng.integers(len(population), size=(len(population), self.params.tournament))
+        return [population[winner] for winner in games.min(axis=1)]
+
+    def local_elite(self, population: Population) -> Population:
+        """[3.4.2] The best of this generation. The distinct best of all generations form the global elite."""
+        if not self.params.elitism:
+            return []
+        elite = population[: round(self.params.local_elite * len(population))]
+        size = round(self.params.global_elite * len(population))
+        self.global_elite = self.problem.ranked(dict.fromkeys(self.global_elite + elite))[:size]
+        return elite
+
+    def is_saturated(self, population: Population) -> bool:
+        """[3.8] Diversity is one less the share of the most frequent state."""
+        threshold = self.params.diversity
+        return threshold is not None and 1 - max(Counter(population).values()) / len(population) < threshold
+
+    def diversify(self, elite: Population) -> Population:
+        """[3.9] Under diversity control, the copies in the local elite give way to members of the global one."""
+        if self.params.diversity is None:
+            return elite
+        return list(dict.fromkeys(elite + self.global_elite))[: len(elite)]
+
+    def recombine(self, elite: Population, selected: Population, rate: float) -> Population:
+        """[3.5] One parent comes from the elite, and the other from the rest."""
+        members = set(elite)
+        rest = [state for state in selected if state not in members] or selected
+        pairs = (len(selected) + 1) // 2
+        children: Population = []
+        for parents in zip(self._draw(elite or selected, pairs), self._draw(rest, pairs), strict=True):
+            by_ties = self.params.crossover == "ties" or (
+                self.params.crossover == "both" and self.rng.random() < 0.5
+            )
+            if self.rng.random() >= rate:
+                children += parents
+            elif by_ties:
+                children += tie_crossover(self.problem, *parents, self.rng)
+            else:
+                children += self.topology_crossover(*parents, self.rng)
+        return [self.problem.within_reach(child, self.rng) for child in children]
+
+    def mutate(self, population: Population, rate: float) -> Population:
+        """[3.6] Close a random tie, and open another branch of its loop."""
+        exchanger, rng = self.problem.exchanger, self.rng
+        return [exchanger.mutate(state, 1, rng) if rng.random() < rate else state for state in population]
+
+    def _draw(self, population: Population, count: int) -> Population:
+        return [population[place] for place in self.rng.integers(len(population), size=count)]

@@ -1,0 +1,1 @@
+"""The moves and kernels that the methods of reconfiguration share."""

@@ -1,0 +1,234 @@
+"""One thread's hands on the kernels: it stands at a state, and moves from there."""
+
+from collections.abc import Sequence
+from functools import cmp_to_key
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.sweep.figures import DIVERGED, FIGURES
+from pp_reconfig.flow.sweep.solver import Solver
+from pp_reconfig.model.loops import State
+from pp_reconfig.model.network import Injections
+from pp_reconfig.reconfiguration.search import exchange, frozen, local
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.runtime.random_streams import stream
+
+_WORK_OF_OFFER = 0.17  # pricing one pick, against solving one node
+_better = getattr(local.better, "py_func", local.better)
+
+
+class Score(NamedTuple):
+    violation: float
+    cost: float
+    operations: int
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def converged(self) -> bool:
+        return self.violation < DIVERGED
+
+    def beats(self, other: "Score") -> bool:
+        return _better(
+            self.violation, self.cost, self.operations - other.operations, other.violation, other.cost
+        )
+
+
+by_merit = cmp_to_key(lambda one, other: -1 if one.beats(other) else int(other.beats(one)))  # type: ignore[attr-defined]
+
+
+class Exchanger:
+    def __init__(self, space: RadialStates, loading: Injections) -> None:
+        self.space, self.loops = space, space.loops
+        self._solver = Solver(space.network, space.circuit, len(space.solver.tree.chords))
+        island_count = len(space.source_start) - 1
+        self._islands = local.SolvedIslands(
+            circuit=space.circuit,
+            loading=loading,
+            tree=self._solver.tree,
+            flow=self._solver.flow,
+            figures=np.zeros((len(loading.weight), FIGURES)),
+            source_start=space.source_start,
+            sources=space.sources,
+            opened=np.zeros(space.loop_count, dtype=np.int64),
+            closed=space.all_closed.copy(),
+            home=np.zeros(space.network.node_count, dtype=np.int32),
+            score=np.full((island_count, 2), np.nan),
+            touched=np.zeros(island_count, dtype=bool),
+            flows=np.zeros(1, dtype=np.int64),
+        )
+        self._tree = exchange.allocate_spanning(self.loops)
+        self._prices = frozen.allocate_prices(self.loops)
+        self._found: list[tuple[int, State, Score]] = []
+        self._frozen: frozen.FrozenCurrents
+        self._frozen_at: State = ()
+        self.work = 0.0  # spent on frozen currents, in nodes solved
+        # The nodes that one exact exchange solves, if the islands are of one size.
+        self.has_islands = island_count > 2
+        self.exchange_work = space.flow_work * len(loading.weight) * min(1, 2 / island_count)
+
+    @property
+    def state(self) -> State:
+        return tuple(sorted(self._tree.opened.tolist()))
+
+    def report(self) -> tuple[list[tuple[int, State, Score]], int]:
+        """Since the last report: each state scored, with the flows solved by then, and all flows."""
+        found, flows = self._found, int(self._islands.flows[0])
+        self._found, self._islands.flows[0] = [], 0
+        return found, flows
+
+    def score_all(self, states: Sequence[State], *, settle: bool = False) -> list[Score]:
+        if not states:
+            return []
+        picks, figures = np.array(states, dtype=np.int64), np.empty((len(states), 2))
+        local.score_states(self.loops, self._islands, picks, figures, settle)
+        scores = list(map(Score, *figures.T.tolist(), self.space.operations(picks).tolist()))
+        self._found += zip(count(self._islands.flows[0].item() - len(states) + 1), states, scores)
+        return scores
+
+    def settle(self, state: State) -> Score:
+        """Solve `state` and stay there: a state near it then needs only the islands solved that differ."""
+        return self.score_all([state], settle=True)[0]
+
+    def stand_at(self, state: State) -> bool:
+        """Take up `state` without solving it. False if it is not radial."""
+        self._tree.opened[:] = state
+        return exchange.span(self.loops, self._tree)
+
+    def loop_picks(self, loop: int) -> list[int]:
+        """The picks around the loop of the `loop`-th open pick of the state taken up."""
+        picks = self._prices.pick
+        return picks[: exchange.loop_picks(self.loops, self._tree, loop, picks)].tolist()
+
+    def neighbours(self, state: State, reach: int = frozen.UNLIMITED) -> list[State]:
+        """The allowed states one exchange away, with the open point moved by up to `reach` picks."""
+        self.stand_at(state)
+        found, spare, added = [], self.space.spare(state), self.loops.pick_operations
+        for loop, tie in enumerate(state):
+            picks, others = self.loop_picks(loop), state[:loop] + state[loop + 1 :]
+            origin, span = picks.index(tie), min(reach, len(picks) // 2)
+            near = {picks[(origin + step) % len(picks)] for step in range(-span, span + 1)} - {tie}
+            found += [
+                tuple(sorted((*others, pick))) for pick in sorted(near) if added[pick] - added[tie] <= spare
+            ]
+        return found
+
+    def freeze(self, state: State) -> float:
+        """Stand at `state` and freeze its currents. Returns the frozen cost for each loop.
+
+        Where the flow has no solution, the currents of a lighter load are scaled up.
+        """
+        self.stand_at(state)
+        loading, closed = self._islands.loading, self.space.all_closed.copy()
+        closed[self.loops.pick_edge[list(state)]] = False
+        paid = (
+            Injections(*(part[loading.weight > 0] for part in loading))
+            if loading.weight.max() > 0
+            else loading
+        )
+        currents = np.zeros((len(paid.weight), len(closed)), dtype=complex)
+        for scale in (1.0, 0.25, 0.02):
+            lighter = paid._replace(load=paid.load * scale, generation=paid.generation * scale)
+            if (solved := self._solver.currents(closed, lighter)) is not None:
+                currents = solved / scale
+                break
+        self._islands.flows[0] += 1
+        self._frozen_at = state
+        self.work += 3 * self.space.flow_work * len(paid.weight)
+        self._frozen = frozen.freeze(self.space.members, self.space.resistance, currents, paid.weight)
+        return max(self._frozen.cost / len(state), 1e-200)
+
+    def rewind(self) -> None:
+        """Go back to the state that was frozen last."""
+        self.stand_at(self._frozen_at)
+        self._frozen.shift[:] = 0
+
+    def region(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """A random loop, and some of those that act on it most."""
+        coupling = np.empty(len(self._tree.opened))
+        frozen.couplings(self.loops, self._tree, self._frozen, int(rng.integers(len(coupling))), coupling)
+        chosen = np.argsort(-coupling * rng.random(len(coupling)))[:size]
+        return chosen[coupling[chosen] >= min(coupling.max(), 1e-300)]
+
+    def anneal(
+        self, hot: float, cold: float, rounds: int, random: np.ndarray, region: np.ndarray | None = None
+    ) -> None:
+        """Anneal all loops, or those of `region`, on the frozen currents."""
+        region = np.arange(len(self._tree.opened)) if region is None else region
+        cooling = (hot, cold, rounds, self.space.spare(self.state), random)
+        self.work += _WORK_OF_OFFER * frozen.anneal(
+            self.loops, self._tree, self._frozen, self._prices, region, *cooling
+        )
+
+    def exchanges_towards(self, target: State) -> list[tuple[int, int]]:
+        """Each (tie to close, pick to open) that leads nearer to `target`, cheapest first by frozen currents."""
+        wanted = np.zeros(len(self.loops.pick_edge), dtype=bool)
+        wanted[list(target)] = True
+        found = np.empty((32 * len(target), 3))
+        found = found[
+            : frozen.price_towards(self.loops, self._tree, self._frozen, wanted, self._prices, found)
+        ]
+        _, loop, pick = found[np.argsort(found[:, 0], kind="stable")].T
+        return list(zip(self._tree.opened[loop.astype(int)].tolist(), pick.astype(int).tolist(), strict=True))
+
+    def take(self, tie: int, pick: int) -> None:
+        """Make one exchange on the frozen currents."""
+        frozen.take(self.loops, self._tree, self._frozen, int(np.argmax(self._tree.opened == tie)), pick)
+
+    def descend(self, state: State, width: int, margin: float, passes: int = 50) -> State:
+        """Exchange while the exact score falls, and note each loop's next-best state at the end.
+
+        A loop tries its `width` cheapest picks, up to a price of `margin` times the frozen cost for
+        each loop. While a limit is broken, no price is too high.
+        """
+        runner_up = np.empty((len(state), 3))
+        score = self.settle(state)
+        for _ in range(passes):
+            scale = self.freeze(state)
+            highest = margin * scale if score.feasible and margin < np.inf else np.inf
+            arguments = (self._frozen, self._prices, width, highest, self.space.spare(state), runner_up)
+            if not local.improve(self.loops, self._islands, self._tree, *arguments):
+                for loop, (pick, violation, cost) in enumerate(runner_up.tolist()):
+                    if pick >= 0:
+                        self._note(
+                            tuple(sorted((*state[:loop], int(pick), *state[loop + 1 :]))), violation, cost
+                        )
+                break
+            state = self.state
+            score = self._note(state, *self._islands.score.sum(axis=0).tolist())
+        return state
+
+    def wander(self, state: State, hot: float, cold: float, steps: int, rng: np.random.Generator) -> State:
+        """The best other state of an exact annealing. Temperatures are shares of the cost for each loop."""
+        self.settle(state)
+        scale, best = self.freeze(state), np.array(state, dtype=np.int64)
+        cooling = (hot * scale, cold * scale, steps, self.space.spare(state), stream(rng))
+        local.wander(self.loops, self._islands, self._tree, self._frozen, self._prices, *cooling, best)
+        return tuple(sorted(best.tolist()))
+
+    def slide(self, state: State) -> State:
+        """Move each open point along its loop while the exact score falls."""
+        self.stand_at(state)
+        self.settle(state)
+        while local.slide(
+            self.loops, self._islands, self._tree, self._prices.pick, self.space.spare(self.state)
+        ):
+            self._note(self.state, *self._islands.score.sum(axis=0).tolist())
+        return self.state
+
+    def mutate(self, state: State, exchanges: int, rng: np.random.Generator) -> State:
+        """Make some random exchanges."""
+        self.stand_at(state)
+        exchange.mutate(
+            self.loops, self._tree, exchanges, self.space.spare(state), self._prices.pick, stream(rng)
+        )
+        return self.state
+
+    def _note(self, state: State, violation: float, cost: float) -> Score:
+        score = Score(violation, cost, int(self.space.operations(state)))
+        self._found.append((self._islands.flows[0].item(), state, score))
+        return score

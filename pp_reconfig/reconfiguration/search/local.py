@@ -1,0 +1,270 @@
+"""Local searches that judge every exchange by the exact sweep.
+
+An *island* is a group of sources that fixed edges join, with all that they supply. Islands do not
+affect each other, so an exchange solves only the one or two that its tie touches.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.sweep.circuit import NODES, Circuit, Phasors, Tree
+from pp_reconfig.flow.sweep.iteration import sweep
+from pp_reconfig.model.loops import Loops
+from pp_reconfig.model.network import Injections
+from pp_reconfig.reconfiguration.search.exchange import SpanningTree, loop_picks, move
+from pp_reconfig.reconfiguration.search.frozen import FrozenCurrents, Prices, pop_cheapest, price_loop, take
+from pp_reconfig.runtime.jit import inlined, kernel, subroutine
+from pp_reconfig.runtime.random_streams import below, uniform
+
+EQUAL_COST = 2e-9  # relative: what the sweep's tolerance cannot tell apart
+EQUAL_VIOLATION = 1e-9
+
+
+class SolvedIslands(NamedTuple):
+    """One state with the score of each of its islands, and all that it takes to solve another."""
+
+    circuit: Circuit
+    loading: Injections
+    tree: Tree
+    flow: Phasors
+    figures: np.ndarray
+    source_start: np.ndarray  # island i has `sources[source_start[i] : source_start[i + 1]]`
+    sources: np.ndarray
+    opened: np.ndarray  # its open picks
+    closed: np.ndarray  # by edge
+    home: np.ndarray  # by node: its island
+    score: np.ndarray  # [island, 2]: violation and cost; NaN until it is solved
+    touched: np.ndarray  # by island: its score is stale
+    flows: np.ndarray  # one cell that counts the states solved
+
+
+@inlined
+def better(violation: float, cost: float, operations: int, old_violation: float, old_cost: float) -> bool:
+    """The order of states: less violation, then less cost, then fewer `operations` (given as a change)."""
+    if abs(violation - old_violation) > EQUAL_VIOLATION * min(violation, old_violation):
+        return violation < old_violation
+    if abs(cost - old_cost) > EQUAL_COST * abs(old_cost):
+        return cost < old_cost
+    return operations < 0
+
+
+@inlined
+def _switch(loops: Loops, islands: SolvedIslands, pick: int, closed: bool) -> None:
+    """Set a pick, and mark the islands at its ends as touched."""
+    edge = loops.pick_edge[pick]
+    islands.closed[edge] = closed
+    islands.touched[islands.home[islands.circuit.far[2 * edge]]] = True
+    islands.touched[islands.home[islands.circuit.far[2 * edge + 1]]] = True
+
+
+@subroutine
+def _solve(islands: SolvedIslands, keep: bool | np.bool_) -> tuple[float, float]:
+    """Solve the touched islands and return the score of the whole state. With `keep`, `islands` stays there."""
+    violation = cost = 0.0
+    for island in range(len(islands.score)):
+        score = islands.score[island, 0], islands.score[island, 1]
+        if islands.touched[island] or np.isnan(score[0]):
+            islands.touched[island] = False
+            sources = islands.sources[islands.source_start[island] : islands.source_start[island + 1]]
+            score = sweep(
+                islands.circuit,
+                islands.closed,
+                sources,
+                islands.loading,
+                islands.tree,
+                islands.flow,
+                islands.figures,
+            )
+            if keep:
+                islands.score[island, 0], islands.score[island, 1] = score
+                for place in range(islands.tree.size[NODES]):
+                    islands.home[islands.tree.order[place]] = island
+        violation, cost = violation + score[0], cost + score[1]
+    islands.flows[0] += 1
+    return violation, cost
+
+
+@kernel
+def score_states(
+    loops: Loops, islands: SolvedIslands, states: np.ndarray, scores: np.ndarray, settle: bool
+) -> None:
+    """The violation and cost of each row of `states`. With `settle`, `islands` moves to each in turn."""
+    closed, edge = islands.closed, loops.pick_edge
+    for row in range(len(states)):
+        state = states[row]
+        for pick in state:
+            if closed[edge[pick]]:
+                _switch(loops, islands, pick, False)
+        for pick in islands.opened:
+            closed[edge[pick]] = True
+        for pick in state:
+            closed[edge[pick]] = False
+        for pick in islands.opened:
+            if closed[edge[pick]]:
+                _switch(loops, islands, pick, True)
+        scores[row, 0], scores[row, 1] = _solve(islands, settle)
+        for loop in range(len(state)):
+            closed[edge[state[loop]]] = True
+            islands.opened[loop] = state[loop] if settle else islands.opened[loop]
+        for pick in islands.opened:
+            closed[edge[pick]] = False
+
+
+@subroutine
+def attempt(loops: Loops, islands: SolvedIslands, tie: int, pick: int) -> tuple[float, float]:
+    """The score that closing `tie` and opening `pick` would give."""
+    _switch(loops, islands, tie, True)
+    islands.closed[loops.pick_edge[pick]] = False
+    score = _solve(islands, np.bool_(False))
+    islands.closed[loops.pick_edge[tie]], islands.closed[loops.pick_edge[pick]] = False, True
+    return score
+
+
+@subroutine
+def commit(loops: Loops, islands: SolvedIslands, tie: int, pick: int, violation: float, cost: float) -> int:
+    """Make an exchange whose attempt gave this score, and return the operations that it adds."""
+    _switch(loops, islands, tie, True)
+    islands.closed[loops.pick_edge[pick]] = False
+    for loop in range(len(islands.opened)):
+        if islands.opened[loop] == tie:
+            islands.opened[loop] = pick
+    if len(islands.score) > 1:
+        _solve(islands, np.bool_(True))
+    else:
+        islands.score[0, 0], islands.score[0, 1], islands.touched[0] = violation, cost, False
+    return loops.pick_operations[pick] - loops.pick_operations[tie]
+
+
+@inlined
+def total(islands: SolvedIslands) -> tuple[float, float]:
+    violation = cost = 0.0
+    for island in range(len(islands.score)):
+        violation, cost = violation + islands.score[island, 0], cost + islands.score[island, 1]
+    return violation, cost
+
+
+@kernel
+def improve(
+    loops: Loops,
+    islands: SolvedIslands,
+    tree: SpanningTree,
+    frozen: FrozenCurrents,
+    prices: Prices,
+    width: int,
+    margin: float,
+    spare: int,
+    runner_up: np.ndarray,
+) -> int:
+    """One pass over the loops, making in each the first exchange that is better. Returns how many it made.
+
+    It tries at most `width` picks a loop, cheapest first, and none priced above `margin`.
+    `runner_up` gets each loop's best rejected exchange of another cost, as (pick, violation, cost).
+    """
+    violation, cost = total(islands)
+    made = 0
+    for loop in range(len(tree.opened)):
+        tie, count = tree.opened[loop], price_loop(loops, tree, frozen, loop, spare, prices)
+        runner_up[loop, 0] = -1
+        for _ in range(width):
+            pick, price = pop_cheapest(prices, count)
+            if pick < 0 or price > margin:
+                break
+            new_violation, new_cost = attempt(loops, islands, tie, pick)
+            if better(
+                new_violation,
+                new_cost,
+                loops.pick_operations[pick] - loops.pick_operations[tie],
+                violation,
+                cost,
+            ):
+                spare -= commit(loops, islands, tie, pick, new_violation, new_cost)
+                take(loops, tree, frozen, loop, pick)
+                violation, cost, made = new_violation, new_cost, made + 1
+                break
+            if price != 0 and (
+                runner_up[loop, 0] < 0
+                or better(new_violation, new_cost, 0, runner_up[loop, 1], runner_up[loop, 2])
+            ):
+                runner_up[loop, 0], runner_up[loop, 1], runner_up[loop, 2] = pick, new_violation, new_cost
+    return made
+
+
+@kernel
+def wander(
+    loops: Loops,
+    islands: SolvedIslands,
+    tree: SpanningTree,
+    frozen: FrozenCurrents,
+    prices: Prices,
+    hot: float,
+    cold: float,
+    steps: int,
+    spare: int,
+    random: np.ndarray,
+    best: np.ndarray,
+) -> None:
+    """Anneal on the exact cost plus a penalty on the violation, and leave the best state met in `best`.
+
+    The penalty rises while the walk breaks a limit and falls while it does not, which keeps it
+    near the border, where the optimum of a binding limit lies. The temperature includes a share of the
+    penalty paid, so that the walk also climbs out of a local minimum of the violation.
+    """
+    violation, cost = total(islands)
+    least_violation, least_cost, least_spare = np.inf, np.inf, spare
+    penalty = 100 * hot / max(min(violation, 1.0), 1e-3)
+    for step in range(steps):
+        loop = below(random, len(tree.opened))
+        tie, count = tree.opened[loop], price_loop(loops, tree, frozen, loop, spare, prices)
+        pick = -1
+        for _ in range(
+            int(count ** (uniform(random) ** (1 if violation > 0 else 2)))
+        ):  # mostly the cheapest, sometimes any
+            pick = pop_cheapest(prices, count)[0]
+        if pick < 0:
+            continue
+        new_violation, new_cost = attempt(loops, islands, tie, pick)
+        new_spare = spare - loops.pick_operations[pick] + loops.pick_operations[tie]
+        if least_cost == np.inf or better(
+            new_violation, new_cost, least_spare - new_spare, least_violation, least_cost
+        ):
+            least_violation, least_cost, least_spare = new_violation, new_cost, new_spare
+            for other in range(len(best)):
+                best[other] = pick if other == loop else tree.opened[other]
+        temperature = hot * (cold / hot) ** (step / steps) + 0.05 ** (step / steps) * penalty * violation
+        if new_cost - cost + penalty * (new_violation - violation) <= -temperature * np.log(
+            1 - uniform(random)
+        ):
+            spare -= commit(loops, islands, tie, pick, new_violation, new_cost)
+            take(loops, tree, frozen, loop, pick)
+            violation, cost = new_violation, new_cost
+        factor = np.exp((1 if violation > 0 else -1) * 0.1 / len(best))
+        penalty = min(max(penalty * factor, cold), 1e9 * hot)
+
+
+@kernel
+def slide(loops: Loops, islands: SolvedIslands, tree: SpanningTree, picks: np.ndarray, spare: int) -> int:
+    """Move each open point along its loop, either way, while the score falls. Returns the moves made."""
+    violation, cost = total(islands)
+    made = 0
+    for loop in range(len(tree.opened)):
+        count = loop_picks(loops, tree, loop, picks)
+        origin = 0
+        while picks[origin] != tree.opened[loop]:
+            origin += 1
+        for direction in (1, -1):
+            for distance in range(1, count):
+                tie, pick = tree.opened[loop], picks[(origin + direction * distance) % count]
+                added = loops.pick_operations[pick] - loops.pick_operations[tie]
+                if added > spare:
+                    break
+                new_violation, new_cost = attempt(loops, islands, tie, pick)
+                if better(new_violation, new_cost, added, violation, cost):
+                    spare -= commit(loops, islands, tie, pick, new_violation, new_cost)
+                    move(loops, tree, loop, pick)
+                    violation, cost, made = new_violation, new_cost, made + 1
+                elif better(violation, cost, 0, new_violation, new_cost):
+                    break  # past a pick of equal score it goes on: no load lies between them
+            if tree.opened[loop] != picks[origin]:
+                break
+    return made

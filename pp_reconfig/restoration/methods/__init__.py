@@ -1,0 +1,1 @@
+"""What `method=` names in `restore`."""

@@ -1,0 +1,1 @@
+"""The kernels that the methods of restoration share."""

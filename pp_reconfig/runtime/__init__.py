@@ -1,0 +1,1 @@
+"""How work is run: budgets, interrupts, compilation, random streams and workers."""

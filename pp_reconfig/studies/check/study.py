@@ -1,0 +1,201 @@
+"""`check`: what the tool sees in a grid, before any search."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.convert import convert_what_is_modelled
+from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.adapters.grid import Grid, Signature, is_net
+from pp_reconfig.model.errors import ReconfigError, counted
+from pp_reconfig.model.limits import Limits, as_limits, violation_table
+from pp_reconfig.model.network import Network
+from pp_reconfig.model.scope import describe_loop, in_parallel
+from pp_reconfig.plots import grid as grid_plot
+from pp_reconfig.plots import voltage as voltage_plot
+from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.plots.scene import Scene
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.result import Findings, Run, power_text
+from pp_reconfig.studies.common.switching import extremes_text
+from pp_reconfig.studies.common.verification import Verifier
+from pp_reconfig.studies.reconfigure.result import feeder_loads
+
+_COLUMNS = {
+    "sources": ["bus", "vn_kv", "vm_pu"],
+    "feeders": ["element", "index", "name", "buses", "load_mva", "loading_percent"],
+    "switches": ["element", "index", "name", "closed", "movable", "reason"],
+    "staying_loops": ["elements"],
+    "dead_parts": ["buses", "load_mw"],
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Inspection(Findings):
+    """A grid as the studies see it. Where it cannot be read at all, only `unsupported` has rows."""
+
+    unsupported: pd.DataFrame  # each problem that stops a study
+    sources: pd.DataFrame
+    feeders: pd.DataFrame
+    switches: pd.DataFrame  # whether each may move, and why not
+    staying_loops: pd.DataFrame
+    dead_parts: pd.DataFrame
+    loss_mw: float = np.nan
+    min_vm_pu: float = np.nan
+    max_loading_percent: float = np.nan
+    _space: RadialStates | None = None
+
+    _title = "Check"
+    _tables_in_summary = ("unsupported", "sources", "feeders", "staying_loops", "dead_parts")
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the grid can be studied, and meets every limit as given."""
+        return self.unsupported.empty and self.violations.empty
+
+    def _verdict(self) -> str:
+        if len(self.unsupported):
+            return f"CANNOT BE STUDIED, {counted(len(self.unsupported), 'problem')}"
+        return "can be studied; " + (
+            "all limits met" if self.feasible else f"{counted(len(self.violations), 'violation')} as given"
+        )
+
+    def _facts(self) -> dict[str, str]:
+        if self._space is None:
+            return {}
+        space, movable = self._space, self.switches.movable
+        locked = ", ".join(
+            f"{count:,} {reason}" for reason, count in self.switches.reason[~movable].value_counts().items()
+        )
+        closed_loops = space.loop_count - int((space.loops.pick_operations < 0).sum())
+        flow = {"Loss": power_text(self.loss_mw), **extremes_text(self.min_vm_pu, self.max_loading_percent)}
+        supply = f"on {counted(len(self.feeders), 'feeder')} from {counted(len(self.sources), 'source')}"
+        choices = f"{space.loop_count} to choose an open point on ({closed_loops} closed today)"
+        return {
+            "Buses": f"{space.network.bus_count:,}, {supply}",
+            "Movable": f"{counted(int(movable.sum()), 'switch')}, {(movable & ~self.switches.closed).sum()} open",
+            "Not movable": locked or "none",
+            "Loops": f"{choices}, {len(self.staying_loops)} that stay",
+            **({} if np.isnan(self.loss_mw) else flow),
+        }
+
+    def _all_facts(self) -> dict[str, str]:
+        return {label: text for label, text in super()._all_facts().items() if label != "Method"}
+
+    def _pictures(self) -> dict[str, Callable[..., Any]]:
+        if self._space is None:
+            return {}
+        network = self._space.network
+        scene, closed = Scene(network), network.edges.closed
+
+        def plot_grid(ax: Axes) -> Figure:
+            return grid_plot.plot_grid(scene, closed, closed, "As given", ax)
+
+        def plot_voltage(ax: Axes) -> Figure:
+            return voltage_plot.plot_voltage(scene, closed, None, network.loading, "Voltage as given", ax)
+
+        return {"Grid as given": plot_grid, "Voltage along the feeders": plot_voltage}
+
+
+def check(
+    grid: Grid, *, limits: Limits | None = None, controllable: Mapping[int, bool] | None = None
+) -> Inspection:
+    """List a grid's sources, feeders, switches, loops that stay, dead parts, violations and problems.
+
+    A problem that would be an error in a study is a row of `unsupported` here.
+    """
+    budget = Budget()
+    adapted, problems = convert_what_is_modelled(grid, as_limits(limits), controllable)
+    fields: dict[str, Any] = {name: pd.DataFrame(columns=columns) for name, columns in _COLUMNS.items()}
+    fields |= {"violations": violation_table(), "notes": ()}
+    verification = "no flow was run"
+    if adapted is not None:
+        space = RadialStates(adapted.network)
+        fields |= _structure(space) | {
+            "notes": ("The figures leave out what is not modelled.",) * bool(problems)
+        }
+        judge = Verifier(adapted, space.solver)
+        try:
+            fields |= _flow(adapted, judge)
+        except ReconfigError as error:
+            problems.append(str(error))
+        verification = judge.sentence()
+    run = Run(
+        signature=adapted.signature if adapted else Signature(is_net(grid), {}),
+        grid_name=adapted.name if adapted else "",
+        method="check",
+        parameters=None,
+        limits=as_limits(limits),
+        options={"controllable": controllable},
+        elapsed_s=budget.elapsed_s,
+        verification=verification,
+    )
+    return Inspection(**fields, unsupported=pd.DataFrame({"problem": problems}, dtype=object), _run=run)
+
+
+def _flow(grid: ConvertedGrid, judge: Verifier) -> dict[str, Any]:
+    verdict = judge.verify(grid.network.edges.closed, solved=judge.as_given())
+    return {
+        "violations": violation_table(verdict.violations),
+        "loss_mw": verdict.loss_mw,
+        "min_vm_pu": float(np.nanmin(verdict.vm_pu)),
+        "max_loading_percent": verdict.max_loading_percent,
+    }
+
+
+def _structure(space: RadialStates) -> dict[str, Any]:
+    network, closed = space.network, space.network.edges.closed
+    sources = (network.nodes.bus[network.sources], network.nodes.base_kv[network.sources])
+    setpoints = network.loading.setpoint[0, network.plants.is_source]
+    feeder = space.feeders.of_nodes(closed)[: network.bus_count]
+    feeders = feeder_loads(space, network.loading, closed)
+    return {
+        "sources": pd.DataFrame(dict(zip(_COLUMNS["sources"], (*sources, setpoints), strict=True))),
+        "feeders": feeders.assign(buses=np.bincount(feeder[feeder >= 0], minlength=len(feeders)))[
+            _COLUMNS["feeders"]
+        ],
+        "switches": _switches(space),
+        "staying_loops": pd.DataFrame(
+            {"elements": [describe_loop(network, loop) for loop in space.scope.staying]}, dtype=object
+        ),
+        "dead_parts": _dead_parts(network, space.scope.supplied),
+        "_space": space,
+    }
+
+
+def _switches(space: RadialStates) -> pd.DataFrame:
+    edges, free = space.network.edges, space.scope.free.copy()
+    free[space.scope.followers[:, 1]] = True
+    reasons = {
+        "": free,
+        "on a transformer": ~edges.movable & edges.is_transformer[edges.owner],
+        "locked or at high voltage": ~edges.movable,
+        "between parallel circuits": in_parallel(space.network),
+    }
+    reason = np.select(list(reasons.values()), list(reasons), "at a dead part")
+    columns = (
+        edges.element.astype(object),
+        edges.index,
+        edges.name,
+        edges.closed,
+        free,
+        reason.astype(object),
+    )
+    return pd.DataFrame(dict(zip(_COLUMNS["switches"], columns, strict=True)))[edges.switchable].reset_index(
+        drop=True
+    )
+
+
+def _dead_parts(network: Network, supplied: np.ndarray) -> pd.DataFrame:
+    dead = np.flatnonzero(~supplied[: network.bus_count])
+    buses = pd.DataFrame(
+        {"bus": network.nodes.bus[dead], "load_mw": network.loading.load[0, dead].real * network.base_mva}
+    )
+    parts = buses.groupby(network.parts(network.edges.closed)[dead])
+    return pd.DataFrame(
+        [(part.bus.tolist(), part.load_mw.sum()) for _, part in parts], columns=_COLUMNS["dead_parts"]
+    )

@@ -1,0 +1,1 @@
+"""What all studies share: the result, its text and its verification."""

@@ -1,0 +1,119 @@
+"""An answer step by step over a period: which steps Newton-Raphson verifies, and the figures of all."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.flow.sweep.figures import LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, VIOLATION
+from pp_reconfig.model.errors import counted, listing
+from pp_reconfig.model.limits import VIOLATION_COLUMNS
+from pp_reconfig.reconfiguration.period import Period, critical_steps
+from pp_reconfig.studies.common.verification import Verifier
+
+_MOST_VIOLATED = 8  # steps that are verified for being the worst
+
+
+class StepRecord:
+    def __init__(
+        self, period: Period, judge: Verifier, closed: Sequence[np.ndarray], figures: np.ndarray
+    ) -> None:
+        """`closed` and `figures` have the switch states and the sweep's figures of each step."""
+        self._period, self._judge, self._closed = period, judge, closed
+        self._demand, self._base_mva = period.timeline.demand, period.space.network.base_mva
+        self._figures, self._solved = figures, ~np.isnan(figures[:, LOSS])
+        self._loss_mw = figures[:, LOSS] * self._base_mva
+        self._violations: dict[int, list[tuple]] = {}  # by verified step
+
+    def verify(self, *, everything: bool, also: Sequence[int] = ()) -> None:
+        """Newton-Raphson solves the critical steps and a sample, or all. Its loss replaces the sweep's."""
+        solved, violation = np.flatnonzero(self._solved), self._figures[:, VIOLATION]
+        worst = sorted(solved[violation[solved] > 0], key=lambda step: -violation[step])[:_MOST_VIOLATED]
+        sample = np.random.default_rng(0).permutation(solved)[: int(np.log10(max(len(solved), 10)) ** 2)]
+        chosen = solved if everything else [*critical_steps(self._figures), *worst, *sample, *also]
+        steps = [int(step) for step in dict.fromkeys(chosen) if self._solved[step]]
+        for number, step in enumerate(steps):
+            self._period.budget.progress(number / len(steps), "Verifying")
+            if everything and number > _MOST_VIOLATED and self._period.budget.interrupted():
+                break
+            verdict = self._judge.verify(self._closed[step], step)
+            self._loss_mw[step], self._violations[step] = verdict.loss_mw, verdict.violations
+
+    def fields(self, more_violations: Sequence[tuple] = ()) -> dict[str, Any]:
+        """The fields that results over a period share."""
+        hours, price = self._demand.hours, self._demand.price_per_mwh
+        initial_mw = self._period.given[:, LOSS] * self._base_mva
+        steps = self._steps(initial_mw)
+        energy, initial_energy = (float(np.nansum(loss * hours)) for loss in (self._loss_mw, initial_mw))
+        return {
+            "loss_mw": energy / (hours[self._solved].sum() or np.nan),
+            "initial_loss_mw": initial_energy / (hours[self._period.sound].sum() or np.nan),
+            "energy_loss_mwh": energy,
+            "initial_energy_loss_mwh": initial_energy,
+            "cost": float(np.nansum(self._loss_mw * hours * price)),
+            "initial_cost": float(np.nansum(initial_mw * hours * price)),
+            "min_vm_pu": float(steps.min_vm_pu.min()),
+            "max_loading_percent": float(steps.max_loading_percent.max()),
+            "steps": steps,
+            "binding_steps": self._binding(steps),
+            "violations": pd.DataFrame(
+                [*self._worst_violations(), *more_violations], columns=[*VIOLATION_COLUMNS, "step"]
+            ),
+        }
+
+    def notes(self) -> list[str]:
+        labels, notes = self._demand.steps, list(self._demand._notes)
+        unsolved = {"the answer": ~self._solved, "the grid as given": np.isnan(self._period.given[:, LOSS])}
+        for subject, steps in unsolved.items():
+            if steps.any():
+                notes.append(
+                    f"The power flow of {subject} does not converge at step {listing(labels[steps])}. "
+                    "Its energy and cost leave that out."
+                )
+        if broken := int((self._figures[self._solved, VIOLATION] > 0).sum()):
+            notes.append(
+                f"Limits are broken at {counted(broken, 'step')}. The violations are those of the worst."
+            )
+        return notes
+
+    def _steps(self, initial_mw: np.ndarray) -> pd.DataFrame:
+        figures, is_rated = self._figures, np.isfinite(self._period.space.network.edges.rating).any()
+        columns = {
+            "hours": self._demand.hours,
+            "price_per_mwh": self._demand.price_per_mwh,
+            "initial_loss_mw": initial_mw,
+            "loss_mw": self._loss_mw,
+            "min_vm_pu": figures[:, MIN_VM],
+            "max_vm_pu": figures[:, MAX_VM],
+            "max_loading_percent": figures[:, MAX_LOADING] if is_rated else np.nan,
+            "feasible": figures[:, VIOLATION] == 0,
+            "verified": np.isin(np.arange(len(figures)), list(self._violations)),
+        }
+        return pd.DataFrame(columns, index=self._demand.steps)
+
+    def _binding(self, steps: pd.DataFrame) -> pd.DataFrame:
+        """The step nearest to a limit, or furthest beyond one, and the steps of each extreme."""
+        reasons = {
+            "nearest to a limit"
+            if steps.feasible[self._solved].all()
+            else "furthest beyond a limit": -self._figures[:, MARGIN],
+            "lowest voltage": -self._figures[:, MIN_VM],
+            "highest voltage": self._figures[:, MAX_VM],
+            "highest loading": self._figures[:, MAX_LOADING],
+        }
+        found: dict[int, list[str]] = {}
+        for reason, values in reasons.items() if self._solved.any() else ():
+            if np.nanmax(values) > np.nanmin(values) or not found:
+                found.setdefault(int(np.nanargmax(values)), []).append(reason)
+        table = steps.iloc[list(found)][["min_vm_pu", "max_vm_pu", "max_loading_percent"]]
+        return table.assign(reason=[", ".join(texts) for texts in found.values()])
+
+    def _worst_violations(self) -> list[tuple]:
+        labels = self._demand.steps
+        rows = [(*row, labels[step]) for step, found in self._violations.items() for row in found]
+        worst = {(*row[:3], row[4]): row for row in sorted(rows, key=lambda row: abs(row[3] - row[4]))}
+        unsolved = [
+            ("step", int(step), "converged", 0.0, 1.0, labels[step]) for step in np.flatnonzero(~self._solved)
+        ]
+        return [*(worst[key] for key in sorted(worst)), *unsolved]

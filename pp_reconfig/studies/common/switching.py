@@ -1,0 +1,110 @@
+"""What the studies that move switches share: their sheet of operations, their drawing and their `apply`."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.converted import ConvertedGrid, state_changes
+from pp_reconfig.adapters.grid import Change
+from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.plots import grid as grid_plot
+from pp_reconfig.plots import voltage as voltage_plot
+from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.plots.scene import Scene
+from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.result import Result, Run
+
+OPERATION_COLUMNS = ["element", "index", "name", "action", "min_vm_pu", "max_loading_percent", "note"]
+
+
+def operation_row(
+    network: Network, edge: int, closes: bool, min_vm_pu: float, loading: float, note: str
+) -> tuple:
+    """A row under `OPERATION_COLUMNS`. In a grid without ratings, the loading is missing."""
+    edges = network.edges
+    name = None if pd.isna(edges.name[edge]) else edges.name[edge]
+    shown = loading if np.isfinite(edges.rating).any() else np.nan
+    return (
+        str(edges.element[edge]),
+        int(edges.index[edge]),
+        name,
+        "close" if closes else "open",
+        min_vm_pu,
+        shown,
+        note,
+    )
+
+
+def operation_table(rows: Iterable[tuple]) -> pd.DataFrame:
+    kinds = {"index": np.int64, "min_vm_pu": float, "max_loading_percent": float}
+    return pd.DataFrame(list(rows), columns=OPERATION_COLUMNS).astype(kinds)
+
+
+def extremes_text(min_vm_pu: float, max_loading_percent: float) -> dict[str, str]:
+    """Two headline facts."""
+    loading = {"Highest loading": f"{max_loading_percent:.1f} %"} if max_loading_percent >= 0 else {}
+    return {"Lowest voltage": f"{min_vm_pu:.4f} pu", **loading}
+
+
+def describe_run(
+    grid: ConvertedGrid, method: tuple[str, object], options: dict, budget: Budget, verification: str
+) -> Run:
+    """The `Run` of a study that ends now. `method` is what `resolve_method` gave."""
+    return Run(
+        signature=grid.signature,
+        grid_name=grid.name,
+        method=method[0],
+        parameters=method[1],
+        limits=grid.limits,
+        options=options,
+        elapsed_s=budget.elapsed_s,
+        verification=verification,
+    )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SwitchingResult(Result):
+    operations: pd.DataFrame
+    _network: Network
+    _closed: np.ndarray  # by edge, in the answer
+    _loading: Injections | None = None  # the step that voltages are drawn at, if not the grid's own demand
+
+    _after: ClassVar[str] = "After"  # the title of the picture of `_closed`
+
+    def plot_grid(self, ax: Axes | None = None, *, before: bool = False) -> Figure:
+        """The grid after switching, or `before`: a colour for each feeder, with open points and changed switches."""
+        given = self._network.edges.closed
+        states, title = ((given, self._closed), "Before") if before else ((self._closed, given), self._after)
+        return grid_plot.plot_grid(self._scene, *states, title, ax, before=before, faults=self._faults())
+
+    def plot_voltage(self, ax: Axes | None = None) -> Figure:
+        """The voltage along each feeder against the limits. Over a demand, at the heaviest step."""
+        title = "Voltage along the feeders" + (", at the heaviest step" if self._loading else "")
+        loading, given = self._loading or self._network.loading, self._network.edges.closed
+        return voltage_plot.plot_voltage(self._scene, self._closed, given, loading, title, ax)
+
+    @cached_property
+    def _scene(self) -> Scene:
+        return Scene(self._network)
+
+    def _faults(self) -> tuple[Sequence[int], Sequence[int]]:
+        """The faulted edges and nodes."""
+        return (), ()
+
+    def _pictures(self) -> dict[str, Callable[..., Any]]:
+        return {
+            "Grid before": partial(self.plot_grid, before=True),
+            "Grid after": self.plot_grid,
+            "Voltage along the feeders": self.plot_voltage,
+        }
+
+    def _changes(self) -> list[Change]:
+        return self._changes_for(self._closed)
+
+    def _changes_for(self, closed: np.ndarray) -> list[Change]:
+        edges = self._network.edges
+        return state_changes(edges, closed, np.flatnonzero(edges.movable | (closed != edges.closed)))

@@ -1,0 +1,81 @@
+"""Verification: Newton-Raphson solves a state again, and must agree with the sweep."""
+
+import numpy as np
+
+from pp_reconfig.adapters.converted import ConvertedGrid, Verdict
+from pp_reconfig.flow.sweep.figures import LOSS
+from pp_reconfig.flow.sweep.solver import Solver
+from pp_reconfig.model.errors import ConvergenceError, VerificationError, counted, listing
+from pp_reconfig.model.timeline import Timeline
+
+_AGREEMENT = 1e-5  # in per unit of voltage, and as a share of the loss
+
+
+class Verifier:
+    def __init__(self, grid: ConvertedGrid, solver: Solver, timeline: Timeline | None = None) -> None:
+        self.grid, self._solver, self._timeline = grid, solver, timeline
+        self._flows, self._gap_pu, self._newton_alone = 0, 0.0, False
+
+    def as_given(self) -> Verdict:
+        """The grid before any switching. The sweep need not solve it, as it may be heavily meshed."""
+        verdict = self.grid.solve(self.grid.network.edges.closed)
+        if verdict is None:
+            raise ConvergenceError(
+                f"The grid as given does not converge under {self.grid.judge}. Check the units of its loads "
+                "and impedances; for a net, pandapower's diagnostic helps."
+            )
+        return verdict
+
+    def verify(
+        self, closed: np.ndarray, step: int | None = None, *, solved: Verdict | None = None
+    ) -> Verdict:
+        """Newton's figures for a state, at the grid's own demand or at a step of the timeline.
+
+        `solved` saves the flow where the caller has just had it.
+        """
+        timeline, network = None if step is None else self._timeline, self.grid.network
+        if timeline is None or step is None:
+            verdict, loading, when = solved or self.grid.solve(closed), network.loading, ""
+        else:
+            verdict, loading = (
+                self.grid.solve(closed, timeline.cells(step)),
+                timeline.loading(np.array([step])),
+            )
+            when = f" at step {timeline.demand.steps[step]}"
+        loss_mw = self._solver.figures(closed, loading)[0, LOSS] * network.base_mva
+        if verdict is not None and verdict is solved and np.isnan(loss_mw):
+            self._newton_alone = True  # the grid as given, such as a transmission grid, needs no sweep
+            return verdict
+        if verdict is None or np.isnan(loss_mw):
+            failed = self.grid.judge if verdict is None else "The sweep"
+            raise ConvergenceError(
+                f"{failed} does not converge on the answer{when}. The grid is near voltage collapse."
+            )
+        vm_pu = abs(self._solver.voltages()[: network.bus_count])
+        differing = np.isnan(vm_pu) != np.isnan(verdict.vm_pu)
+        if differing.any():
+            raise self._disagreement(f"whether bus {listing(network.nodes.bus[differing])} has supply{when}")
+        gap_pu = float(np.nanmax(abs(vm_pu - verdict.vm_pu)))
+        slack_mw = self.grid.tolerance_mva * network.bus_count
+        if (
+            gap_pu > _AGREEMENT + slack_mw / network.base_mva
+            or abs(loss_mw - verdict.loss_mw) > _AGREEMENT * abs(loss_mw) + slack_mw
+        ):
+            raise self._disagreement(
+                f"the flow{when}: {verdict.loss_mw:.6g} and {loss_mw:.6g} MW of loss, {gap_pu:.1e} pu apart"
+            )
+        self._flows, self._gap_pu = self._flows + 1, max(self._gap_pu, gap_pu)
+        return verdict
+
+    def sentence(self) -> str:
+        """How the answer was verified, for `Run.verification`."""
+        if not self._flows:
+            alone = f"the figures are from {self.grid.judge} alone: the sweep does not converge on this grid"
+            return alone if self._newton_alone else "no flow converged"
+        return f"{self.grid.judge} agrees within {self._gap_pu:.0e} pu, on {counted(self._flows, 'flow')}"
+
+    def _disagreement(self, subject: str) -> VerificationError:
+        return VerificationError(
+            f"{self.grid.judge} and the sweep disagree on {subject}. The answer is withheld. "
+            "The grid uses something that the sweep does not model; please report it."
+        )

@@ -1,0 +1,75 @@
+"""The result of `dispatch_reactive`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.grid import Change
+from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.plots.convergence import plot_convergence
+from pp_reconfig.plots.setpoints import plot_setpoints
+from pp_reconfig.studies.common.result import Result, change_text
+
+
+def changes_of(setpoints: pd.DataFrame) -> list[Change]:
+    return [Change(*row) for row in setpoints[["element", "index", "variable", "after"]].to_numpy(object)]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class DispatchResult(Result):
+    """Setpoints with their loss, as the grid's own power flow gives it.
+
+    Attributes:
+        setpoints: Each control's `element`, `index` and `variable`, with its value `before` and `after`.
+        unused: The `element` and `index` of what could not be a control, with the `reason`.
+        history: `evaluations`, `loss_mw` and `feasible` at each improvement.
+        evaluations: The power flows of the search. Ipopt's iterations are not among them.
+    """
+
+    loss_mw: float
+    initial_loss_mw: float
+    setpoints: pd.DataFrame
+    unused: pd.DataFrame
+    history: pd.DataFrame
+    evaluations: int
+    _names: tuple[str, ...]
+    _ranges: np.ndarray  # (setpoint, 2): the lowest and the highest value
+
+    _title = "Reactive dispatch"
+    _tables_in_summary = ("setpoints",)
+
+    def plot_setpoints(self, ax: Axes | None = None) -> Figure:
+        """Each setpoint before and after, within its range."""
+        return plot_setpoints(self.setpoints, self._ranges, ax)
+
+    def plot_convergence(self, ax: Axes | None = None) -> Figure:
+        """The loss of the best answer against the power flows spent."""
+        return plot_convergence(self.history, ax)
+
+    def _changes(self) -> list[Change]:
+        return changes_of(self.setpoints)
+
+    def _facts(self) -> dict[str, str]:
+        moved = (self.setpoints["before"] != self.setpoints["after"]).sum()
+        return {
+            "Loss": change_text(self.initial_loss_mw, self.loss_mw),
+            "Setpoints": f"{moved} of {len(self.setpoints)} change",
+        }
+
+    def _pictures(self) -> dict[str, Callable[..., Any]]:
+        return {"Setpoints before and after": self.plot_setpoints, "Convergence": self.plot_convergence}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        named = self.setpoints.copy()
+        named.insert(2, "name", self._names)
+        return super()._tables() | {"setpoints": named}
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        """Only the setpoints that change."""
+        tables = {
+            name: t[t["before"] != t["after"]] if "after" in t else t for name, t in super()._shown().items()
+        }
+        return {name: table for name, table in tables.items() if len(table)}

@@ -1,0 +1,246 @@
+"""The result of `reconfigure`, and the tables in it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.model.errors import counted, listing
+from pp_reconfig.model.network import Injections
+from pp_reconfig.plots import convergence as convergence_plot
+from pp_reconfig.plots import savings as savings_plot
+from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.plots.timeline import plot_losses
+from pp_reconfig.reconfiguration.sequence import Operation, Sequencer
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.studies.common.result import Run, change_text, power_text
+from pp_reconfig.studies.common.switching import (
+    SwitchingResult,
+    extremes_text,
+    operation_row,
+    operation_table,
+)
+from pp_reconfig.studies.reconfigure.answers import Answer
+from pp_reconfig.studies.reconfigure.bound import bound_fields, bound_notes
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Reconfiguration(SwitchingResult):
+    """The best radial state. Over a demand, the two losses are means, and the fields from `cost` on are set."""
+
+    loss_mw: float
+    initial_loss_mw: float
+    min_vm_pu: float
+    max_loading_percent: float
+    savings: pd.DataFrame  # what the first operations bring
+    alternatives: pd.DataFrame
+    feeders: pd.DataFrame
+    history: pd.DataFrame
+    lower_bound_mw: float | None = None  # these two by method "exact"
+    gap: float | None = None
+    cost: float | None = None
+    initial_cost: float | None = None
+    energy_loss_mwh: float | None = None
+    initial_energy_loss_mwh: float | None = None
+    steps: pd.DataFrame | None = None
+    binding_steps: pd.DataFrame | None = None
+
+    _title = "Reconfiguration"
+    _tables_in_summary = ("operations", "savings", "binding_steps", "alternatives")
+
+    def plot_savings(self, ax: Axes | None = None) -> Figure:
+        """How much of the saving the first operations bring."""
+        return savings_plot.plot_savings(self.savings, ax)
+
+    def plot_convergence(self, ax: Axes | None = None) -> Figure:
+        """The best state so far, against the power flows solved."""
+        return convergence_plot.plot_convergence(self.history, ax)
+
+    def _pictures(self) -> dict[str, Callable[..., Any]]:
+        pictures = {"Saving against operations": self.plot_savings, "Convergence": self.plot_convergence}
+        if self.steps is not None:
+            pictures["Loss at each step"] = partial(plot_losses, self.steps)
+        return super()._pictures() | pictures
+
+    def _facts(self) -> dict[str, str]:
+        facts = (
+            {"Loss": change_text(self.initial_loss_mw, self.loss_mw)}
+            if self.steps is None
+            else period_facts(self)
+        )
+        if self.lower_bound_mw is not None and self.gap is not None:
+            facts["Lower bound"] = f"{power_text(self.lower_bound_mw)} (gap {self.gap * 100:.3f} %)"
+        facts |= extremes_text(self.min_vm_pu, self.max_loading_percent)
+        if self.feeders.load_mva.count() > 1:
+            spans = (
+                f"{load.min():.3g} to {load.max():.3g} MVA"
+                for load in (self.feeders.initial_load_mva, self.feeders.load_mva)
+            )
+            facts["Feeder loads"] = " -> ".join(spans)
+        return facts | {"Operations": str(len(self.operations))}
+
+
+def period_facts(result: Any) -> dict[str, str]:
+    steps = f"{counted(len(result.steps), 'step')}, {result.steps.hours.sum():,g} h"
+    if not result.steps.loss_mw.isna().equals(result.steps.initial_loss_mw.isna()):  # nothing to compare with
+        return {
+            "Period": steps,
+            "Energy lost": f"{result.energy_loss_mwh:,.3f} MWh",
+            "Cost": f"{result.cost:,.6g}",
+        }
+    return {
+        "Period": steps,
+        "Energy lost": change_text(
+            result.initial_energy_loss_mwh, result.energy_loss_mwh, "{:,.3f} MWh".format
+        ),
+        "Cost": change_text(
+            result.initial_cost,
+            result.cost,
+            lambda cost: f"{cost:,.2f}" if abs(cost) >= 100 else f"{cost:.4f}",
+        ),
+    }
+
+
+def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfiguration:
+    problem, space = answer.problem, answer.problem.space
+    closed = space.closed(answer.states[0])
+    sequencer = Sequencer(space, problem.loading)
+    stages = sequencer.stages(space.network.edges.closed, answer.states[0])
+    operations = sheet(space, [operation for stage in stages for operation in stage])
+    return Reconfiguration(
+        **answer.fields,
+        **bound_fields(answer),
+        operations=operations,
+        savings=_savings(stages, sequencer.outcomes.whole(space.network.edges.closed).cost, answer),
+        alternatives=_alternatives(answer),
+        feeders=_feeders(space, answer.heaviest, closed),
+        history=_history(answer),
+        notes=(
+            *_search_notes(answer, stages),
+            *sheet_notes(operations),
+            *answer.notes,
+            *bound_notes(answer),
+            *notes,
+        ),
+        _network=space.network,
+        _closed=closed,
+        _loading=None if answer.hours is None else answer.heaviest,
+        _run=run(answer.judge.sentence()),
+    )
+
+
+def sheet(space: RadialStates, operations: list[Operation]) -> pd.DataFrame:
+    return operation_table(
+        operation_row(space.network, edge, closes, after.min_vm_pu, after.max_loading_percent, note)
+        for edge, closes, after, note in operations
+    )
+
+
+def sheet_notes(operations: pd.DataFrame) -> list[str]:
+    marked = operations[operations.note != ""]
+    return [
+        f"At {rows.element.iloc[0]} {listing(rows['index'].unique())}: {note}."
+        for note, rows in marked.groupby("note", sort=False)
+    ]
+
+
+def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
+    problem = answer.problem
+    if not problem.start:
+        return [
+            "There is nothing to switch: no movable switch lies on a loop. The option controllable frees more."
+        ]
+    notes = []
+    if problem.space.is_meshed:
+        notes.append("The grid is meshed as given. It comes back radial, which may lose more.")
+    elif (
+        answer.fields["loss_mw"] > answer.fields["initial_loss_mw"]
+        and not problem.scores[problem.start].feasible
+    ):
+        notes.append("The loss rises because limits come first: the grid as given breaks them by more.")
+    if problem.complete and answer.states[0] == problem.best:
+        notes.append(
+            f"All {counted(len(problem.scores), 'radial state')} within reach were solved, so none is better."
+        )
+    elif not stages:
+        notes.append("No state was found that is better than the grid as given.")
+    return notes
+
+
+def _savings(stages: list[list[Operation]], before: float, answer: Answer) -> pd.DataFrame:
+    after = np.array([stage[-1].after.cost for stage in stages])
+    whole = before - after[-1] if len(after) else 0
+    table = pd.DataFrame({"operations": np.cumsum([len(stage) for stage in stages], dtype=int)})
+    if answer.hours is None:
+        table["loss_mw"] = after
+    table["saving_percent"] = (before - after) / whole * 100 if whole > 0 else np.nan
+    table["feasible"] = np.array([stage[-1].after.violation == 0 for stage in stages], dtype=bool)
+    return table
+
+
+def _alternatives(answer: Answer) -> pd.DataFrame:
+    space, rows = answer.problem.space, []
+    edges, hours = space.network.edges, np.ones(1) if answer.hours is None else answer.hours
+    for state, figures in zip(answer.states[1:], answer.figures[1:], strict=True):
+        closed, loss = space.closed(state), np.ma.masked_invalid(figures[:, LOSS])
+        rows.append(
+            (
+                float(np.ma.average(loss, weights=hours)) * space.network.base_mva,
+                float((loss * answer.weight).sum()),
+                not figures[:, VIOLATION].any(),
+                np.fmin.reduce(figures[:, MIN_VM]),
+                np.fmax.reduce(figures[:, MAX_LOADING]) if np.isfinite(edges.rating).any() else np.nan,
+                int(space.operations(state)),
+                sorted(edges.index[closed & ~edges.closed].tolist()),
+                sorted(edges.index[~closed & edges.closed].tolist()),
+            )
+        )
+    columns = [
+        "loss_mw",
+        "cost",
+        "feasible",
+        "min_vm_pu",
+        "max_loading_percent",
+        "operations",
+        "close",
+        "open",
+    ]
+    return pd.DataFrame(rows, columns=columns).drop(columns=["cost"] if answer.hours is None else [])
+
+
+def feeder_loads(space: RadialStates, loading: Injections, closed: np.ndarray) -> pd.DataFrame:
+    """What each feeder carries at its head."""
+    edges, feeders, heads = space.network.edges, space.feeders, space.feeders.heads
+    currents = space.solver.currents(closed, loading)
+    current = np.full(len(heads), np.nan) if currents is None else abs(currents[0, heads])
+    power = current * np.nan_to_num(abs(space.solver.voltages()[feeders.station_node]))
+    rating = np.where(np.isfinite(feeders.rating), feeders.rating, np.nan)
+    return pd.DataFrame(
+        {
+            "element": edges.element[heads].astype(object),
+            "index": edges.index[heads],
+            "name": edges.name[heads],
+            "load_mva": power * space.network.base_mva,
+            "loading_percent": 100 * np.where(edges.by_power[heads], power, current) / rating,
+        }
+    )
+
+
+def _feeders(space: RadialStates, loading: Injections, closed: np.ndarray) -> pd.DataFrame:
+    before = feeder_loads(space, loading, space.network.edges.closed)[["load_mva", "loading_percent"]]
+    return feeder_loads(space, loading, closed).join(before.add_prefix("initial_"))
+
+
+def _history(answer: Answer) -> pd.DataFrame:
+    """A row for each improvement, and one for the end of the search."""
+    problem = answer.problem
+    is_loss = answer.hours is None and not problem.space.circuit.imbalance.any()
+    scores = dict([*problem.history, (problem.evaluations, problem.history[-1][1])])
+    rows = [
+        (flows, score.cost if score.converged else np.nan, score.feasible) for flows, score in scores.items()
+    ]
+    return pd.DataFrame(rows, columns=["evaluations", "loss_mw" if is_loss else "cost", "feasible"])

@@ -1,0 +1,1 @@
+"""`restore` and `restore_each`."""

@@ -1,0 +1,68 @@
+"""`restore`: isolate faults, and resupply the most with the fewest operations."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from pp_reconfig.adapters.faults import Named
+from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.model.demand import Profiles
+from pp_reconfig.model.limits import Limits
+from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.result import warn_if_infeasible
+from pp_reconfig.studies.common.switching import describe_run
+from pp_reconfig.studies.restore.prepared import Method, PreparedGrid
+from pp_reconfig.studies.restore.result import Restoration, wrap
+
+
+def restore(
+    grid: Grid,
+    faults: Sequence[Named] | Named,
+    *,
+    method: str | Method = "auto",
+    demand: Profiles | None = None,
+    limits: Limits | None = None,
+    max_operations: int | None = None,
+    controllable: Mapping[int, bool] | None = None,
+    repair_hours: float | None = None,
+    planned: bool = False,
+    seed: int = 0,
+    time_limit_s: float | None = None,
+) -> Restoration:
+    """Isolate faults, and find the switching that resupplies the most. `grid` is left as it is.
+
+    Plans rank by: limits met, most priority-weighted load, fewest (or cheapest) operations, least loss.
+
+    Args:
+        grid: A pandapower net or a PYPOWER case dict.
+        faults: What fails at the same time, each by table and index or name: `[("line", 12), ("bus", "B4")]`.
+        method: "auto", "enumerate" or "ant_colony", or the parameter object of one of the last two.
+        demand: The steps from the fault on. The plan holds the limits at each until the repair.
+        limits: Replaces the grid's own voltage and loading limits.
+        max_operations: The most operations after the isolation.
+        controllable: Locks (False) or frees (True) switches, by index.
+        repair_hours: From the fault to the repair. By default the whole demand, and without one 1 h.
+        planned: The elements are taken out for work, so no breaker trips.
+        seed: The same seed gives the same answer.
+        time_limit_s: Ends the search early with its best plan. Verification comes on top.
+    """
+    budget = Budget(time_limit_s)
+    options = {
+        "seed": seed,
+        "max_operations": max_operations,
+        "controllable": controllable,
+        "repair_hours": repair_hours,
+        "planned": planned,
+    }
+    prepared = PreparedGrid(grid, method=method, demand=demand, limits=limits, **options)  # type: ignore[arg-type]
+    outage = prepared.outage(prepared.grid.fault_finder().find_all(faults))
+    solution = prepared.solve(outage, budget)
+    run = partial(
+        describe_run,
+        prepared.grid,
+        prepared.method,
+        options | {"time_limit_s": time_limit_s, "demand": prepared.demand},
+        budget,
+    )
+    result = wrap(prepared, outage, solution, budget, run)
+    warn_if_infeasible(result)
+    return result

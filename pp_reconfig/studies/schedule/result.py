@@ -1,0 +1,84 @@
+"""The result of `schedule`."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.model.errors import InputError, counted
+from pp_reconfig.plots import timeline
+from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.studies.common.switching import SwitchingResult, extremes_text
+from pp_reconfig.studies.reconfigure.result import period_facts
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Schedule(SwitchingResult):
+    """When each switch moves. `cost` is `loss_cost` plus the cost of the operations."""
+
+    cost: float
+    loss_cost: float
+    initial_cost: float
+    energy_loss_mwh: float
+    initial_energy_loss_mwh: float
+    loss_mw: float  # these two are means over the period
+    initial_loss_mw: float
+    min_vm_pu: float
+    max_loading_percent: float
+    states: pd.DataFrame  # step × switch, True for closed: the switches that the search could move
+    steps: pd.DataFrame
+    binding_steps: pd.DataFrame
+    _state_edges: np.ndarray  # the edge of each column of `states`
+
+    _title = "Switching schedule"
+    _after = "At the heaviest step"
+    _tables_in_summary = ("operations", "binding_steps")
+
+    def apply(self, grid: Grid, step: Hashable = 0) -> None:
+        """Write one step's switch states into `grid`. A whole number that is no step's label counts from 0."""
+        self._write(grid, self._changes_for(self._closed_at(step)))
+
+    def plot_timeline(self, ax: Axes | None = None) -> Figure:
+        """When each switch that moves is open."""
+        edges, moves = self._network.edges, self.states.columns.isin(self.operations["index"])
+        element = "".join(self.operations.element.head(1))
+        given = edges.closed[self._state_edges[moves]]
+        return timeline.plot_timeline(
+            self.states.loc[:, moves], given, self.steps.hours.to_numpy(), element, ax
+        )
+
+    def _pictures(self) -> dict[str, Callable[..., Any]]:
+        over_time: dict[str, Callable[..., Any]] = {
+            "When each switch is open": self.plot_timeline,
+            "Loss at each step": partial(timeline.plot_losses, self.steps),
+        }
+        return over_time | super()._pictures()
+
+    def _closed_at(self, step: Hashable) -> np.ndarray:
+        is_position = isinstance(step, Integral) and step not in self.states.index
+        try:
+            row = self.states.iloc[cast(int, step)] if is_position else self.states.loc[step]
+        except (IndexError, KeyError, TypeError):
+            row = None
+        if not isinstance(row, pd.Series):
+            raise InputError(
+                f"step is {step!r}. Give a number from 0 to {len(self.states) - 1}, or one step's label."
+            )
+        closed = self._network.edges.closed.copy()
+        closed[self._state_edges] = row.to_numpy(bool)
+        return closed
+
+    def _facts(self) -> dict[str, str]:
+        moves = f"{len(self.operations)}, at {counted(self.operations.step.nunique(), 'step')}"
+        facts = period_facts(self) | extremes_text(self.min_vm_pu, self.max_loading_percent)
+        return facts | {"Operations": f"{moves}, costing {self.cost - self.loss_cost:,.6g}"}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """Of `states`, only the switches that move: the others are as given."""
+        tables = super()._tables()
+        return tables | {"states": tables["states"][["step", *self.operations["index"].unique()]]}
