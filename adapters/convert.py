@@ -9,15 +9,19 @@ from pp_reconfig.model.limits import Limits, as_limits
 
 
 def adapt(
-    grid: Grid, limits: Limits | None = None, controllable: Mapping[int, bool] | None = None
+    grid: Grid,
+    limits: Limits | None = None,
+    controllable: Mapping[int, bool] | None = None,
+    *,
+    outage: bool = False,
 ) -> ConvertedGrid:
-    """Check and convert a grid. Only a net makes pandapower load."""
+    """Check and convert a grid. Only a net makes pandapower load. An `outage` has emergency limits and cut points."""
     wishes = {} if controllable is None else controllable
     if is_net(grid):
-        from pp_reconfig.adapters.net.switching import ConvertedNet
+        from pp_reconfig.adapters.net.converted import ConvertedNet
 
-        return ConvertedNet(grid, as_limits(limits), wishes)
-    from pp_reconfig.adapters.matpower.switching import ConvertedCase
+        return ConvertedNet(grid, as_limits(limits), wishes, outage=outage)
+    from pp_reconfig.adapters.matpower.converted import ConvertedCase
 
     return ConvertedCase(grid, as_limits(limits), wishes)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.errors import InputError, first_of
 
 Grid = Any  # a pandapowerNet or a PYPOWER case dict; neither has a type that is cheap to import
 
@@ -84,7 +84,11 @@ class Signature:
                     "studied. Run the study on this grid."
                 )
         for element, column, states in self.assumed:
-            for index in states.index[_states(grid, element, column).reindex(states.index) != states]:
+            if (
+                index := first_of(
+                    states.index[_states(grid, element, column).reindex(states.index) != states]
+                )
+            ) is not None:
                 raise InputError(
                     f"{element} {index}: {column} has changed since the study, which did not move it and counted "
                     "on its state. Run the study again."

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.errors import InputError, first_of
 
 HIGHEST_MOVABLE_KV = 52
 
@@ -30,11 +30,12 @@ def override(movable: np.ndarray, element: str, labels: pd.Index, *wishes: Mappi
             )
         flags = pd.Series(wish, dtype=object)
         rows = labels.get_indexer(flags.index)
-        for label in flags.index[rows < 0]:
+        if (label := first_of(flags.index[rows < 0])) is not None:
             raise InputError(
                 f"controllable names {element} {label!r}, and the grid has none with that index."
             )
-        for label, flag in flags[~flags.isin([True, False])].items():
+        if (wrong := first_of(flags[~flags.isin([True, False])].items())) is not None:
+            label, flag = wrong
             raise InputError(f"{element} {label}: controllable is {flag!r}. Set it to True or False.")
         movable[rows] = flags.to_numpy(bool)
     return movable

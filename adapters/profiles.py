@@ -11,7 +11,7 @@ from pp_reconfig.adapters.matpower import columns as col
 from pp_reconfig.adapters.matpower.case import tables_of
 from pp_reconfig.adapters.net.checks import problems
 from pp_reconfig.model.demand import COLUMNS, Key
-from pp_reconfig.model.errors import InputError, listing, suggestion
+from pp_reconfig.model.errors import InputError, first_of, listing, suggestion
 
 CLASS_SHARES = {"residential": 0.60, "commercial": 0.25, "industrial": 0.15}
 
@@ -48,13 +48,14 @@ def class_profiles(grid: Grid, curves: pd.DataFrame, classes: object) -> dict[Ke
         if problem.startswith("load"):  # the others are for the study to report
             raise InputError(problem)
     shares = _shares(loads, classes)
-    for name in shares.columns.difference(curves.columns):
+    if (name := first_of(shares.columns.difference(curves.columns))) is not None:
         raise InputError(
             f'load {shares.index[shares[name] != 0][0]}: there is no curve for its class "{name}". '
             + suggestion(name, map(str, curves.columns))
         )
     used = curves[shares.columns].apply(pd.to_numeric, errors="coerce").astype(float)
-    for row, column in np.argwhere(~np.isfinite(used.to_numpy())):
+    if (wrong := first_of(np.argwhere(~np.isfinite(used.to_numpy())))) is not None:
+        row, column = wrong
         raise InputError(
             f'The curve "{used.columns[column]}" has a gap at step {used.index[row]}. Give it a number.'
         )
@@ -88,9 +89,13 @@ def _shares(loads: pd.DataFrame, classes: object) -> pd.DataFrame:
     drawing = loads.index[(loads[["p_mw", "q_mvar"]] != 0).any(axis=1) & loads.get("in_service", True)]
     if len(missing := drawing.difference(shares.index)):
         raise InputError(f"load {listing(missing)}: no class is given. Give each load one.")
-    for load in shares.index[
-        ~np.isclose(shares.sum(axis=1, skipna=False), 1, atol=1e-3) | (shares < 0).any(axis=1)
-    ]:
+    if (
+        load := first_of(
+            shares.index[
+                ~np.isclose(shares.sum(axis=1, skipna=False), 1, atol=1e-3) | (shares < 0).any(axis=1)
+            ]
+        )
+    ) is not None:
         raise InputError(
             f"load {load}: its shares are {listing(shares.loc[load])}. Give shares that add up to 1."
         )
@@ -143,7 +148,7 @@ def _written(index: int, controller: Grid) -> pd.DataFrame:
         list(x) if pd.api.types.is_list_like(x) else [x]
         for x in (controller.element_index, controller.profile_name)
     )
-    for name in (name for name in names if name not in source.columns):
+    if (name := first_of(name for name in names if name not in source.columns)) is not None:
         raise InputError(
             f"controller {index}: its data source has no profile {name!r}. Correct profile_name."
         )

@@ -11,13 +11,11 @@ from collections.abc import Callable
 from functools import partial
 from statistics import median
 from typing import Any
-from unittest.mock import patch
 
 import pandapower as pp
 from common import grid, header, row
 
 import pp_reconfig as ppr
-from pp_reconfig.restoration.methods import auto
 
 
 def cpu(call: Callable[[], Any]) -> tuple[Any, float]:
@@ -109,8 +107,9 @@ def effort() -> None:
         net = grid(name)
         table = ppr.restore_each(net, "line")
         usual = table[~table.proven_minimal].drop_duplicates("zone")
-        with patch.object(auto, "_WORK_PER_TIE", 10 * auto._WORK_PER_TIE):
-            longer = ppr.restore_each(net, [("line", line) for line in usual["index"]])
+        longer = ppr.restore_each(
+            net, [("line", line) for line in usual["index"]], method=ppr.Auto(effort=10)
+        )
         loads = (f"{part.restored_mw.sum():.2f} MW" for part in (usual, longer))
         row(name, len(usual), *loads, usual.operations.sum(), longer.operations.sum())
 

@@ -19,10 +19,10 @@ if _TYPE_CHECKING:
     from pp_reconfig.model.errors import ReconfigWarning as ReconfigWarning
     from pp_reconfig.model.errors import VerificationError as VerificationError
     from pp_reconfig.model.limits import Limits as Limits
+    from pp_reconfig.model.methods import Auto as Auto
     from pp_reconfig.reactive.methods.chu_beasley import ChuBeasley as ChuBeasley
     from pp_reconfig.reactive.methods.genetic import Genetic as Genetic
     from pp_reconfig.reactive.methods.particle_swarm import ParticleSwarm as ParticleSwarm
-    from pp_reconfig.reconfiguration.methods.auto import Auto as Auto
     from pp_reconfig.reconfiguration.methods.copt_ainet import CoptAiNet as CoptAiNet
     from pp_reconfig.reconfiguration.methods.evolutionary.method import Evolutionary as Evolutionary
     from pp_reconfig.reconfiguration.methods.exact.method import Exact as Exact
@@ -46,7 +46,7 @@ if not (_Path(__file__).parent / "adapters").is_dir():
 
 _HOMES = {
     "AntColony": "restoration.methods.ant_colony",
-    "Auto": "reconfiguration.methods.auto",
+    "Auto": "model.methods",
     "ChuBeasley": "reactive.methods.chu_beasley",
     "Controls": "model.controls",
     "ConvergenceError": "model.errors",

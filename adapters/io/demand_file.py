@@ -17,7 +17,7 @@ from pp_reconfig.adapters.io.tables import Table, key, read_csv, read_sheets
 from pp_reconfig.adapters.io.timestamps import read_times
 from pp_reconfig.adapters.profiles import CLASS_SHARES, class_profiles, draw_classes, element_table
 from pp_reconfig.model.demand import COLUMNS, Key
-from pp_reconfig.model.errors import InputError, listing
+from pp_reconfig.model.errors import InputError, first_row, listing
 
 _LABELS = ("time", "timestamp", "datetime", "date_time", "date", "step", "time_step", "level", "hour", "")
 _HOURS = ("hours", "duration_h")
@@ -83,7 +83,7 @@ class _Reader:
         for column in table.cells.columns.drop(list(_LABELS), errors="ignore"):
             if column in _HOURS:
                 hours = self._settings["hours"] = table.numbers(column)
-                for row in np.flatnonzero(hours < 0):
+                if (row := first_row(hours < 0)) is not None:
                     raise table.error(row, column, f"is {hours[row]:g}. A duration cannot be negative.")
             elif price := _PRICE.fullmatch(column):
                 self._settings["price"] = table.numbers(column) * (1e3 if price[1] == "k" else 1)

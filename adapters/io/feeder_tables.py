@@ -12,7 +12,7 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.disk import read_text
 from pp_reconfig.adapters.io.tables import Table, key, read_columns
 from pp_reconfig.adapters.net.judge import UNRATED_KA
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.errors import InputError, first_of, first_row
 from pp_reconfig.model.options import check_number
 from pp_reconfig.model.sizes import MAX_BUSES, check_size
 
@@ -26,7 +26,9 @@ def read_feeder(folder: Path) -> Grid:
     Otherwise each branch gets a switch with its number.
     """
     files = {file.name.casefold(): file for file in folder.iterdir()}
-    for name in (name for name in ("buses.csv", "branches.csv", "meta.json") if name not in files):
+    if (
+        name := first_of(name for name in ("buses.csv", "branches.csv", "meta.json") if name not in files)
+    ) is not None:
         raise InputError(f"{folder}: {name} is missing. A feeder has buses.csv, branches.csv and meta.json.")
     meta = _meta(files["meta.json"])
     buses = read_columns(files["buses.csv"], ["bus", "p_kw", "q_kvar", "is_source"])
@@ -55,7 +57,7 @@ def _meta(path: Path) -> dict[str, Any]:
 
 def _unique(table: Table, column: str) -> np.ndarray:
     labels = table.labels(column)
-    for row in np.flatnonzero(pd.Index(labels).duplicated()):
+    if (row := first_row(pd.Index(labels).duplicated())) is not None:
         raise table.error(row, column, f"{labels[row]} occurs twice. Renumber one.")
     return labels
 
@@ -91,7 +93,7 @@ def _add_branches(net: Grid, table: Table, has_switch: np.ndarray) -> None:
     labels, closed = _unique(table, "branch"), table.flags("closed")
     start, end = table.labels("from_bus"), table.labels("to_bus")
     for column, buses in (("from_bus", start), ("to_bus", end)):
-        for row in np.flatnonzero(~np.isin(buses, net.bus.index)):
+        if (row := first_row(~np.isin(buses, net.bus.index))) is not None:
             raise table.error(row, column, f"is {buses[row]}, and buses.csv has no such bus. Correct it.")
     r_ohm, x_ohm, ampere = (
         table.numbers("r_ohm"),

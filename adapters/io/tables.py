@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.io.disk import check_workbook, read_text
-from pp_reconfig.model.errors import InputError, listing
+from pp_reconfig.model.errors import InputError, first_of, first_row, listing
 from pp_reconfig.model.sizes import MAX_STEPS, check_size
 
 IsHeader = Callable[[list[str]], bool]
@@ -56,7 +56,7 @@ class Table:
             values = cells.to_numpy(float)
         else:
             values = np.array([self._number(row, column, cell) for row, cell in enumerate(cells)])
-        for row in np.flatnonzero(np.isinf(values) | (np.isnan(values) & (default is None))):
+        if (row := first_row(np.isinf(values) | (np.isnan(values) & (default is None)))) is not None:
             raise self.error(
                 row, column, f"is {'infinite' if np.isinf(values[row]) else 'empty'}. Give it a number."
             )
@@ -65,7 +65,7 @@ class Table:
     def labels(self, column: str) -> np.ndarray:
         """A column of whole numbers from 0 up."""
         values = self.numbers(column)
-        for row in np.flatnonzero((values < 0) | (values % 1 != 0) | (values > 1e8)):
+        if (row := first_row((values < 0) | (values % 1 != 0) | (values > 1e8))) is not None:
             raise self.error(row, column, f"is {values[row]:g}. Give a whole number from 0 to 100,000,000.")
         return values.astype(np.int64)
 
@@ -101,7 +101,7 @@ def having(*columns: str) -> IsHeader:
 def read_columns(path: Path, columns: Sequence[str]) -> Table:
     """A CSV file that must have these columns."""
     table = read_csv(path, having(*columns), f"with the columns {listing(columns)}")
-    for column in (column for column in columns if column not in table):
+    if (column := first_of(column for column in columns if column not in table)) is not None:
         raise InputError(f"{path}: the column {column} is missing. It has: {listing(table.titles.values())}.")
     return table
 

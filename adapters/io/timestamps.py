@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.io.tables import Table
+from pp_reconfig.model.errors import first_of, first_row
 
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?", re.IGNORECASE)
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
@@ -24,7 +25,7 @@ def read_times(table: Table, columns: list[str], *, with_hours: bool) -> tuple[p
         for column in (
             column for column in columns if with_hours and column in ("time", "timestamp", "hour")
         ):
-            for row in np.flatnonzero(~np.isin(np.diff(table.numbers(column)), (1, -23))):
+            if (row := first_row(~np.isin(np.diff(table.numbers(column)), (1, -23)))) is not None:
                 raise table.error(
                     row + 1, column, "does not count by one, so its unit is unknown. Add a column hours."
                 )
@@ -40,7 +41,9 @@ def read_times(table: Table, columns: list[str], *, with_hours: bool) -> tuple[p
     spans = np.diff(seconds.round())
     step = float(pd.Series(spans).mode().abs().max())
     uneven = np.flatnonzero((spans != step) | (step == 0))
-    for row in (row for row in uneven if not _is_clock_change(labels, row, spans[row] - step)):
+    if (
+        row := first_of(row for row in uneven if not _is_clock_change(labels, row, spans[row] - step))
+    ) is not None:
         problem = "leaves a gap after" if spans[row] > step else "is not a whole step after"
         raise table.error(
             row + 1,
@@ -86,7 +89,7 @@ def _texts(table: Table, columns: list[str]) -> pd.Series:
 
     parts = [table.cells[column].map(text) for column in columns]
     for column, part in zip(columns, parts, strict=True):
-        for row in np.flatnonzero(part == ""):
+        if (row := first_row(part == "")) is not None:
             raise table.error(row, column, "is empty. Give it a time.")
     clocks = [part for part in parts if part.str.fullmatch(_CLOCK).all()]
     dates = [part for part in parts if not part.str.fullmatch(_CLOCK).all()]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pp_reconfig.adapters.matpower import columns as col
-from pp_reconfig.model.errors import InputError, counted
+from pp_reconfig.model.errors import InputError, counted, first_row
 from pp_reconfig.model.sizes import MAX_BUSES, check_size
 
 Case = dict[str, Any]
@@ -173,7 +173,7 @@ def _check_buses(case: Case) -> None:
 def _check_dc_lines(case: Case) -> None:
     lines = np.atleast_2d(_floats("The dcline table", case.get("dcline", [])))
     status, powers = lines[:, 2:3], lines[:, 3:7]
-    for row in np.flatnonzero(status.any(axis=1) & powers.any(axis=1)):
+    if (row := first_row(status.any(axis=1) & powers.any(axis=1))) is not None:
         raise InputError(
             f"dcline {row} (rows count from 0) carries power, and DC lines are not modelled. "
             "Put its power into Pd and Qd of its two buses, and set its status to 0."
@@ -181,7 +181,7 @@ def _check_dc_lines(case: Case) -> None:
 
 
 def _refuse(case: Case, name: str, column: int, wrong: np.ndarray, advice: str) -> None:
-    for row in np.flatnonzero(wrong):
+    if (row := first_row(wrong)) is not None:
         cells = case[name][row]
         where = f"bus {cells[0]:.15g} to {cells[1]:.15g}" if name == "branch" else f"bus {cells[0]:.15g}"
         heading = col.HEADINGS[name][column]

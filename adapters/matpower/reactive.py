@@ -18,7 +18,7 @@ from pp_reconfig.adapters.matpower.case import (
 from pp_reconfig.model import bus_branch as model
 from pp_reconfig.model.bus_branch import Bounds, BusBranch, Control, Setpoint, Unused, Verdict
 from pp_reconfig.model.controls import Selection, steps
-from pp_reconfig.model.errors import ConvergenceError, InputError
+from pp_reconfig.model.errors import ConvergenceError, InputError, first_row
 from pp_reconfig.model.limits import (
     LOADING_SLACK_PERCENT,
     VOLTAGE_SLACK_PU,
@@ -100,10 +100,10 @@ class CaseDispatch:
 
     def _check_limits(self) -> None:
         low, high = _reactive_range(self._case["gen"]).T
-        for row in np.flatnonzero(self._gen_on & (low > high)):
+        if (row := first_row(self._gen_on & (low > high))) is not None:
             raise InputError(f"gen {row}: Qmin ({low[row]:g}) is above Qmax ({high[row]:g}). Swap them.")
         low, high = _own_band(self._case["bus"])
-        for row in np.flatnonzero(self._live & (low > high) & (self._band[:, 0] > self._band[:, 1])):
+        if (row := first_row(self._live & (low > high) & (self._band[:, 0] > self._band[:, 1]))) is not None:
             number = self._case["bus"][row, col.BUS_I]
             raise InputError(
                 f"bus {number:.0f}: Vmin ({low[row]:g}) is above Vmax ({high[row]:g}). Swap them."

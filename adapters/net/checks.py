@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.model.errors import InputError, describe
+from pp_reconfig.model.errors import InputError, describe, first_of
 from pp_reconfig.model.sizes import MAX_BUSES, check_size
 
 BUS_COLUMNS = {
@@ -74,7 +74,7 @@ _REMEDY = "or set in_service to False"
 
 def check_net(net: Grid) -> None:
     """Raise the first of `problems`."""
-    for problem in problems(net):
+    if (problem := first_of(problems(net))) is not None:
         raise InputError(problem)
 
 

@@ -12,7 +12,7 @@ from pp_reconfig.adapters.locks import below_high_voltage, override
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, numbers
 from pp_reconfig.adapters.net.internals import PerUnit, per_unit, share_precedence
 from pp_reconfig.adapters.net.judge import UNRATED_KA, allowed_percent, bus_band, pandapower_errors
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.errors import InputError, first_row
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.network import Edges, Geodata, Injections, Network, Nodes, Plants
 
@@ -91,7 +91,7 @@ def _branches(net: Grid, unit: PerUnit, limits: Limits) -> Columns:
                 rating, np.tile(allowed_percent(net, element, limits), windings)[:, None]
             )
     broken = ~np.isfinite(np.column_stack([columns["z"], columns["y"], columns["tap"]])).all(axis=1)
-    for edge in np.flatnonzero(broken & (columns["closed"] | columns["switchable"])):
+    if (edge := first_row(broken & (columns["closed"] | columns["switchable"]))) is not None:
         element = columns["element"][edge]
         name = named(net, element, net[element].index.get_loc(columns["index"][edge]))
         raise InputError(
@@ -239,7 +239,7 @@ def _plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarray]:
     node, plant = np.unique(bus, return_inverse=True)
     setpoint = np.zeros(len(node))
     setpoint[plant] = gen[:, idx_gen.VG]
-    for row in np.flatnonzero(abs(setpoint[plant] - gen[:, idx_gen.VG]) > 1e-9):
+    if (row := first_row(abs(setpoint[plant] - gen[:, idx_gen.VG]) > 1e-9)) is not None:
         raise InputError(
             f"{named(net, 'bus', bus[row])}: its gens and ext_grids differ in vm_pu. Give them one value."
         )

@@ -14,7 +14,7 @@ from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named,
 from pp_reconfig.adapters.net.judge import allowed_percent, bus_band
 from pp_reconfig.model import bus_branch as model
 from pp_reconfig.model.bus_branch import Bounds, BusBranch
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.errors import InputError, first_row
 from pp_reconfig.model.limits import Limits
 
 
@@ -169,6 +169,6 @@ def reactive_range(net: Grid, element: str) -> np.ndarray:
         if own.any():
             curve = curves[own].sort_values("p_mw")[["p_mw", "q_min_mvar", "q_max_mvar"]].to_numpy(float)
             limits[row] = [np.interp(table["p_mw"].iloc[row], curve[:, 0], q) for q in curve[:, 1:].T]
-    for row in np.flatnonzero((limits[:, 0] > limits[:, 1]) & table["in_service"].to_numpy(bool)):
-        raise InputError(f"{named(net, element, int(row))}: min_q_mvar is above max_q_mvar. Swap them.")
+    if (wrong := first_row((limits[:, 0] > limits[:, 1]) & table["in_service"].to_numpy(bool))) is not None:
+        raise InputError(f"{named(net, element, wrong)}: min_q_mvar is above max_q_mvar. Swap them.")
     return limits

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pp_reconfig.model.errors import InputError, counted, listing
+from pp_reconfig.model.errors import InputError, counted, first_of, first_row, listing
 from pp_reconfig.model.sizes import MAX_STEPS, check_size
 
 Key = tuple[str, str]
@@ -37,7 +37,7 @@ class Profiles:
         self.hours = _per_step("hours", hours, self.steps)
         self.price_per_mwh = _per_step("price_per_mwh", price_per_mwh, self.steps)
         self._notes: list[str] = []
-        for row in np.flatnonzero(self.hours < 0):
+        if (row := first_row(self.hours < 0)) is not None:
             raise InputError(
                 f"hours is {self.hours[row]:g} at step {self.steps[row]}. A duration cannot be negative."
             )
@@ -99,7 +99,7 @@ def _common_steps(frames: dict[Key, pd.DataFrame]) -> pd.Index:
     if not len(steps):
         raise InputError(f"The profile {first} has no rows. Give it one for each step.")
     check_size("The demand", len(steps), MAX_STEPS, "steps")
-    for label in steps[steps.duplicated()]:
+    if (label := first_of(steps[steps.duplicated()])) is not None:
         raise InputError(
             f"Step {label} occurs twice in {first}. Give each step its own label; across a clock change, "
             "give the timestamps their time zone."
@@ -109,11 +109,11 @@ def _common_steps(frames: dict[Key, pd.DataFrame]) -> pd.Index:
 
 def _numeric(key: Key, frame: pd.DataFrame) -> pd.DataFrame:
     labels = pd.to_numeric(frame.columns.to_flat_index().to_series(), errors="coerce").to_numpy(float)
-    for label in frame.columns[labels % 1 != 0]:
+    if (label := first_of(frame.columns[labels % 1 != 0])) is not None:
         raise InputError(
             f"The profile {key} has the column {label!r}, which is no index of a {key[0]}. Use its index."
         )
-    for label in labels[pd.Index(labels).duplicated()]:
+    if (label := first_of(labels[pd.Index(labels).duplicated()])) is not None:
         raise InputError(f"The profile {key} has two columns for {key[0]} {label:.0f}. Remove one.")
     is_plain = all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in frame.dtypes)
     numbers = frame if is_plain else frame.apply(pd.to_numeric, errors="coerce")
@@ -148,7 +148,7 @@ def _per_step(name: str, given: ArrayLike, steps: pd.Index) -> np.ndarray:
             f"{name} has {counted(values.size, 'value')} for {counted(len(steps), 'step')}. Give one for each."
         )
     values = np.broadcast_to(values, len(steps)).copy()
-    for row in np.flatnonzero(~np.isfinite(values)):
+    if (row := first_row(~np.isfinite(values))) is not None:
         raise InputError(f"{name} has a gap at step {steps[row]}. Give it a number.")
     return values
 
@@ -166,7 +166,7 @@ def _duration_notes(steps: pd.Index, hours: float) -> list[str]:
 def _refuse_time_gaps(steps: pd.Index) -> None:
     if isinstance(steps, pd.DatetimeIndex) and len(steps) > 2:
         spans = (steps[1:] - steps[:-1]).total_seconds().to_numpy()
-        for row in np.flatnonzero(abs(spans - np.median(spans)) > 0.01 * abs(np.median(spans))):
+        if (row := first_row(abs(spans - np.median(spans)) > 0.01 * abs(np.median(spans)))) is not None:
             raise InputError(
                 f"The demand has a gap or an uneven step between {steps[row]} and {steps[row + 1]}. "
                 "Fill it, or give hours one value for each step."

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class ReconfigError(Exception):
@@ -58,3 +59,13 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     words = list(known)
     close = difflib.get_close_matches(str(word), words, n=1)
     return f'Did you mean "{close[0]}"?' if close else f"Choose from: {listing(words, 12)}."
+
+
+def first_of(items: Iterable[Any]) -> Any:
+    """The first of some offending items, or None."""
+    return next(iter(items), None)
+
+
+def first_row(is_wrong: Any) -> int | None:
+    """The position of the first true value in an array or a column, or None."""
+    return int(is_wrong.argmax()) if is_wrong.any() else None

@@ -1,8 +1,10 @@
 """Small tools for graphs that are given as an [edge, 2] array of ends."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterable
+from itertools import pairwise
 
+import networkx as nx
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -25,21 +27,13 @@ def adjacency(ends: np.ndarray, edges: Iterable[int]) -> Adjacency:
     return neighbours
 
 
-def shortest_path(neighbours: Adjacency, start: int, goal: int) -> list[int]:
-    """The edges of a shortest path between two nodes that are connected."""
-    reached_by = {start: (-1, -1)}
-    queue = deque([start])
-    while goal not in reached_by:
-        node = queue.popleft()
-        for edge, other in neighbours[node]:
-            if other not in reached_by:
-                reached_by[other] = (edge, node)
-                queue.append(other)
-    path = []
-    while goal != start:
-        edge, goal = reached_by[goal]
-        path.append(edge)
-    return path[::-1]
+def as_graph(ends: np.ndarray, edges: np.ndarray) -> nx.Graph:
+    """Some edges for networkx. Each bears its number as `edge`; of parallel ones, the last stands for all."""
+    return nx.Graph([(*ends[edge].tolist(), {"edge": edge}) for edge in edges.tolist()])
+
+
+def edges_along(graph: nx.Graph, nodes: list[int]) -> list[int]:
+    return [graph.edges[pair]["edge"] for pair in pairwise(nodes)]
 
 
 def without_leaves(node_count: int, ends: np.ndarray, edges: np.ndarray, root: int) -> np.ndarray:

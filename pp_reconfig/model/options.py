@@ -1,13 +1,9 @@
 """Checks of the options that studies and parameter objects take."""
 
 import math
-from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import TypeVar
 
 from pp_reconfig.model.errors import InputError, suggestion
-
-Method = TypeVar("Method")
 
 
 def check_number(
@@ -33,12 +29,3 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     """Refuse a value that is not one of the words in `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} is {value!r}. {suggestion(value, choices)}")
-
-
-def resolve_method(method: object, methods: Mapping[str, type[Method]]) -> tuple[str, Method]:
-    """The name and the parameter object of a method that was given as either."""
-    for name, parameters in methods.items():
-        if isinstance(method, parameters):
-            return name, method
-    check_choice("method", method, tuple(methods))
-    return str(method), methods[str(method)]()

@@ -4,10 +4,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import combinations
 
+import networkx as nx
 import numpy as np
 
 from pp_reconfig.model.errors import counted, listing
-from pp_reconfig.model.graph import DisjointSets, adjacency, components, shortest_path, without_leaves
+from pp_reconfig.model.graph import DisjointSets, as_graph, components, edges_along, without_leaves
 from pp_reconfig.model.network import Network
 
 
@@ -55,12 +56,14 @@ def in_parallel(network: Network) -> np.ndarray:
     groups = _parallel_groups(network, busbar, edges.closed & ~is_switch)
     if groups:
         near = np.isin(busbar[edges.ends[:, 0]], [side for sides in groups for side in sides])
-        switches = adjacency(edges.ends, np.flatnonzero(is_switch & edges.closed & near))
+        switches = as_graph(edges.ends, np.flatnonzero(is_switch & edges.closed & near))
         for first, *others in groups.values():
             for other in others:
                 locked[[first[0], other[0]]] = True
                 for side in (1, 2):
-                    locked[shortest_path(switches, first[side], other[side])] = True
+                    if first[side] != other[side]:
+                        path = nx.shortest_path(switches, first[side], other[side])
+                        locked[edges_along(switches, path)] = True
     return locked
 
 
@@ -114,9 +117,11 @@ def _fixed_loops(node_count: int, ends: np.ndarray, fixed: np.ndarray, root: int
     core = without_leaves(node_count, ends, np.flatnonzero(fixed), root)
     sets = DisjointSets()
     joins = np.array([sets.join(start, end) for start, end in ends[core].tolist()], dtype=bool)
-    forest, chords = adjacency(ends, core[joins]), core[~joins]
+    forest, chords = as_graph(ends, core[joins]), core[~joins]
+    forest.add_nodes_from(ends[chords].ravel().tolist())
+    paths = (nx.shortest_path(forest, *ends[chord].tolist()) for chord in chords)
     return chords, sorted(
-        sorted([int(chord), *shortest_path(forest, *ends[chord].tolist())]) for chord in chords
+        sorted([int(c), *edges_along(forest, p)]) for c, p in zip(chords, paths, strict=True)
     )
 
 

@@ -1,28 +1,52 @@
-"""Feeder balance as an objective beside loss.
+"""The one place where the figures of a state become the cost that a search minimises.
 
-The measure is the sum of I² / rating over the heads of the feeders. For a given total current it is
-least when all are loaded to the same percentage. Being a sum of squared currents like the loss, it
-enters the frozen-current price as a resistance.
+The cost is the loss, plus the imbalance of the feeders: the sum of I² / rating over their heads. For a given
+total current that is least when all are loaded to the same percentage. Being a sum of squared currents like
+the loss, it enters the frozen-current price as a resistance.
 """
 
 import numpy as np
 
 from pp_reconfig.flow.sweep.figures import IMBALANCE, LOSS
+from pp_reconfig.flow.sweep.solver import Solver
+from pp_reconfig.model.feeders import Feeders
 from pp_reconfig.model.network import Injections
-from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.runtime.jit import inlined
 
 _LEAST_SHARE_OF_LOSS = 1e-4  # so that loss still decides between equally balanced states
 
 
-def weigh_balance(space: RadialStates, balance: float, loading: Injections) -> list[str]:
-    """Give balance that share of the objective, each part relative to the grid as given. Returns notes."""
-    if not balance:
+@inlined
+def cost_of(figures: np.ndarray, weight: np.ndarray) -> float:
+    """For kernels: the sum of `Objective.costs`."""
+    cost = 0.0
+    for step in range(len(weight)):
+        if not np.isnan(figures[step, LOSS]):
+            cost += weight[step] * (figures[step, LOSS] + figures[step, IMBALANCE])
+    return cost
+
+
+class Objective:
+    def __init__(self, solver: Solver) -> None:
+        self._solver, self._imbalance = solver, solver.circuit.imbalance
+        self.resistance = np.maximum(solver.network.edges.z.real.mean(axis=1), 0)  # the cost of I², by edge
+
+    @property
+    def is_loss(self) -> bool:
+        return not self._imbalance.any()
+
+    def costs(self, figures: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """By step, from figures along the last axis. A step without a solution costs nothing."""
+        return np.nan_to_num(figures[..., LOSS] + figures[..., IMBALANCE]) * weight
+
+    def weigh_balance(self, balance: float, feeders: Feeders, loading: Injections) -> list[str]:
+        """Give balance that share of the cost, each part relative to the grid as given. Returns notes."""
+        if not balance or len(feeders.heads) < 2:
+            return ["There is one feeder at most, so there is nothing to balance."] * bool(balance)
+        self._imbalance[:] = weights = feeders.balance_weights()
+        figures = self._solver.figures(self._solver.network.edges.closed, loading)
+        loss, imbalance = figures[0, [LOSS, IMBALANCE]]
+        ratio = loss / imbalance if imbalance > 0 and loss > 0 else 1 / np.max(weights)
+        self._imbalance[:] = weights * ratio * balance / max(1 - balance, _LEAST_SHARE_OF_LOSS)
+        self.resistance = self.resistance + self._imbalance
         return []
-    if len(space.feeders.heads) < 2:
-        return ["There is one feeder at most, so there is nothing to balance."]
-    weights = space.feeders.balance_weights()
-    space.weigh_currents(weights)
-    loss, imbalance = space.solver.figures(space.network.edges.closed, loading)[0, [LOSS, IMBALANCE]]
-    ratio = loss / imbalance if imbalance > 0 and loss > 0 else 1 / np.max(weights)
-    space.weigh_currents(weights * ratio * balance / max(1 - balance, _LEAST_SHARE_OF_LOSS))
-    return []

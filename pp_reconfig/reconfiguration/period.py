@@ -13,7 +13,6 @@ import numpy as np
 
 from pp_reconfig.flow.sweep.figures import (
     FIGURES,
-    IMBALANCE,
     LOSS,
     MARGIN,
     MAX_LOADING,
@@ -120,10 +119,8 @@ class Period:
         return sorted(states, key=lambda state: (unsolved[state], by_merit(scores[state])))
 
     def _totals(self, figures: np.ndarray) -> tuple[float, float]:
-        solved = figures[~np.isnan(figures[:, LOSS])]
-        return solved[:, VIOLATION].sum(), np.nansum(
-            (figures[:, LOSS] + figures[:, IMBALANCE]) * self.timeline.weight
-        )
+        violation = figures[~np.isnan(figures[:, LOSS]), VIOLATION].sum()
+        return violation, self.space.objective.costs(figures, self.timeline.weight).sum()
 
     def representatives(self, steps: np.ndarray) -> dict[int, float]:
         """A few of `steps`, with weights that stand for those of all of them."""

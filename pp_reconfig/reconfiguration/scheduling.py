@@ -9,6 +9,7 @@ import numpy as np
 from pp_reconfig.flow.sweep.figures import DIVERGED, LOSS, VIOLATION
 from pp_reconfig.model.errors import counted
 from pp_reconfig.model.loops import State
+from pp_reconfig.model.methods import Auto
 from pp_reconfig.reconfiguration.finalists import finalists
 from pp_reconfig.reconfiguration.methods import auto
 from pp_reconfig.reconfiguration.period import Period, critical_steps
@@ -71,7 +72,7 @@ class Scheduler:
         unsolved = np.isnan(figures[:, :, LOSS])
         # Large against any real violation, and small enough to leave those their digits.
         violation = np.where(unsolved, DIVERGED / 1e3, figures[:, :, VIOLATION])
-        cost = np.nan_to_num(figures[:, :, LOSS]) * self._period.timeline.weight[:, None]
+        cost = self._space.objective.costs(figures, self._period.timeline.weight[:, None])
         closed = np.array([self._space.closed(state) for state in self.pool])
         moving = closed[:, closed.any(axis=0) != closed.all(axis=0)]
         distance = np.array([(moving != row).sum(axis=1) for row in moving], dtype=np.int64)
@@ -98,7 +99,7 @@ class Scheduler:
 
     def _search(self, problem: ReconfigProblem, effort: float) -> None:
         if problem.start:
-            auto.search(problem, auto.Auto(effort=effort), self._rng)
+            auto.search(problem, Auto(effort=effort), self._rng)
 
     def _between(self, problem: ReconfigProblem, state: State, target: State) -> list[State]:
         """The states on the way from one to another, the most saving exchange first."""

@@ -10,6 +10,7 @@ from pp_reconfig.model.feeders import Feeders
 from pp_reconfig.model.loops import State, encode, loop_count
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.scope import find_scope
+from pp_reconfig.reconfiguration.objective import Objective
 from pp_reconfig.reconfiguration.search.frozen import UNLIMITED
 
 
@@ -22,6 +23,7 @@ class RadialStates:
         self.is_meshed = self.loop_count > (self.loops.pick_operations < 0).sum()
         self._open_today = -np.minimum(self.loops.pick_operations, 0).sum()
         self.solver = Solver(network, build_circuit(network))  # takes switch states as the user sees them
+        self.objective = Objective(self.solver)
         # In a search, a follower stays closed and is tied to its leader.
         self.circuit = self.solver.circuit._replace(tied=np.concatenate([network.tied, self.scope.followers]))
         self.all_closed = self.scope.fixed | self.scope.free
@@ -35,22 +37,9 @@ class RadialStates:
         unknowns = 2 * len(self.scope.chords) + (~self.network.plants.is_source).sum()
         return self.network.node_count * (1 + unknowns / 20) + unknowns**3 / 100
 
-    def weigh_currents(self, imbalance: np.ndarray) -> None:
-        """Add, for each edge, `imbalance` times its squared current to the loss that is minimised."""
-        self.circuit.imbalance[:] = imbalance
-
     @cached_property
     def feeders(self) -> Feeders:
         return Feeders(self.network)
-
-    @cached_property
-    def _ohmic(self) -> np.ndarray:
-        return np.maximum(self.network.edges.z.real.mean(axis=1), 0)
-
-    @property
-    def resistance(self) -> np.ndarray:
-        """By edge: what a unit of squared current costs."""
-        return self._ohmic + self.circuit.imbalance
 
     def operations(self, states: State | np.ndarray) -> np.ndarray:
         """How many switches differ between the grid as given and a state, or each row of states."""

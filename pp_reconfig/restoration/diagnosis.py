@@ -1,12 +1,12 @@
 """Why load stays dark, and how much each tie could take."""
 
-from collections import deque
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from pp_reconfig.flow.sweep.figures import VIOLATION
-from pp_reconfig.model.graph import adjacency, components
+from pp_reconfig.model.graph import as_graph, components, edges_along
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.restoration.problem import RestoreProblem
 from pp_reconfig.restoration.sections import SOURCES
@@ -42,17 +42,13 @@ def _with_nearest_load(problem: RestoreProblem, state: np.ndarray, dark: np.ndar
     """The state that supplies, through a tie, the nearest dark section with load and nothing beyond."""
     sections = problem.sections
     inner = np.flatnonzero(dark[sections.ends].all(axis=1))
-    neighbours = adjacency(sections.ends, inner)
     entry = int(sections.ends[tie][dark[sections.ends[tie]]][0])
-    paths, queue = {entry: [tie]}, deque([entry])
-    while not sections.weight[section := queue.popleft()] > 0:
-        for link, other in neighbours[section]:
-            if other not in paths:
-                paths[other] = [*paths[section], link]
-                queue.append(other)
+    graph = as_graph(sections.ends, inner)
+    graph.add_node(entry)
+    path = next(path for end, path in nx.shortest_path(graph, entry).items() if sections.weight[end] > 0)
     state = state.copy()
     state[inner] = False
-    state[paths[section]] = True
+    state[[tie, *edges_along(graph, path)]] = True
     return state
 
 

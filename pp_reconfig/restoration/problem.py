@@ -108,7 +108,7 @@ class RestoreProblem:
     def offer(self, state: np.ndarray) -> None:
         """Solve a radial state, and keep it if it is among the best."""
         self.prepare(state, None, None)
-        self._explore(SearchRules(GUIDED, 0, 0.0, 0.0), self.work + 1)
+        self._explore(SearchRules(GUIDED, 0, 0.0, 0.0, self.archive.goal), self.work + 1)
 
     def search(
         self,
@@ -129,10 +129,8 @@ class RestoreProblem:
         self.prepare(start, goal, only)
         undone = sections.cost[start != sections.given]
         price = -float(undone.max()) if undone.any() else float(self._least_costs[:1].sum())
-        rules, until = (
-            SearchRules(mode, min(reach, MOST_OPERATIONS), price, self._lightest[mode]),
-            self.work + work,
-        )
+        rules = SearchRules(mode, min(reach, MOST_OPERATIONS), price, self._lightest[mode], self.archive.goal)
+        until = self.work + work
         while self.work < until and not self.budget.spent():
             if self._explore(rules, int(min(until, self.work + _SLICE))):
                 return SearchEnd(True, not counters[CUT_SHORT])

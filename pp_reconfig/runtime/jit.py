@@ -1,10 +1,14 @@
 """How kernels are compiled: cached on disk, without the GIL, and with a notice the first time."""
 
 import logging
+import re
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from hashlib import sha256
+from inspect import ismodule
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -43,27 +47,29 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(
-        nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options
-    )(function)
-    # RuntimeError: no folder can be written, so each process compiles. AttributeError: the JIT is off.
-    with suppress(RuntimeError, AttributeError):
+    """numba watches only a function's own file, but the cached code holds its callees too.
+
+    It has no public way to say so. Without its private one a cache could go stale, so then none is kept.
+    """
+    jit = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options)
+    dispatcher = jit(function)
+    with suppress(RuntimeError, AttributeError):  # no folder can be written, or that name is gone
         dispatcher.enable_caching()
-        # numba watches only the function's own file, but the cached code holds its callees too.
-        dispatcher._cache._cache_file._source_stamp = _stamp(function.__module__)
-    return dispatcher
+        index = dispatcher._cache._cache_file
+        del index._source_stamp  # fails if numba keeps it elsewhere
+        index._source_stamp = _stamp(function.__module__)
+        return dispatcher
+    return jit(function)
 
 
-def _stamp(module: str) -> list[tuple[str, float]]:
-    """When a module, and each module of this package that it draws on, was last changed."""
-    found, pending = {module}, [module]
-    while pending:
-        for value in list(vars(sys.modules[pending.pop()]).values()):
-            home = getattr(value, "__module__", None)
-            if isinstance(home, str) and home.startswith("pp_reconfig.") and home not in found:
-                found.add(home)
-                pending.append(home)
-    return [(name, Path(sys.modules[name].__file__ or "").stat().st_mtime) for name in sorted(found)]
+@cache
+def _stamp(module: str) -> bytes:
+    """A hash of a module, and of those of this package that its kernels can draw on."""
+    text = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
+    homes = re.findall(r"^from (pp_reconfig\S*) import", text, re.MULTILINE)
+    homes += [value.__name__ for value in vars(sys.modules[module]).values() if ismodule(value)]
+    drawn_on = sorted({home for home in homes if home.startswith("pp_reconfig.") and __name__ in homes})
+    return sha256(text.encode() + b"".join(map(_stamp, drawn_on))).digest()
 
 
 class _CompileNotice(event.Listener):

@@ -1,17 +1,12 @@
 """The far side of `parallel`: what a worker process runs, and a pool of them on this machine."""
 
-import multiprocessing
 import os
 import pickle
 import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
-from multiprocessing.context import SpawnContext, SpawnProcess
-from types import ModuleType
-from typing import Any
 
 
 class NoParcel:
@@ -36,50 +31,27 @@ def work(item: bytes, name: str, parcel: bytes | None) -> object:
 
 
 @contextmanager
-def local_pool(size: int) -> Iterator[ProcessPoolExecutor]:
-    """A pool whose workers are ended on leaving the block, without waiting for what they run."""
-    context = _Context()
-    with ProcessPoolExecutor(size, context, _settle_in) as pool:
-        try:
-            yield pool
-        finally:
-            context.end_workers()
+def local_pool(size: int) -> Iterator[Executor]:
+    """A pool whose workers are ended on leaving the block, without waiting for what they run.
+
+    loky's workers do not run the user's script again, so that needs no `__main__` guard.
+    """
+    from loky import ProcessPoolExecutor
+
+    threads = {"OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", "1")}  # there is a worker for each core
+    pool = ProcessPoolExecutor(size, initializer=_settle_in, env=threads)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 def _settle_in() -> None:
-    signal.signal(
-        signal.SIGINT, signal.SIG_IGN
-    )  # Ctrl-C reaches the whole group, and is the parent's to handle
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # there is a worker for each core already
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    import psutil
 
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
+    def end_with_parent() -> None:
+        psutil.Process(os.getppid()).wait()
         os._exit(1)
 
-
-class _Worker(SpawnProcess):
-    """A fresh interpreter that does not run the user's script again, so that needs no `__main__` guard."""
-
-    def start(self) -> None:
-        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-        try:
-            super().start()
-        finally:
-            sys.modules["__main__"] = script
-
-
-class _Context(SpawnContext):
-    def __init__(self) -> None:
-        self._workers: list[_Worker] = []
-
-    def Process(self, *args: Any, **kwargs: Any) -> _Worker:  # type: ignore[override]
-        self._workers.append(_Worker(*args, **kwargs))
-        return self._workers[-1]
-
-    def end_workers(self) -> None:
-        for worker in self._workers:
-            if worker.is_alive():
-                worker.terminate()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches all, and is the parent's to handle
+    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -15,7 +15,7 @@ from pp_reconfig.flow.sweep.circuit import (
     Tree,
 )
 from pp_reconfig.flow.sweep.compensation import back_and_forth, compensated_sweep
-from pp_reconfig.flow.sweep.figures import DIVERGED, IMBALANCE, LOSS, VIOLATION, measure
+from pp_reconfig.flow.sweep.figures import DIVERGED, LOSS, VIOLATION, measure
 from pp_reconfig.flow.sweep.ordering import grow, norm, reciprocal, refer
 from pp_reconfig.model.network import Injections
 from pp_reconfig.runtime.jit import kernel, subroutine
@@ -147,20 +147,20 @@ def sweep(
     flow: Phasors,
     figures: np.ndarray,
 ) -> tuple[float, float]:
-    """Solve what `sources` supply, and return its violation and cost, summed over the steps.
+    """Solve what `sources` supply, and return its violation and weighted loss, summed over the steps.
 
     `figures` gets one row a step. `tree` and `flow` are left at the last step.
     """
     ordered = grow(circuit, closed, sources, tree) and refer(circuit, tree)
-    violation = cost = 0.0
+    violation = loss = 0.0
     for step in range(len(loading.weight)):
         row = figures[step]
         if ordered and _gather(circuit, tree, loading, step, flow) and _converge(circuit, tree, flow):
             measure(circuit, tree, flow, row)
-            cost += loading.weight[step] * (row[LOSS] + row[IMBALANCE])
+            loss += loading.weight[step] * row[LOSS]
         else:
             for column in range(len(row)):
                 row[column] = np.nan
             row[VIOLATION] = DIVERGED
         violation += row[VIOLATION]
-    return violation, cost
+    return violation, loss

@@ -1,19 +1,14 @@
 """The default method: relax, round progressively, and search around the rounded answer."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from pp_reconfig.model.methods import Auto
 from pp_reconfig.reactive.problem import DispatchProblem
 
 _FEW_SETTINGS = 2000  # with no more than these, and nothing continuous, all are tried
 _WATCHED_FROM = 0.6  # the share of its limit from which a branch's rating is given to Ipopt
-
-
-@dataclass(frozen=True)
-class Auto:
-    """It has no parameters, and draws no random numbers."""
 
 
 def search(problem: DispatchProblem, params: Auto, rng: np.random.Generator) -> None:

@@ -21,8 +21,6 @@ from pp_reconfig.model.limits import LOADING_SLACK_PERCENT, VOLTAGE_SLACK_PU
 from pp_reconfig.reactive.search import repair
 from pp_reconfig.runtime.jit import kernel
 
-ENGINES = ("fast", "pypower")
-
 # Half of what the judge forgives, so that it agrees with what is called feasible here.
 _VOLTAGE_SLACK, _REACTIVE_SLACK = VOLTAGE_SLACK_PU / 2, REACTIVE_SLACK_MVAR / 2
 _LOADING_SLACK = LOADING_SLACK_PERCENT / 100 / 2

@@ -6,12 +6,11 @@ number of threads. One unit of work is one node in one flow.
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 
 import numpy as np
 
 from pp_reconfig.model.loops import State
-from pp_reconfig.model.options import check_number
+from pp_reconfig.model.methods import Auto
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search import exhaustive
 from pp_reconfig.reconfiguration.search.exchanger import Exchanger
@@ -28,16 +27,6 @@ _REACH = 2
 _SCORING_ALL = 3e5  # the work up to which every state is scored; 20 times that once a limit binds
 
 Run = Callable[[Exchanger, State, np.random.Generator], State]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Auto:
-    """The default method. `effort` scales the work that it spends."""
-
-    effort: float = 1.0
-
-    def __post_init__(self) -> None:
-        check_number("effort", self.effort, 0.01, 1e6)
 
 
 def search(problem: ReconfigProblem, params: Auto, rng: np.random.Generator) -> None:

@@ -139,7 +139,9 @@ class Exchanger:
         self._islands.flows[0] += 1
         self._frozen_at = state
         self.work += 3 * self.space.flow_work * len(paid.weight)
-        self._frozen = frozen.freeze(self.space.members, self.space.resistance, currents, paid.weight)
+        self._frozen = frozen.freeze(
+            self.space.members, self.space.objective.resistance, currents, paid.weight
+        )
         return max(self._frozen.cost / len(state), 1e-200)
 
     def rewind(self) -> None:
@@ -159,9 +161,9 @@ class Exchanger:
     ) -> None:
         """Anneal all loops, or those of `region`, on the frozen currents."""
         region = np.arange(len(self._tree.opened)) if region is None else region
-        cooling = (hot, cold, rounds, self.space.spare(self.state), random)
+        cooling = frozen.Cooling(hot, cold, rounds, self.space.spare(self.state), random)
         self.work += _WORK_OF_OFFER * frozen.anneal(
-            self.loops, self._tree, self._frozen, self._prices, region, *cooling
+            self.loops, self._tree, self._frozen, self._prices, region, cooling
         )
 
     def exchanges_towards(self, target: State) -> list[tuple[int, int]]:
@@ -206,8 +208,8 @@ class Exchanger:
         """The best other state of an exact annealing. Temperatures are shares of the cost for each loop."""
         self.settle(state)
         scale, best = self.freeze(state), np.array(state, dtype=np.int64)
-        cooling = (hot * scale, cold * scale, steps, self.space.spare(state), stream(rng))
-        local.wander(self.loops, self._islands, self._tree, self._frozen, self._prices, *cooling, best)
+        cooling = frozen.Cooling(hot * scale, cold * scale, steps, self.space.spare(state), stream(rng))
+        local.wander(self.loops, self._islands, self._tree, self._frozen, self._prices, cooling, best)
         return tuple(sorted(best.tolist()))
 
     def slide(self, state: State) -> State:

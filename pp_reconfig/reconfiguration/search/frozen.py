@@ -40,6 +40,14 @@ class Prices(NamedTuple):
     place: np.ndarray  # of its chain in the loop's path
 
 
+class Cooling(NamedTuple):
+    hot: float
+    cold: float
+    steps: int
+    spare: int  # the operations that may still be added
+    random: np.ndarray
+
+
 def allocate_prices(loops: Loops) -> Prices:
     picks = len(loops.pick_edge)
     return Prices(np.zeros(picks), np.zeros(picks, dtype=np.int64), np.zeros(picks, dtype=np.int64))
@@ -146,13 +154,10 @@ def anneal(
     frozen: FrozenCurrents,
     prices: Prices,
     region: np.ndarray,
-    hot: float,
-    cold: float,
-    rounds: int,
-    spare: int,
-    random: np.ndarray,
+    cooling: Cooling,
 ) -> int:
     """Redraw the open pick of random loops of `region` while the temperature falls. Returns the offers priced."""
+    hot, cold, rounds, spare, random = cooling
     priced = 0
     for step in range(rounds):
         temperature = hot * (cold / hot) ** (step / rounds)

@@ -12,13 +12,26 @@ from pp_reconfig.flow.sweep.circuit import NODES, Circuit, Phasors, Tree
 from pp_reconfig.flow.sweep.iteration import sweep
 from pp_reconfig.model.loops import Loops
 from pp_reconfig.model.network import Injections
+from pp_reconfig.reconfiguration.objective import cost_of
 from pp_reconfig.reconfiguration.search.exchange import SpanningTree, loop_picks, move
-from pp_reconfig.reconfiguration.search.frozen import FrozenCurrents, Prices, pop_cheapest, price_loop, take
+from pp_reconfig.reconfiguration.search.frozen import (
+    Cooling,
+    FrozenCurrents,
+    Prices,
+    pop_cheapest,
+    price_loop,
+    take,
+)
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.random_streams import below, uniform
 
 EQUAL_COST = 2e-9  # relative: what the sweep's tolerance cannot tell apart
 EQUAL_VIOLATION = 1e-9
+_FIRST_PENALTY, _MOST_PENALTY = 100, 1e9  # in first temperatures
+_DRIFT, _LAST_HEAT = (
+    0.1,
+    0.05,
+)  # shares of the penalty: its change in a round, and what it adds to the heat at last
 
 
 class SolvedIslands(NamedTuple):
@@ -67,15 +80,9 @@ def _solve(islands: SolvedIslands, keep: bool | np.bool_) -> tuple[float, float]
         if islands.touched[island] or np.isnan(score[0]):
             islands.touched[island] = False
             sources = islands.sources[islands.source_start[island] : islands.source_start[island + 1]]
-            score = sweep(
-                islands.circuit,
-                islands.closed,
-                sources,
-                islands.loading,
-                islands.tree,
-                islands.flow,
-                islands.figures,
-            )
+            closed, loading, figures = islands.closed, islands.loading, islands.figures
+            broken = sweep(islands.circuit, closed, sources, loading, islands.tree, islands.flow, figures)[0]
+            score = broken, cost_of(figures, loading.weight)
             if keep:
                 islands.score[island, 0], islands.score[island, 1] = score
                 for place in range(islands.tree.size[NODES]):
@@ -197,11 +204,7 @@ def wander(
     tree: SpanningTree,
     frozen: FrozenCurrents,
     prices: Prices,
-    hot: float,
-    cold: float,
-    steps: int,
-    spare: int,
-    random: np.ndarray,
+    cooling: Cooling,
     best: np.ndarray,
 ) -> None:
     """Anneal on the exact cost plus a penalty on the violation, and leave the best state met in `best`.
@@ -211,15 +214,15 @@ def wander(
     penalty paid, so that the walk also climbs out of a local minimum of the violation.
     """
     violation, cost = total(islands)
+    hot, cold, steps, spare, random = cooling
     least_violation, least_cost, least_spare = np.inf, np.inf, spare
-    penalty = 100 * hot / max(min(violation, 1.0), 1e-3)
+    penalty = _FIRST_PENALTY * hot / max(min(violation, 1.0), 1e-3)
     for step in range(steps):
         loop = below(random, len(tree.opened))
         tie, count = tree.opened[loop], price_loop(loops, tree, frozen, loop, spare, prices)
         pick = -1
-        for _ in range(
-            int(count ** (uniform(random) ** (1 if violation > 0 else 2)))
-        ):  # mostly the cheapest, sometimes any
+        rank = int(count ** (uniform(random) ** (1 if violation > 0 else 2)))  # mostly the cheapest
+        for _ in range(rank):
             pick = pop_cheapest(prices, count)[0]
         if pick < 0:
             continue
@@ -231,15 +234,17 @@ def wander(
             least_violation, least_cost, least_spare = new_violation, new_cost, new_spare
             for other in range(len(best)):
                 best[other] = pick if other == loop else tree.opened[other]
-        temperature = hot * (cold / hot) ** (step / steps) + 0.05 ** (step / steps) * penalty * violation
+        temperature = (
+            hot * (cold / hot) ** (step / steps) + _LAST_HEAT ** (step / steps) * penalty * violation
+        )
         if new_cost - cost + penalty * (new_violation - violation) <= -temperature * np.log(
             1 - uniform(random)
         ):
             spare -= commit(loops, islands, tie, pick, new_violation, new_cost)
             take(loops, tree, frozen, loop, pick)
             violation, cost = new_violation, new_cost
-        factor = np.exp((1 if violation > 0 else -1) * 0.1 / len(best))
-        penalty = min(max(penalty * factor, cold), 1e9 * hot)
+        factor = np.exp((1 if violation > 0 else -1) * _DRIFT / len(best))
+        penalty = min(max(penalty * factor, cold), _MOST_PENALTY * hot)
 
 
 @kernel

@@ -1,9 +1,8 @@
 """The default method: a guided search by number of operations, a local search beyond its reach, and a proof."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from pp_reconfig.model.methods import Auto
 from pp_reconfig.restoration.methods import enumeration
 from pp_reconfig.restoration.problem import MOST_OPERATIONS, Plan, RestoreProblem
 from pp_reconfig.restoration.search.annealing import anneal_for_cost, anneal_for_load
@@ -16,16 +15,11 @@ _LONG_PROOF = 2_000_000
 _LOCAL_REACH = 5
 
 
-@dataclass(frozen=True)
-class Auto:
-    """The default method has nothing to set."""
-
-
 def search(problem: RestoreProblem, params: Auto, rng: np.random.Generator) -> None:
     if problem.sections.movable.sum() <= _FEW_LINKS:
         enumeration.search(problem, enumeration.Enumerate(), rng)
         return
-    work, one_end = _allowance(problem), _one_end_of_each_line(problem)
+    work, one_end = params.effort * _allowance(problem), _one_end_of_each_line(problem)
     if not _deepen(problem, one_end, 0.3 * work):
         anneal_for_load(problem, one_end, 1.2 * work, rng)
         _improve(problem, one_end, 0.2 * work)

@@ -43,6 +43,7 @@ class SearchRules(NamedTuple):
     reach: int  # the most operations from the state that the search starts in
     least_price: float  # of one operation; negative if one can undo an earlier one
     lightest: float  # the least weight that relieves a feeder by going dark
+    goal: np.ndarray  # that of the archive
 
 
 class SearchStack(NamedTuple):
@@ -74,19 +75,17 @@ def new_stack(sections: Sections, deepest: int) -> SearchStack:
 def _needed(
     rules: SearchRules,
     stack: SearchStack,
-    goal: np.ndarray,
     dark: DarkLoad,
-    islands: np.ndarray,
     spent: int,
     cost: float,
     cut_weight: float,
     cut_keep: bool,
 ) -> int:
     """The bound: the fewest closings with which a state can match the goal, or NEVER if it cannot in reach."""
-    left = rules.reach - spent
-    closings = closings_for(goal[WEIGHT] - SAME, dark, islands, cut_weight, cut_keep)
+    left, goal = rules.reach - spent, rules.goal
+    closings = closings_for(goal[WEIGHT] - SAME, dark, cut_weight, cut_keep)
     if cost + rules.least_price * (closings if rules.least_price >= 0 else left) > goal[COST] + SAME_COST:
-        closings = closings_for(goal[WEIGHT] + SAME, dark, islands, cut_weight, cut_keep)
+        closings = closings_for(goal[WEIGHT] + SAME, dark, cut_weight, cut_keep)
     if left < closings < NEVER:
         stack.counters[CUT_SHORT] = 1
     return closings if closings <= left else NEVER
@@ -107,13 +106,7 @@ def _add(stack: SearchStack, depth: int, link: int, place: int = -1, end: int = 
 
 @subroutine
 def _branch_on_openings(
-    sections: Sections,
-    supply: Supply,
-    rules: SearchRules,
-    stack: SearchStack,
-    goal: np.ndarray,
-    dark: DarkLoad,
-    feeder: int,
+    sections: Sections, supply: Supply, rules: SearchRules, stack: SearchStack, dark: DarkLoad, feeder: int
 ) -> None:
     """Add each link of a feeder that can open within the bound, from the top down."""
     depth = stack.counters[DEPTH]
@@ -126,7 +119,7 @@ def _branch_on_openings(
             spent = stack.spent[depth] + sections.operations[link]
             cost = stack.cost[depth] + _price(sections, supply, link)
             weight, keep = supply.weight_below[section], supply.keep_below[section]
-            if _needed(rules, stack, goal, dark, supply.islands, spent, cost, weight, keep) < NEVER:
+            if _needed(rules, stack, dark, spent, cost, weight, keep) < NEVER:
                 _add(stack, depth, link, place, place + supply.count_below[section])
     for link in range(len(supply.state)):  # opening a loop cuts nothing off
         is_own = supply.state[link] and labels[sections.ends[link, 1]] == feeder
@@ -145,13 +138,7 @@ def _enough(rules: SearchRules, violation: float, spare: int, slack: float) -> f
 
 @subroutine
 def _branch(
-    sections: Sections,
-    supply: Supply,
-    rules: SearchRules,
-    stack: SearchStack,
-    goal: np.ndarray,
-    dark: DarkLoad,
-    needed: int,
+    sections: Sections, supply: Supply, rules: SearchRules, stack: SearchStack, dark: DarkLoad, needed: int
 ) -> None:
     """List the branches of the state at the top of the stack."""
     depth = stack.counters[DEPTH]
@@ -165,10 +152,10 @@ def _branch(
             _add(stack, depth, link)
     for head in range(len(violations) if broken else 0):
         if head == worst or rules.mode == EXHAUSTIVE:
-            _branch_on_openings(sections, supply, rules, stack, goal, dark, head)
+            _branch_on_openings(sections, supply, rules, stack, dark, head)
     if broken and rules.mode != EXHAUSTIVE:
-        slack = dark.supplied + dark.owed - goal[WEIGHT]
-        for island in supply.islands[: dark.islands]:
+        slack = dark.supplied + dark.owed - rules.goal[WEIGHT]
+        for island in dark.islands:
             slack += island
         spare = rules.reach - stack.spent[depth] - needed
         stack.enough[depth] = _enough(rules, violations[worst], spare, slack)
@@ -239,7 +226,7 @@ def explore(
         counters[WORK] += 8 + len(sections.weight) // 16
         dark = survey(sections, supply, supply.feeder[depth])
         spent, cost = stack.spent[depth], stack.cost[depth]
-        needed = _needed(rules, stack, archive.goal, dark, supply.islands, spent, cost, 0.0, False)
+        needed = _needed(rules, stack, dark, spent, cost, 0.0, False)
         if needed == NEVER:
             continue
         if needed == 0 or rules.mode != EXHAUSTIVE:
@@ -250,5 +237,5 @@ def explore(
             if depth and supply.violation[depth, feeder] > stack.enough[depth - 1]:
                 _pass_over(supply, stack, depth - 1)
                 continue
-        _branch(sections, supply, rules, stack, archive.goal, dark, needed)
+        _branch(sections, supply, rules, stack, dark, needed)
     return False

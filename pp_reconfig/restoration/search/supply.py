@@ -33,7 +33,7 @@ class Supply(NamedTuple):
     ties: np.ndarray
     weight_below: np.ndarray
     keep_below: np.ndarray
-    islands: np.ndarray  # the weights of the islands that may stay dark, heaviest first
+    islands: np.ndarray
 
 
 class DarkLoad(NamedTuple):
@@ -42,7 +42,7 @@ class DarkLoad(NamedTuple):
     supplied: float
     owed: float  # the weight of the islands that hold a section to keep
     debts: int  # their number; NEVER if one is out of reach
-    islands: int  # the number of the others
+    islands: np.ndarray  # the weights of the others, heaviest first
     ties: int  # the links from a supplied section to a dark one, at the start of `Supply.ties`
 
 
@@ -209,13 +209,11 @@ def survey(sections: Sections, supply: Supply, labels: np.ndarray) -> DarkLoad:
                 supply.islands[place] = supply.islands[place - 1]
                 place -= 1
             supply.islands[place] = weight
-    return DarkLoad(supplied, owed, NEVER if stranded else debts, islands, ties)
+    return DarkLoad(supplied, owed, NEVER if stranded else debts, supply.islands[:islands], ties)
 
 
 @inlined
-def closings_for(
-    target: float, dark: DarkLoad, islands: np.ndarray, cut_weight: float, cut_keep: bool
-) -> int:
+def closings_for(target: float, dark: DarkLoad, cut_weight: float, cut_keep: bool) -> int:
     """The fewest closings that can supply the weight `target`, once a further part is cut off.
 
     Every island that gets any supply takes a closing of its own.
@@ -223,7 +221,7 @@ def closings_for(
     spare = 0.0 if cut_keep else cut_weight
     weight, closings, place = dark.supplied + dark.owed - spare, dark.debts + cut_keep, 0
     while weight < target:
-        island = islands[place] if place < dark.islands else 0.0
+        island = dark.islands[place] if place < len(dark.islands) else 0.0
         if spare > island:
             weight, spare = weight + spare, 0.0
         elif island > 0:

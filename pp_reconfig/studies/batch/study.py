@@ -3,7 +3,6 @@
 import inspect
 import warnings
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from numbers import Real
@@ -15,11 +14,15 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.disk import PathLike
 from pp_reconfig.model.errors import InputError, ReconfigError, ReconfigWarning, counted, suggestion
 from pp_reconfig.model.options import check_choice, check_number
+from pp_reconfig.reactive import methods as reactive
+from pp_reconfig.reconfiguration import methods as reconfiguration
+from pp_reconfig.restoration import methods as restoration
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.runtime.interrupts import stopped_by_ctrl_c
 from pp_reconfig.runtime.parallel import Workers, check_executor, spread
 from pp_reconfig.studies.batch.grids import Grids, GridSource, as_sources
 from pp_reconfig.studies.batch.journal import Journal, Row, digest
+from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import Result, plain
 from pp_reconfig.studies.reactive.study import dispatch_reactive
 from pp_reconfig.studies.reconfigure.study import reconfigure
@@ -32,6 +35,8 @@ STUDIES: dict[str, Callable[..., Result]] = {
     "restore": restore,
     "dispatch_reactive": dispatch_reactive,
 }
+_METHODS = dict.fromkeys(STUDIES, reconfiguration.METHODS)
+_METHODS |= {"restore": restoration.METHODS, "dispatch_reactive": reactive.METHODS}
 NOT_RUN = "Not run: the batch was stopped by Ctrl-C."
 
 _CRASHED = "The worker process ended each time that it ran this grid. It may have run out of memory."
@@ -219,17 +224,6 @@ def _as_seeds(seeds: Iterable[int]) -> list[int]:
     return list(dict.fromkeys(map(int, listed)))
 
 
-class _Touched(Exception):
-    pass
-
-
-class _Untouchable(dict):
-    """Stands in for a grid, and ends a study at its first look at it."""
-
-    def get(self, *_: object) -> Any:
-        raise _Touched
-
-
 def _check_options(study: str, options: dict[str, Any], *, is_resumable: bool) -> None:
     """A bad option is one error now, and not one in every row."""
     check_choice("study", study, tuple(STUDIES))
@@ -248,5 +242,4 @@ def _check_options(study: str, options: dict[str, Any], *, is_resumable: bool) -
     for name in known:
         if signature.parameters[name].default is inspect.Parameter.empty and name not in options:
             raise InputError(f"{study} needs the option {name}. Add it.")
-    with suppress(_Touched):  # a study checks its options before it looks at the grid
-        function(_Untouchable(), **options)
+    check_options(_METHODS[study], **options)

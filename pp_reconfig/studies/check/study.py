@@ -118,12 +118,12 @@ def check(
         fields |= _structure(space) | {
             "notes": ("The figures leave out what is not modelled.",) * bool(problems)
         }
-        judge = Verifier(adapted, space.solver)
+        verifier = Verifier(adapted, space.solver)
         try:
-            fields |= _flow(adapted, judge)
+            fields |= _flow(adapted, verifier)
         except ReconfigError as error:
             problems.append(str(error))
-        verification = judge.sentence()
+        verification = verifier.sentence()
     run = Run(
         signature=adapted.signature if adapted else Signature(is_net(grid), {}),
         grid_name=adapted.name if adapted else "",
@@ -137,8 +137,8 @@ def check(
     return Inspection(**fields, unsupported=pd.DataFrame({"problem": problems}, dtype=object), _run=run)
 
 
-def _flow(grid: ConvertedGrid, judge: Verifier) -> dict[str, Any]:
-    verdict = judge.verify(grid.network.edges.closed, solved=judge.as_given())
+def _flow(grid: ConvertedGrid, verifier: Verifier) -> dict[str, Any]:
+    verdict = verifier.verify(grid.network.edges.closed, solved=verifier.as_given())
     return {
         "violations": violation_table(verdict.violations),
         "loss_mw": verdict.loss_mw,

@@ -1,6 +1,6 @@
 """An answer step by step over a period: which steps Newton-Raphson verifies, and the figures of all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,13 @@ _MOST_VIOLATED = 8  # steps that are verified for being the worst
 
 class StepRecord:
     def __init__(
-        self, period: Period, judge: Verifier, closed: Sequence[np.ndarray], figures: np.ndarray
+        self, period: Period, verifier: Verifier, closed: Sequence[np.ndarray], figures: np.ndarray
     ) -> None:
         """`closed` and `figures` have the switch states and the sweep's figures of each step."""
-        self._period, self._judge, self._closed = period, judge, closed
+        self._period, self._verifier, self._closed = period, verifier, closed
         self._demand, self._base_mva = period.timeline.demand, period.space.network.base_mva
         self._figures, self._solved = figures, ~np.isnan(figures[:, LOSS])
         self._loss_mw = figures[:, LOSS] * self._base_mva
-        self._violations: dict[int, list[tuple]] = {}  # by verified step
 
     def verify(self, *, everything: bool, also: Sequence[int] = ()) -> None:
         """Newton-Raphson solves the critical steps and a sample, or all. Its loss replaces the sweep's."""
@@ -33,12 +32,16 @@ class StepRecord:
         sample = np.random.default_rng(0).permutation(solved)[: int(np.log10(max(len(solved), 10)) ** 2)]
         chosen = solved if everything else [*critical_steps(self._figures), *worst, *sample, *also]
         steps = [int(step) for step in dict.fromkeys(chosen) if self._solved[step]]
+        self._loss_mw = self._verifier.verify_steps(
+            self._in_turn(steps, everything), self._closed, self._figures
+        )
+
+    def _in_turn(self, steps: list[int], may_stop: bool) -> Iterator[int]:
         for number, step in enumerate(steps):
             self._period.budget.progress(number / len(steps), "Verifying")
-            if everything and number > _MOST_VIOLATED and self._period.budget.interrupted():
-                break
-            verdict = self._judge.verify(self._closed[step], step)
-            self._loss_mw[step], self._violations[step] = verdict.loss_mw, verdict.violations
+            if may_stop and number > _MOST_VIOLATED and self._period.budget.interrupted():
+                return
+            yield step
 
     def fields(self, more_violations: Sequence[tuple] = ()) -> dict[str, Any]:
         """The fields that results over a period share."""
@@ -58,7 +61,8 @@ class StepRecord:
             "steps": steps,
             "binding_steps": self._binding(steps),
             "violations": pd.DataFrame(
-                [*self._worst_violations(), *more_violations], columns=[*VIOLATION_COLUMNS, "step"]
+                [*self._verifier.worst_violations(), *self._unsolved(), *more_violations],
+                columns=[*VIOLATION_COLUMNS, "step"],
             ),
         }
 
@@ -88,7 +92,7 @@ class StepRecord:
             "max_vm_pu": figures[:, MAX_VM],
             "max_loading_percent": figures[:, MAX_LOADING] if is_rated else np.nan,
             "feasible": figures[:, VIOLATION] == 0,
-            "verified": np.isin(np.arange(len(figures)), list(self._violations)),
+            "verified": np.isin(np.arange(len(figures)), list(self._verifier.steps)),
         }
         return pd.DataFrame(columns, index=self._demand.steps)
 
@@ -109,11 +113,6 @@ class StepRecord:
         table = steps.iloc[list(found)][["min_vm_pu", "max_vm_pu", "max_loading_percent"]]
         return table.assign(reason=[", ".join(texts) for texts in found.values()])
 
-    def _worst_violations(self) -> list[tuple]:
-        labels = self._demand.steps
-        rows = [(*row, labels[step]) for step, found in self._violations.items() for row in found]
-        worst = {(*row[:3], row[4]): row for row in sorted(rows, key=lambda row: abs(row[3] - row[4]))}
-        unsolved = [
-            ("step", int(step), "converged", 0.0, 1.0, labels[step]) for step in np.flatnonzero(~self._solved)
-        ]
-        return [*(worst[key] for key in sorted(worst)), *unsolved]
+    def _unsolved(self) -> list[tuple]:
+        steps = np.flatnonzero(~self._solved).tolist()
+        return [("step", step, "converged", 0.0, 1.0, self._demand.steps[step]) for step in steps]

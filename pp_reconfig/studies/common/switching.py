@@ -10,7 +10,9 @@ import pandas as pd
 
 from pp_reconfig.adapters.converted import ConvertedGrid, state_changes
 from pp_reconfig.adapters.grid import Change
+from pp_reconfig.model.methods import Method
 from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.operations.records import Operation
 from pp_reconfig.plots import grid as grid_plot
 from pp_reconfig.plots import voltage as voltage_plot
 from pp_reconfig.plots.canvas import Axes, Figure
@@ -21,22 +23,16 @@ from pp_reconfig.studies.common.result import Result, Run
 OPERATION_COLUMNS = ["element", "index", "name", "action", "min_vm_pu", "max_loading_percent", "note"]
 
 
-def operation_row(
-    network: Network, edge: int, closes: bool, min_vm_pu: float, loading: float, note: str
-) -> tuple:
+def operation_row(network: Network, operation: Operation) -> tuple:
     """A row under `OPERATION_COLUMNS`. In a grid without ratings, the loading is missing."""
-    edges = network.edges
-    name = None if pd.isna(edges.name[edge]) else edges.name[edge]
-    shown = loading if np.isfinite(edges.rating).any() else np.nan
-    return (
+    edges, (edge, closes, after, note) = network.edges, operation[:4]
+    label = (
         str(edges.element[edge]),
         int(edges.index[edge]),
-        name,
-        "close" if closes else "open",
-        min_vm_pu,
-        shown,
-        note,
+        None if pd.isna(edges.name[edge]) else edges.name[edge],
     )
+    loading = after.max_loading_percent if np.isfinite(edges.rating).any() else np.nan
+    return *label, "close" if closes else "open", after.min_vm_pu, loading, note
 
 
 def operation_table(rows: Iterable[tuple]) -> pd.DataFrame:
@@ -51,14 +47,14 @@ def extremes_text(min_vm_pu: float, max_loading_percent: float) -> dict[str, str
 
 
 def describe_run(
-    grid: ConvertedGrid, method: tuple[str, object], options: dict, budget: Budget, verification: str
+    grid: ConvertedGrid, method: Method, options: dict, budget: Budget, verification: str
 ) -> Run:
-    """The `Run` of a study that ends now. `method` is what `resolve_method` gave."""
+    """The `Run` of a study that ends now."""
     return Run(
         signature=grid.signature,
         grid_name=grid.name,
-        method=method[0],
-        parameters=method[1],
+        method=method.name,
+        parameters=method.parameters,
         limits=grid.limits,
         options=options,
         elapsed_s=budget.elapsed_s,

@@ -1,5 +1,7 @@
 """Verification: Newton-Raphson solves a state again, and must agree with the sweep."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid, Verdict
@@ -15,6 +17,7 @@ class Verifier:
     def __init__(self, grid: ConvertedGrid, solver: Solver, timeline: Timeline | None = None) -> None:
         self.grid, self._solver, self._timeline = grid, solver, timeline
         self._flows, self._gap_pu, self._newton_alone = 0, 0.0, False
+        self.steps: dict[int, Verdict] = {}  # those that `verify_steps` has solved
 
     def as_given(self) -> Verdict:
         """The grid before any switching. The sweep need not solve it, as it may be heavily meshed."""
@@ -66,6 +69,24 @@ class Verifier:
             )
         self._flows, self._gap_pu = self._flows + 1, max(self._gap_pu, gap_pu)
         return verdict
+
+    def verify_steps(
+        self, steps: Iterable[int], closed: Sequence[np.ndarray], figures: np.ndarray
+    ) -> np.ndarray:
+        """The loss in MW at every step: Newton's at `steps`, and the sweep's `figures` elsewhere."""
+        self.steps = {int(step): self.verify(closed[step], int(step)) for step in steps}
+        loss_mw = figures[:, LOSS] * self.grid.network.base_mva
+        loss_mw[list(self.steps)] = [verdict.loss_mw for verdict in self.steps.values()]
+        return loss_mw
+
+    def worst_violations(self) -> list[tuple]:
+        """Over the verified steps, the worst of each limit, with the label of its step."""
+        labels = [None] if self._timeline is None else self._timeline.demand.steps
+        rows: list[tuple] = [
+            (*row, labels[step]) for step, verdict in self.steps.items() for row in verdict.violations
+        ]
+        worst = {(*row[:3], row[4]): row for row in sorted(rows, key=lambda row: abs(row[3] - row[4]))}
+        return [worst[key] for key in sorted(worst)]
 
     def sentence(self) -> str:
         """How the answer was verified, for `Run.verification`."""

@@ -1,8 +1,8 @@
 """`dispatch_reactive`: the generator voltages, taps and shunt steps with the least loss."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Protocol
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,31 +12,16 @@ from pp_reconfig.model.bus_branch import Bounds, BusBranch, Control, Unused, Ver
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.errors import ReconfigWarning, VerificationError, counted, listing
 from pp_reconfig.model.limits import Limits, as_limits, violation_table
-from pp_reconfig.model.options import check_choice, check_number, resolve_method
-from pp_reconfig.reactive.methods import auto, chu_beasley, genetic, particle_swarm
-from pp_reconfig.reactive.methods.auto import Auto
+from pp_reconfig.model.methods import Auto
+from pp_reconfig.reactive.methods import METHODS
 from pp_reconfig.reactive.methods.chu_beasley import ChuBeasley
 from pp_reconfig.reactive.methods.genetic import Genetic
 from pp_reconfig.reactive.methods.particle_swarm import ParticleSwarm
 from pp_reconfig.reactive.problem import DispatchProblem
-from pp_reconfig.reactive.search.evaluation import ENGINES
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import Run, warn_if_infeasible
 from pp_reconfig.studies.reactive.result import DispatchResult, changes_of
-
-Method = Auto | Genetic | ChuBeasley | ParticleSwarm
-METHODS: dict[str, type[Method]] = {
-    "auto": Auto,
-    "genetic": Genetic,
-    "chu_beasley": ChuBeasley,
-    "particle_swarm": ParticleSwarm,
-}
-_SEARCHES: dict[str, Callable[..., None]] = {
-    "auto": auto.search,
-    "genetic": genetic.search,
-    "chu_beasley": chu_beasley.search,
-    "particle_swarm": particle_swarm.search,
-}
 
 _AGREEMENT_PU = 1e-5  # of voltages, and of the loss
 
@@ -61,7 +46,7 @@ class DispatchGrid(Protocol):
 def dispatch_reactive(
     grid: Grid,
     *,
-    method: str | Genetic | ChuBeasley | ParticleSwarm = "auto",
+    method: str | Auto | Genetic | ChuBeasley | ParticleSwarm = "auto",
     controls: Controls | None = None,
     limits: Limits | None = None,
     seed: int = 0,
@@ -82,15 +67,19 @@ def dispatch_reactive(
         time_limit_s: Return the best answer found by then.
         engine: The Newton-Raphson that evaluates candidates: "fast" or "pypower".
     """
-    name, parameters = resolve_method(method, METHODS)
-    check_number("seed", seed, whole=True)
-    check_choice("engine", engine, ENGINES)
+    options: dict[str, Any] = {
+        "seed": seed,
+        "time_limit_s": time_limit_s,
+        "engine": engine,
+        "controls": controls,
+    }
+    chosen = check_options(METHODS, method=method, **options)
     limits, budget = as_limits(limits), Budget(time_limit_s)
 
     adapted = adapt(grid, controls, limits)
     problem = DispatchProblem(adapted.network, adapted.bounds, adapted.controls, engine, budget)
     if problem.highest.any():
-        _SEARCHES[name](problem, parameters, np.random.default_rng(seed))
+        chosen.search(problem, chosen.parameters, np.random.default_rng(seed))
     setpoints = _setpoints(problem)
     verdict, verification = _verify(adapted, problem, setpoints)
 
@@ -110,10 +99,10 @@ def dispatch_reactive(
         _run=Run(
             signature=Signature.of(grid),
             grid_name=grid["name"] if isinstance(grid.get("name"), str) else "",
-            method=name,
-            parameters=parameters,
+            method=chosen.name,
+            parameters=chosen.parameters,
             limits=limits,
-            options={"seed": seed, "time_limit_s": time_limit_s, "engine": engine, "controls": controls},
+            options=options,
             elapsed_s=budget.elapsed_s,
             verification=verification,
         ),

@@ -31,7 +31,7 @@ _REJECTED = ("check", -1, "passed", 0.0, 1.0)  # the violation of an answer that
 @dataclass(frozen=True, kw_only=True)
 class Answer:
     problem: ReconfigProblem
-    judge: Verifier
+    verifier: Verifier
     states: list[State]  # the answer, then its alternatives
     figures: list[np.ndarray]  # of each of them, by the sweep: [step, figure]
     weight: np.ndarray  # by step
@@ -43,21 +43,21 @@ class Answer:
 
 class AtOneDemand:
     def __init__(self, grid: ConvertedGrid, space: RadialStates, budget: Budget) -> None:
-        self._space, self._budget, self._judge = space, budget, Verifier(grid, space.solver)
-        self._given = self._judge.as_given()
+        self._space, self._budget, self._verifier = space, budget, Verifier(grid, space.solver)
+        self._given = self._verifier.as_given()
         self.heaviest = space.network.loading
 
     def solve(self, search: Search, check: UserCheck | None) -> Answer:
         space = self._space
         problem = ReconfigProblem(space, self.heaviest, self._budget)
         search(problem)
-        states, rejected = _vetted(problem, 1 + _ALTERNATIVES, self._judge.grid, check)
+        states, rejected = _vetted(problem, 1 + _ALTERNATIVES, self._verifier.grid, check)
         closed = space.closed(states[0])
         is_unchanged = np.array_equal(closed, space.network.edges.closed)
-        verdict = self._judge.verify(closed, solved=self._given if is_unchanged else None)
+        verdict = self._verifier.verify(closed, solved=self._given if is_unchanged else None)
         return Answer(
             problem=problem,
-            judge=self._judge,
+            verifier=self._verifier,
             states=states,
             figures=[space.solver.figures(space.closed(state)) for state in states],
             weight=self.heaviest.weight,
@@ -79,7 +79,7 @@ class OverPeriod:
         self, grid: ConvertedGrid, space: RadialStates, budget: Budget, demand: Profiles, verify_all: bool
     ) -> None:
         self._period = Period(space, grid.timeline(demand), budget)
-        self._judge, self._verify_all = Verifier(grid, space.solver, self._period.timeline), verify_all
+        self._verifier, self._verify_all = Verifier(grid, space.solver, self._period.timeline), verify_all
         self.heaviest = self._period.heaviest
 
     def solve(self, search: Search, check: UserCheck | None, *, every_step: bool = False) -> Answer:
@@ -88,7 +88,11 @@ class OverPeriod:
         count = 1 + _ALTERNATIVES if check else period.finalist_count
         critical = dict.fromkeys([period.peak, *critical_steps(period.given)])
         states, rejected = _vetted(
-            problem, count, self._judge.grid, check, [list(period.timeline.cells(step)) for step in critical]
+            problem,
+            count,
+            self._verifier.grid,
+            check,
+            [list(period.timeline.cells(step)) for step in critical],
         )
         held = (
             [problem.start]
@@ -98,12 +102,12 @@ class OverPeriod:
         states = period.ranked(states + held)[: 1 + _ALTERNATIVES]
         figures = period.of(states)
         record = StepRecord(
-            period, self._judge, [period.space.closed(states[0])] * len(period.timeline), figures[0]
+            period, self._verifier, [period.space.closed(states[0])] * len(period.timeline), figures[0]
         )
         record.verify(everything=self._verify_all)
         return Answer(
             problem=problem,
-            judge=self._judge,
+            verifier=self._verifier,
             states=states,
             figures=figures,
             weight=period.timeline.weight,

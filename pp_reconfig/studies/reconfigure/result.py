@@ -11,11 +11,12 @@ import pandas as pd
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.errors import counted, listing
 from pp_reconfig.model.network import Injections
+from pp_reconfig.operations.records import Operation
 from pp_reconfig.plots import convergence as convergence_plot
 from pp_reconfig.plots import savings as savings_plot
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.plots.timeline import plot_losses
-from pp_reconfig.reconfiguration.sequence import Operation, Sequencer
+from pp_reconfig.reconfiguration.order import ExchangeOrder
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.studies.common.result import Run, change_text, power_text
 from pp_reconfig.studies.common.switching import (
@@ -108,14 +109,14 @@ def period_facts(result: Any) -> dict[str, str]:
 def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfiguration:
     problem, space = answer.problem, answer.problem.space
     closed = space.closed(answer.states[0])
-    sequencer = Sequencer(space, problem.loading)
+    sequencer = ExchangeOrder(space, problem.loading)
     stages = sequencer.stages(space.network.edges.closed, answer.states[0])
     operations = sheet(space, [operation for stage in stages for operation in stage])
     return Reconfiguration(
         **answer.fields,
         **bound_fields(answer),
         operations=operations,
-        savings=_savings(stages, sequencer.outcomes.whole(space.network.edges.closed).cost, answer),
+        savings=_savings(stages, sequencer.outcomes.whole(space.network.edges.closed).loss, answer),
         alternatives=_alternatives(answer),
         feeders=_feeders(space, answer.heaviest, closed),
         history=_history(answer),
@@ -129,15 +130,12 @@ def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfi
         _network=space.network,
         _closed=closed,
         _loading=None if answer.hours is None else answer.heaviest,
-        _run=run(answer.judge.sentence()),
+        _run=run(answer.verifier.sentence()),
     )
 
 
 def sheet(space: RadialStates, operations: list[Operation]) -> pd.DataFrame:
-    return operation_table(
-        operation_row(space.network, edge, closes, after.min_vm_pu, after.max_loading_percent, note)
-        for edge, closes, after, note in operations
-    )
+    return operation_table(operation_row(space.network, operation) for operation in operations)
 
 
 def sheet_notes(operations: pd.DataFrame) -> list[str]:
@@ -172,7 +170,7 @@ def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
 
 
 def _savings(stages: list[list[Operation]], before: float, answer: Answer) -> pd.DataFrame:
-    after = np.array([stage[-1].after.cost for stage in stages])
+    after = np.array([stage[-1].after.loss for stage in stages])
     whole = before - after[-1] if len(after) else 0
     table = pd.DataFrame({"operations": np.cumsum([len(stage) for stage in stages], dtype=int)})
     if answer.hours is None:
@@ -238,7 +236,7 @@ def _feeders(space: RadialStates, loading: Injections, closed: np.ndarray) -> pd
 def _history(answer: Answer) -> pd.DataFrame:
     """A row for each improvement, and one for the end of the search."""
     problem = answer.problem
-    is_loss = answer.hours is None and not problem.space.circuit.imbalance.any()
+    is_loss = answer.hours is None and problem.space.objective.is_loss
     scores = dict([*problem.history, (problem.evaluations, problem.history[-1][1])])
     rows = [
         (flows, score.cost if score.converged else np.nan, score.feasible) for flows, score in scores.items()

@@ -15,7 +15,7 @@ from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.service import Fault
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.runtime.parallel import Workers, check_executor, spread
-from pp_reconfig.studies.restore.prepared import Method, NoSourceLeft, PreparedGrid
+from pp_reconfig.studies.restore.prepared import NoSourceLeft, PreparedGrid, RestoreMethod
 from pp_reconfig.studies.restore.sheet import Sheet
 from pp_reconfig.studies.restore.tables import IN_THE_ZONE, dark_parts
 
@@ -50,7 +50,7 @@ def restore_each(
     grid: Grid,
     faults: Sequence[Named] | Sequence[str] | str | None = None,
     *,
-    method: str | Method = "auto",
+    method: RestoreMethod = "auto",
     demand: Profiles | None = None,
     limits: Limits | None = None,
     max_operations: int | None = None,
@@ -68,19 +68,10 @@ def restore_each(
         time_limit_s: For the search of each fault.
         executor: A `concurrent.futures.Executor` or a Dask client. By default the local cores do the work.
     """
-    Budget(time_limit_s)  # refuses a bad limit before any work is sent out
     check_executor(executor)
-    prepared = PreparedGrid(
-        grid,
-        method=method,
-        demand=demand,
-        limits=limits,
-        max_operations=max_operations,
-        controllable=controllable,
-        repair_hours=repair_hours,
-        planned=planned,
-        seed=seed,
-    )
+    options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "controllable": controllable}
+    options |= {"repair_hours": repair_hours, "planned": planned, "time_limit_s": time_limit_s}
+    prepared = PreparedGrid(grid, options | {"method": method, "demand": demand, "limits": limits})
     chosen = _chosen(prepared.grid.fault_finder(), faults)
     keys = [prepared.planner.zones.key(fault) for fault in chosen]
     zones = dict(zip(keys, chosen, strict=True))

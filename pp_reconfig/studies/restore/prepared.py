@@ -1,34 +1,29 @@
 """What `restore` and `restore_each` share: a grid made ready for faults, and one verified plan."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_reconfig.adapters.converted import Verdict
+from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.restorable import adapt_for_restoration
-from pp_reconfig.flow.sweep.figures import DIVERGED, LOSS, MARGIN, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.flow.sweep.figures import DIVERGED, MARGIN, MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.errors import ConvergenceError, InputError, describe, listing
-from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.methods import Auto
 from pp_reconfig.model.network import Injections
-from pp_reconfig.model.options import check_number, resolve_method
 from pp_reconfig.model.service import Fault, Generator
-from pp_reconfig.restoration.methods import ant_colony, auto, enumeration
+from pp_reconfig.restoration.methods import METHODS
+from pp_reconfig.restoration.methods.ant_colony import AntColony
+from pp_reconfig.restoration.methods.enumeration import Enumerate
 from pp_reconfig.restoration.planner import Outage, Planner, Solution
 from pp_reconfig.restoration.problem import RestoreProblem
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.verification import Verifier
 
-Method = auto.Auto | enumeration.Enumerate | ant_colony.AntColony
-
-_METHODS: dict[str, tuple[type, Callable[[RestoreProblem, Any, np.random.Generator], None]]] = {
-    "auto": (auto.Auto, auto.search),
-    "enumerate": (enumeration.Enumerate, enumeration.search),
-    "ant_colony": (ant_colony.AntColony, ant_colony.search),
-}
+RestoreMethod = str | Auto | Enumerate | AntColony
 _MOST_CELLS = 30_000_000  # steps times nodes
 _newton = threading.Lock()  # it works in the one copy of the grid that threads share
 
@@ -59,31 +54,13 @@ class Verified(NamedTuple):
 
 
 class PreparedGrid:
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        method: str | Method,
-        demand: Profiles | None,
-        limits: Limits | None,
-        max_operations: int | None,
-        controllable: Mapping[int, bool] | None,
-        repair_hours: float | None,
-        planned: bool,
-        seed: int,
-    ) -> None:
-        self.method: tuple[str, object] = resolve_method(
-            method, {name: entry[0] for name, entry in _METHODS.items()}
-        )
-        check_number("max_operations", max_operations, whole=True, optional=True)
-        check_number("repair_hours", repair_hours, 1e-6, optional=True)
-        check_number("seed", seed, whole=True)
-        if not isinstance(planned, bool | np.bool_):
-            raise InputError(f"planned is {planned!r}. Give True or False.")
-        self.planned, self._seed = bool(planned), seed
-        self.grid = adapt_for_restoration(grid, limits, controllable)
+    def __init__(self, grid: Grid, options: Mapping[str, Any]) -> None:
+        """`options` are those of `restore`, by name."""
+        self.method = check_options(METHODS, **options)
+        self.planned, self._seed, demand = bool(options["planned"]), options["seed"], options["demand"]
+        self.grid = adapt(grid, options["limits"], options["controllable"], outage=True)
         self.demand = None if demand is None else as_profiles(demand)
-        self.hours = _repair_time(self.demand, repair_hours, self.grid.network.node_count)
+        self.hours = _repair_time(self.demand, options["repair_hours"], self.grid.network.node_count)
         self._timeline = None if self.demand is None else self.grid.timeline(self.demand)
         network = self.grid.network
         loading = (
@@ -91,7 +68,7 @@ class PreparedGrid:
         )
         loading = loading._replace(weight=self.hours / self.hours.sum() * network.base_mva)
         consumers = self.grid.consumers(self.grid.mean_load_mw(self.demand, self.hours))
-        self.planner = Planner(network, self.grid.gear, consumers, loading, max_operations)
+        self.planner = Planner(network, self.grid.switchgear(), consumers, loading, options["max_operations"])
         self._generators = self.grid.generators()
         self._check_as_given()
 
@@ -105,8 +82,7 @@ class PreparedGrid:
         return self.planner.solve(outage, self.search, budget)
 
     def search(self, problem: RestoreProblem) -> None:
-        name, params = self.method
-        _METHODS[name][1](problem, params, np.random.default_rng(self._seed))
+        self.method.search(problem, self.method.parameters, np.random.default_rng(self._seed))
 
     def generators_in(self, outage: Outage, *, sources: bool) -> list[Generator]:
         zone = outage.isolation.zone
@@ -131,31 +107,20 @@ class PreparedGrid:
         worst += [figures[:, column].argmax() for column in (MAX_LOADING, VIOLATION)]
         with _newton:
             lost = self.generators_in(outage, sources=True)
-            judge = Verifier(self.grid.without(lost) if lost else self.grid, checker.solver, self._timeline)
-            verdicts = {step: judge.verify(closed, step) for step in dict.fromkeys(map(int, worst))}
-        loss_mw = figures[:, LOSS] * outage.network.base_mva
-        loss_mw[list(verdicts)] = [verdict.loss_mw for verdict in verdicts.values()]
+            verifier = Verifier(
+                self.grid.without(lost) if lost else self.grid, checker.solver, self._timeline
+            )
+            loss_mw = verifier.verify_steps(dict.fromkeys(map(int, worst)), [closed] * len(figures), figures)
+        verdicts, rows = verifier.steps.values(), verifier.worst_violations()
+        existing = self.planner.existing_violations(outage, closed) if rows else set()
         return Verified(
             loss_mw=float(np.average(loss_mw, weights=self.hours)),
-            min_vm_pu=min(float(np.nanmin(verdict.vm_pu)) for verdict in verdicts.values()),
-            max_loading_percent=max(verdict.max_loading_percent for verdict in verdicts.values()),
-            violations=self._violations(outage, closed, verdicts),
+            min_vm_pu=min(float(np.nanmin(verdict.vm_pu)) for verdict in verdicts),
+            max_loading_percent=max(verdict.max_loading_percent for verdict in verdicts),
+            violations=[Violation._make((*row, row[:2] in existing)) for row in rows],
             fails_from_step=self.step_label(figures[:, VIOLATION]),
-            sentence=judge.sentence(),
+            sentence=verifier.sentence(),
         )
-
-    def _violations(
-        self, outage: Outage, closed: np.ndarray, verdicts: dict[int, Verdict]
-    ) -> list[Violation]:
-        """The worst of each element."""
-        rows = [(*row, step) for step, verdict in verdicts.items() for row in verdict.violations]
-        worst = {row[:3]: row for row in sorted(rows, key=lambda row: abs(row[3] - row[4]))}
-        existing = self.planner.existing_violations(outage, closed) if rows else set()
-        labels = self.demand.steps if self.demand else [None]
-        return [
-            Violation._make((*row[:-1], labels[row[-1]], key[:2] in existing))
-            for key, row in sorted(worst.items())
-        ]
 
     def _check_as_given(self) -> None:
         violations = self.planner.checker.violations(self.grid.network.edges.closed)

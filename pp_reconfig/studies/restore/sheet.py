@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.model.errors import describe, listing
+from pp_reconfig.operations.records import Operation
+from pp_reconfig.operations.sequence import Sequencer
 from pp_reconfig.restoration.planner import Outage, Solution
-from pp_reconfig.restoration.sequence import Reading, Sequencer, Step
 from pp_reconfig.studies.common.switching import operation_row, operation_table
 from pp_reconfig.studies.restore.prepared import PreparedGrid
 
 
-class Line(NamedTuple):
+class SheetRow(NamedTuple):
     row: tuple  # as `operation_row` gives it
     stage: str
     minutes: float
-    after: Reading
+    live: np.ndarray
 
 
 class Sheet:
@@ -26,11 +27,11 @@ class Sheet:
         self._lost_sources = prepared.generators_in(outage, sources=True)
         self.notes: list[str] = []
         sequencer = Sequencer(solution.checker, planner.gear, planner.consumers, planner.network.edges.closed)
-        self.lines = self._source_lines(sequencer.now, "open", "isolate")
+        self.lines = self._source_lines(sequencer, "open", "isolate")
         sequencer.isolate(self._tripped(), outage.isolation.opened)
-        isolating, self.isolated = len(sequencer.steps), sequencer.now.live
+        isolating, self.isolated = len(sequencer.steps), sequencer.live
         sequencer.reach(solution.closed)
-        self.live = sequencer.now.live
+        self.live = sequencer.live
         self.lines += [self._line(step, "isolate") for step in sequencer.steps[:isolating]]
         self.lines += [self._line(step, "restore") for step in sequencer.steps[isolating:]]
 
@@ -53,14 +54,14 @@ class Sheet:
         """Energy not supplied in MWh, and customer minutes. Each state lasts until the next operation is done."""
         waits = [line.minutes for line in self.lines[1:]]
         waits.append(max(60 * self._prepared.hours.sum() - sum(waits), 0))
-        states = [line.after.live for line in self.lines] or [self.live]
+        states = [line.live for line in self.lines] or [self.live]
         energy = np.dot(waits, [self.unsupplied_mw(live) for live in states]) / 60
         return float(energy), float(np.dot(waits, [self.unsupplied_customers(live) for live in states]))
 
     def operations(self) -> pd.DataFrame:
         table = self._table(self.lines)
         table.insert(4, "stage", pd.Series([line.stage for line in self.lines], dtype=object))
-        restored = [self.restored_mw(line.after.live) * (line.stage == "restore") for line in self.lines]
+        restored = [self.restored_mw(line.live) * (line.stage == "restore") for line in self.lines]
         table.insert(5, "restored_mw", np.array(restored, dtype=float))
         return table
 
@@ -68,7 +69,7 @@ class Sheet:
         planner = self._planner
         checker = planner.checker.on(planner.network)
         sequencer = Sequencer(checker, planner.gear, planner.consumers, self._solution.closed)
-        lines = self._source_lines(sequencer.now, "close", "")
+        lines = self._source_lines(sequencer, "close", "")
         sequencer.reach(planner.network.edges.closed)
         return self._table(lines + [self._line(step, "") for step in sequencer.steps])
 
@@ -84,28 +85,25 @@ class Sheet:
             )
         return list(dict.fromkeys(edge for breakers in found.values() for edge in breakers or ()))
 
-    def _source_lines(self, after: Reading, action: str, stage: str) -> list[Line]:
+    def _source_lines(self, sequencer: Sequencer, action: str, stage: str) -> list[SheetRow]:
+        after, live = sequencer.now, sequencer.live
         note = "in the zone: switched from outside this grid"
         figures = after.min_vm_pu, after.max_loading_percent if self._is_rated() else np.nan
         return [
-            Line((*source[:3], action, *figures, note), stage, 0.0, after) for source in self._lost_sources
+            SheetRow((*source[:3], action, *figures, note), stage, 0.0, live) for source in self._lost_sources
         ]
 
     def _is_rated(self) -> bool:
         return bool(np.isfinite(self._planner.network.edges.rating).any())
 
-    def _line(self, step: Step, stage: str) -> Line:
-        after, note = step.after, step.note
-        if after.violation > 0:
-            note = "; ".join(filter(None, [note, "a limit is broken after this step"]))
-        row = operation_row(
-            self._planner.network, step.edge, step.closes, after.min_vm_pu, after.max_loading_percent, note
-        )
-        return Line(row, stage, step.minutes, after)
+    def _line(self, step: Operation, stage: str) -> SheetRow:
+        broken = "a limit is broken after this step" * bool(step.after.violation > 0)
+        noted = step._replace(note="; ".join(filter(None, [step.note, broken])))
+        return SheetRow(operation_row(self._planner.network, noted), stage, step.minutes, step.live)
 
-    def _table(self, lines: list[Line]) -> pd.DataFrame:
+    def _table(self, lines: list[SheetRow]) -> pd.DataFrame:
         table = operation_table(line.row for line in lines)
-        table.insert(4, "unsupplied_mw", np.array([self.unsupplied_mw(line.after.live) for line in lines]))
+        table.insert(4, "unsupplied_mw", np.array([self.unsupplied_mw(line.live) for line in lines]))
         if self._planner.gear.minutes.any():
             table.insert(len(table.columns) - 1, "minutes", np.cumsum([line.minutes for line in lines]))
         return table

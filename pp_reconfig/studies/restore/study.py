@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from pp_reconfig.adapters.faults import Named
 from pp_reconfig.adapters.grid import Grid
@@ -10,7 +11,7 @@ from pp_reconfig.model.limits import Limits
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
-from pp_reconfig.studies.restore.prepared import Method, PreparedGrid
+from pp_reconfig.studies.restore.prepared import PreparedGrid, RestoreMethod
 from pp_reconfig.studies.restore.result import Restoration, wrap
 
 
@@ -18,7 +19,7 @@ def restore(
     grid: Grid,
     faults: Sequence[Named] | Named,
     *,
-    method: str | Method = "auto",
+    method: RestoreMethod = "auto",
     demand: Profiles | None = None,
     limits: Limits | None = None,
     max_operations: int | None = None,
@@ -35,7 +36,7 @@ def restore(
     Args:
         grid: A pandapower net or a PYPOWER case dict.
         faults: What fails at the same time, each by table and index or name: `[("line", 12), ("bus", "B4")]`.
-        method: "auto", "enumerate" or "ant_colony", or the parameter object of one of the last two.
+        method: "auto", "enumerate" or "ant_colony", or the parameter object of one.
         demand: The steps from the fault on. The plan holds the limits at each until the repair.
         limits: Replaces the grid's own voltage and loading limits.
         max_operations: The most operations after the isolation.
@@ -46,23 +47,12 @@ def restore(
         time_limit_s: Ends the search early with its best plan. Verification comes on top.
     """
     budget = Budget(time_limit_s)
-    options = {
-        "seed": seed,
-        "max_operations": max_operations,
-        "controllable": controllable,
-        "repair_hours": repair_hours,
-        "planned": planned,
-    }
-    prepared = PreparedGrid(grid, method=method, demand=demand, limits=limits, **options)  # type: ignore[arg-type]
+    options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "controllable": controllable}
+    options |= {"repair_hours": repair_hours, "planned": planned, "time_limit_s": time_limit_s}
+    prepared = PreparedGrid(grid, options | {"method": method, "demand": demand, "limits": limits})
     outage = prepared.outage(prepared.grid.fault_finder().find_all(faults))
     solution = prepared.solve(outage, budget)
-    run = partial(
-        describe_run,
-        prepared.grid,
-        prepared.method,
-        options | {"time_limit_s": time_limit_s, "demand": prepared.demand},
-        budget,
-    )
+    run = partial(describe_run, prepared.grid, prepared.method, options | {"demand": prepared.demand}, budget)
     result = wrap(prepared, outage, solution, budget, run)
     warn_if_infeasible(result)
     return result

@@ -1,6 +1,7 @@
 """`schedule`: a radial state for each step of a period."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,15 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.loops import State
-from pp_reconfig.model.options import check_number
 from pp_reconfig.model.scope import scope_notes
+from pp_reconfig.operations.records import Operation
+from pp_reconfig.reconfiguration.methods import METHODS
+from pp_reconfig.reconfiguration.order import ExchangeOrder
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.scheduling import Scheduler
-from pp_reconfig.reconfiguration.sequence import Operation, Sequencer
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.steps import StepRecord
 from pp_reconfig.studies.common.switching import describe_run
@@ -47,9 +50,9 @@ def schedule(
 
     The other options are those of `reconfigure`.
     """
-    check_number("operation_cost", operation_cost)
-    check_number("max_operations", max_operations, whole=True, optional=True)
-    check_number("seed", seed, whole=True)
+    options: dict[str, Any] = {"seed": seed, "operation_cost": operation_cost}
+    options |= {"max_operations": max_operations, "time_limit_s": time_limit_s, "controllable": controllable}
+    method = check_options(METHODS, **options)._replace(parameters=None)
     budget, adapted = Budget(time_limit_s), adapt(grid, limits, controllable)
     space = RadialStates(adapted.network, max_operations)
     period = Period(space, adapted.timeline(as_profiles(demand)), budget)
@@ -57,9 +60,9 @@ def schedule(
     scheduler = Scheduler(period, float(operation_cost), np.random.default_rng(seed))
     route = scheduler.solve()
 
-    judge = Verifier(adapted, space.solver, period.timeline)
+    verifier = Verifier(adapted, space.solver, period.timeline)
     closed = [space.closed(state) for state in scheduler.pool]
-    record = StepRecord(period, judge, [closed[place] for place in route], scheduler.figures_along(route))
+    record = StepRecord(period, verifier, [closed[place] for place in route], scheduler.figures_along(route))
     record.verify(
         everything=verify_all, also=np.unique(route, return_index=True)[1][:_MOST_STATES_VERIFIED].tolist()
     )
@@ -67,12 +70,7 @@ def schedule(
     operations, fields = _operations(period, [scheduler.pool[place] for place in route]), record.fields()
     edges = np.concatenate([space.loops.pick_edge, space.scope.followers[:, 1]])
     edges = edges[np.argsort(space.network.edges.index[edges])]
-    options: dict[str, object] = {
-        "seed": seed,
-        "operation_cost": operation_cost,
-        "max_operations": max_operations,
-    }
-    options |= {"time_limit_s": time_limit_s, "controllable": controllable, "demand": period.timeline.demand}
+    options["demand"] = period.timeline.demand
     notes = [
         scheduler.note(),
         *sheet_notes(operations),
@@ -90,7 +88,7 @@ def schedule(
         _network=space.network,
         _closed=closed[route[period.peak]],
         _loading=period.heaviest,
-        _run=describe_run(adapted, ("auto", None), options, budget, judge.sentence()),
+        _run=describe_run(adapted, method, options, budget, verifier.sentence()),
     )
     warn_if_infeasible(result)
     return result
@@ -106,7 +104,9 @@ def _operations(period: Period, route: list[State]) -> pd.DataFrame:
         if state != before:
             loading = period.timeline.loading(np.array([step]))._replace(weight=np.ones(1))
             made = [
-                operation for stage in Sequencer(space, loading).stages(closed, state) for operation in stage
+                operation
+                for stage in ExchangeOrder(space, loading).stages(closed, state)
+                for operation in stage
             ]
             operations += made
             steps += [step] * len(made)

@@ -223,7 +223,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     (script := tmp_path / "script.py").write_text(
         "import operator\n"
         "from pp_reconfig.runtime.budget import Budget\n"
-        "from pp_reconfig.studies import parallel\n"
+        "from pp_reconfig.runtime import parallel\n"
         "parallel.available_cores = lambda: 2\n"
         "def own(shared, item): return shared * item\n"
         "for function in (operator.add, own):\n"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.errors import InputError, first_of, first_row
 from pp_reconfig.reconfiguration.methods.exact.parts import LiveEdges
 
 _ROUNDING = 1e-12
@@ -29,9 +29,9 @@ def check_grid(wiring: LiveEdges) -> None:
         (edges.z[:, 0].real < 0, "it has a negative resistance"),
         ((edges.y.real < -_ROUNDING).any(axis=1), "it has a negative conductance"),
     ):
-        for edge in np.flatnonzero(found & wiring.live).tolist():
+        if (edge := first_row(found & wiring.live)) is not None:
             raise refusal(f"{network.describe(edge)}: {cause}")
-    for edge in _mixing_switches(wiring):
+    if (edge := first_of(_mixing_switches(wiring))) is not None:
         raise refusal(
             f"{network.describe(edge)}: closing it makes runpp give loads another bus's voltage dependence",
             "Lock it, give those loads the same const_z and const_i shares, or use",

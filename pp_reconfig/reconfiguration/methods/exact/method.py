@@ -1,19 +1,20 @@
 """The method "exact": the default's answer, and then a proof of how good it is."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
 from pp_reconfig.model.errors import MissingExtraError
+from pp_reconfig.model.methods import Auto
 from pp_reconfig.model.options import check_number
 from pp_reconfig.reconfiguration.methods import auto
 from pp_reconfig.reconfiguration.methods.exact.coverage import check_grid, check_objective
 from pp_reconfig.reconfiguration.methods.exact.parts import LiveEdges
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.runtime.interrupts import stopped_by_ctrl_c
-
-TIME_LIMIT_S = 120.0  # where the user gives none
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,11 +27,11 @@ class Exact:
         check_number("gap", self.gap, 0, 0.5)
 
 
-def check_study(*, has_demand: bool, balance: float) -> None:
+def refuse(options: Mapping[str, Any]) -> None:
     """Refuse what can be told without the grid."""
     if find_spec("pyscipopt") is None:
         raise MissingExtraError.of('Method "exact"', "exact", "pyscipopt")
-    check_objective(has_demand=has_demand, balance=balance)
+    check_objective(has_demand=options.get("demand") is not None, balance=options.get("balance", 0))
 
 
 def search(problem: ReconfigProblem, params: Exact, rng: np.random.Generator) -> None:
@@ -41,5 +42,5 @@ def search(problem: ReconfigProblem, params: Exact, rng: np.random.Generator) ->
     check_grid(wiring)
     with stopped_by_ctrl_c(problem.budget):
         if problem.start:
-            auto.search(problem, auto.Auto(), rng)
+            auto.search(problem, Auto(), rng)
         problem.lower_bound = prove(problem, wiring, params.gap)

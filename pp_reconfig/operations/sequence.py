@@ -1,33 +1,15 @@
 """The order of the operations. A tie closes only onto a dark island, so every step is radial."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.figures import MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.graph import adjacency
 from pp_reconfig.model.service import Consumers, Switchgear
 from pp_reconfig.operations.limit_check import LimitCheck
+from pp_reconfig.operations.records import Operation, StateFigures
 
 Action = tuple[int, bool]  # an edge, and whether it closes
-
-
-class Reading(NamedTuple):
-    """A state at its worst over the repair time. NaN stands for a flow without a solution."""
-
-    live: np.ndarray  # by node
-    min_vm_pu: float
-    max_loading_percent: float
-    violation: float
-
-
-class Step(NamedTuple):
-    edge: int
-    closes: bool
-    minutes: float
-    after: Reading
-    note: str
 
 
 class Sequencer:
@@ -40,18 +22,11 @@ class Sequencer:
         self._network = checker.network
         self._carries_power = abs(checker.loading.load).max(axis=0) > 0
         self._carries_power[self._network.plants.node] = True
-        self.closed, self.now = closed.copy(), self.read(closed)
-        self.steps: list[Step] = []
+        self.closed, self.now, self.live = closed.copy(), self.read(closed), self._network.supplied(closed)
+        self.steps: list[Operation] = []
 
-    def read(self, closed: np.ndarray) -> Reading:
-        figures = self._checker.figures(closed)
-        solved = not np.isnan(figures[:, MIN_VM]).any()
-        return Reading(
-            ~np.isnan(self._checker.solver.voltages()) if solved else self._network.supplied(closed),
-            float(figures[:, MIN_VM].min()),
-            float(figures[:, MAX_LOADING].max()),
-            float(figures[:, VIOLATION].sum()),
-        )
+    def read(self, closed: np.ndarray) -> StateFigures:
+        return StateFigures.of(self._checker.figures(closed), self._checker.loading.weight)
 
     def isolate(self, tripped: list[int], opened: np.ndarray) -> None:
         """The breakers trip, the border of the zone opens, and those breakers that are not on it close again."""
@@ -79,7 +54,7 @@ class Sequencer:
     def _is_behind_the_zone(self, border: np.ndarray) -> np.ndarray:
         closed = self.closed.copy()
         closed[border] = False
-        return ~self.read(closed).live[self._network.edges.ends].any(axis=1)
+        return ~self._network.supplied(closed)[self._network.edges.ends].any(axis=1)
 
     def _moves(self, target: np.ndarray) -> list[list[Action]]:
         """For each tie that can close next: the openings around its island, the dead disconnectors, and itself."""
@@ -110,7 +85,7 @@ class Sequencer:
         closed[edges] = [closes for _, closes in move]
         after, weight = self.read(closed), self._consumers.weight
         effort = (self._gear.minutes if self._gear.minutes.any() else self._gear.cost)[edges].sum()
-        gain = weight[after.live].sum() - weight[self.now.live].sum()
+        gain = weight[self._network.supplied(closed)].sum() - weight[self.live].sum()
         return after.violation > self.now.violation, -gain / max(effort, 1e-9), move
 
     def _open_all(self, edges: Iterable[int]) -> None:
@@ -132,7 +107,9 @@ class Sequencer:
     def _switches_load(self, closed: np.ndarray, edge: int) -> bool:
         other = closed.copy()
         other[edge] = not closed[edge]
-        return bool(self._carries_power[self.read(closed).live != self.read(other).live].any())
+        return bool(
+            self._carries_power[self._network.supplied(closed) != self._network.supplied(other)].any()
+        )
 
     def _guard(self, disconnector: int) -> int | None:
         """The neighbouring breaker that takes the load off a disconnector and interrupts the least."""
@@ -145,12 +122,16 @@ class Sequencer:
             closed[edge] = False
             if not self._switches_load(closed, disconnector):
                 guards.append(
-                    (self._consumers.weight[~self.read(closed).live].sum(), self._gear.cost[edge], edge)
+                    (
+                        self._consumers.weight[~self._network.supplied(closed)].sum(),
+                        self._gear.cost[edge],
+                        edge,
+                    )
                 )
         return min(guards)[2] if guards else None
 
     def _do(self, edge: int, closes: bool, note: str = "", minutes: float | None = None) -> None:
         self.closed[edge] = closes
-        self.now = self.read(self.closed)
+        self.now, self.live = self.read(self.closed), self._network.supplied(self.closed)
         taken = float(self._gear.minutes[edge]) if minutes is None else minutes
-        self.steps.append(Step(edge, closes, taken, self.now, note))
+        self.steps.append(Operation(edge, closes, self.now, note, taken, self.live))

@@ -1,13 +1,14 @@
 """A case dict for the studies of switching. Each branch's status is its switch."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.converted import Cells, ConvertedGrid, Verdict
-from pp_reconfig.adapters.grid import Grid, Signature
+from pp_reconfig.adapters.faults import FaultFinder
+from pp_reconfig.adapters.grid import Change, Grid, Signature
 from pp_reconfig.adapters.locks import below_high_voltage, override
 from pp_reconfig.adapters.matpower import columns as col
 from pp_reconfig.adapters.matpower.case import (
@@ -19,7 +20,7 @@ from pp_reconfig.adapters.matpower.case import (
     regulating,
     run_newton,
 )
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.errors import InputError, first_of
 from pp_reconfig.model.limits import (
     LOADING_SLACK_PERCENT,
     VOLTAGE_SLACK_PU,
@@ -29,6 +30,7 @@ from pp_reconfig.model.limits import (
     voltage_band,
 )
 from pp_reconfig.model.network import Edges, Geodata, Injections, Network, Nodes, Plants
+from pp_reconfig.model.service import Consumers, Generator, Switchgear
 from pp_reconfig.model.timeline import Injectors
 
 # A demand speaks of a case in pandapower's words: each bus has one load, which bears its number.
@@ -43,7 +45,7 @@ class ConvertedCase(ConvertedGrid):
 
     def __init__(self, case: Case, limits: Limits, controllable: Mapping[int, bool]) -> None:
         self.case = self._solved = checked(case)
-        self.name, self.limits = "", limits
+        self.name, self.limits, self._controllable = "", limits, controllable
         self.tolerance_mva = 1e-8 * self.case["baseMVA"]
         plants, loading = _plants(self.case)
         edges = _edges(self.case, limits, controllable)
@@ -111,6 +113,40 @@ class ConvertedCase(ConvertedGrid):
             tables[element] = Injectors(labels=labels, node=node, factor=active / case["baseMVA"], own=own)
         return tables
 
+    def switchgear(self) -> Switchgear:
+        """Each branch is its own breaker."""
+        rows, labels = self.network.edges.index, pd.RangeIndex(len(self.case["branch"]))
+        unlocked = override(np.ones(len(labels), dtype=bool), "branch", labels, self._controllable)[rows]
+        every = np.ones(len(rows), dtype=bool)
+        return Switchgear(
+            isolates=unlocked, is_breaker=every, breaks_load=every, cost=1.0 * every, minutes=0.0 * every
+        )
+
+    def fault_finder(self) -> FaultFinder:
+        labels = {"branch": pd.RangeIndex(len(self.case["branch"])), "bus": pd.Index(self.network.nodes.bus)}
+        names = {element: pd.Series(None, index, dtype=object) for element, index in labels.items()}
+        return FaultFinder(self.network, names, self.case["bus"][:, col.BUS_TYPE] != col.NONE)
+
+    def generators(self) -> list[Generator]:
+        gen = self.case["gen"]
+        nodes = bus_rows(self.case, gen[:, col.GEN_BUS]).tolist()
+        return [
+            Generator("gen", row, None, nodes[row], nodes[row] in self.network.sources)
+            for row in np.flatnonzero(gen[:, col.GEN_STATUS] > 0).tolist()
+        ]
+
+    def consumers(self, load_mw: np.ndarray) -> Consumers:
+        return Consumers(load_mw=load_mw, weight=load_mw, customers=(load_mw > 0).astype(float))
+
+    def without(self, sources: Iterable[Generator]) -> "ConvertedCase":
+        other = copy.copy(self)
+        other.case = self.case | {"gen": self.case["gen"].copy()}
+        other.case["gen"][[source.label for source in sources], col.GEN_STATUS] = 0
+        return other
+
+    def disconnection(self, source: Generator) -> Change:
+        return Change("gen", source.label, "status", False)
+
 
 def _with_flat_angles(case: Case) -> Case:
     slack = reference_buses(case)
@@ -145,7 +181,7 @@ def _edges(case: Case, limits: Limits, controllable: Mapping[int, bool]) -> Edge
     movable = override(by_rule, "branch", pd.RangeIndex(len(branch)), controllable)
     z = branch[:, col.BR_R] + 1j * branch[:, col.BR_X]
     rows = np.flatnonzero((bus[ends, col.BUS_TYPE] != col.NONE).all(axis=1))
-    for row in rows[(z == 0)[rows] & movable[rows]]:
+    if (row := first_of(rows[(z == 0)[rows] & movable[rows]])) is not None:
         raise InputError(
             f"branch {row} (rows count from 0): r and x are both 0. Give it a small reactance, or lock it."
         )

@@ -7,7 +7,8 @@ import numpy as np
 from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Injections
-from pp_reconfig.reconfiguration.outcomes import Outcome, Outcomes
+from pp_reconfig.operations.records import Operation, StateFigures
+from pp_reconfig.reconfiguration.outcomes import IslandFlows
 from pp_reconfig.reconfiguration.search.exchanger import Exchanger
 from pp_reconfig.reconfiguration.search.trees import kruskal
 from pp_reconfig.reconfiguration.states import RadialStates
@@ -16,17 +17,19 @@ _BROKEN = "a limit is broken after this operation"
 _WORK = 4e5  # in nodes solved, for comparing exchanges over the whole sequence
 
 
-class Operation(NamedTuple):
-    edge: int
-    closes: bool
-    after: Outcome
-    note: str = ""
+class _Candidate(NamedTuple):
+    added_violation: float
+    needs_note: bool
+    loss: float
+    tie: int
+    pick: int
+    stage: list[Operation]
 
 
-class Sequencer:
+class ExchangeOrder:
     def __init__(self, space: RadialStates, loading: Injections) -> None:
         self._space, self._loading = space, loading
-        self._exchanger, self.outcomes = Exchanger(space, loading), Outcomes(space, loading)
+        self._exchanger, self.outcomes = Exchanger(space, loading), IslandFlows(space, loading)
 
     def stages(self, closed: np.ndarray, target: State) -> list[list[Operation]]:
         """The operations from the switch states `closed` to `target`, in stages that leave everyone supplied."""
@@ -62,7 +65,7 @@ class Sequencer:
         return stages
 
     def _next_exchange(
-        self, closed: np.ndarray, now: Outcome, target: State, tries: int
+        self, closed: np.ndarray, now: StateFigures, target: State, tries: int
     ) -> tuple[int, int, list[Operation]]:
         """The best of the `tries` cheapest exchanges, or of a few more while none is safe."""
         options = []
@@ -70,12 +73,13 @@ class Sequencer:
             stage = self._exchange(closed, now, *self._space.loops.pick_edge[[tie, pick]].tolist())
             after = stage[-1].after
             risk = (after.violation > now.violation) * after.violation, any(step.note for step in stage)
-            options.append(((*risk, np.nan_to_num(after.cost)), tie, pick, stage))
-            if len(options) >= tries and not any(min(options)[0][:2]):
+            options.append(_Candidate(*risk, np.nan_to_num(after.loss), tie, pick, stage))
+            best = min(options)
+            if len(options) >= tries and not (best.added_violation or best.needs_note):
                 break
-        return min(options)[1:]
+        return best.tie, best.pick, best.stage
 
-    def _exchange(self, closed: np.ndarray, now: Outcome, tie: int, opened: int) -> list[Operation]:
+    def _exchange(self, closed: np.ndarray, now: StateFigures, tie: int, opened: int) -> list[Operation]:
         leaders, followers = self._space.scope.followers.T
         closing = [(edge, True) for edge in [*followers[leaders == tie].tolist(), tie]]
         stage = self._perform(closed, [*closing, (opened, False)])

@@ -1,28 +1,34 @@
 """A pandapower net for the studies of switching."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from pp_reconfig.adapters.converted import STATE_COLUMN, Cells, ConvertedGrid, Verdict
-from pp_reconfig.adapters.grid import Grid, Signature
-from pp_reconfig.adapters.net import judge as newton
+from pp_reconfig.adapters.faults import FaultFinder
+from pp_reconfig.adapters.grid import Change, Grid, Signature
+from pp_reconfig.adapters.net import judge, service
 from pp_reconfig.adapters.net.checks import check_net, numbers
 from pp_reconfig.adapters.net.network import build_network
 from pp_reconfig.model.demand import COLUMNS
 from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.service import Consumers, Generator, Switchgear
 from pp_reconfig.model.timeline import Injectors
+
+_FAULTED_TABLES = ("line", "trafo", "trafo3w", "impedance", "bus")
 
 
 class ConvertedNet(ConvertedGrid):
     judge = "runpp"
 
-    def __init__(self, net: Grid, limits: Limits, controllable: Mapping[int, bool]) -> None:
+    def __init__(self, net: Grid, limits: Limits, controllable: Mapping[int, bool], *, outage: bool) -> None:
+        net = service.with_emergency_limits(net) if outage else net
         check_net(net)
-        self.net = newton.working_copy(net)
+        self.net = judge.working_copy(net)
         self.name = net.name if isinstance(net.get("name"), str) else ""
-        self.limits = limits
+        self.limits, self._controllable = limits, controllable
         self.network = build_network(self.net, limits, controllable)
         self.tolerance_mva = self.net.user_pf_options.get("tolerance_mva", 1e-8) * self.network.base_mva
         self._switched = "line" if net.switch.empty else "switch"
@@ -31,6 +37,14 @@ class ConvertedNet(ConvertedGrid):
         )
         self.signature = self._sign()
         self._own: dict[tuple[str, str], np.ndarray] = {}  # the columns that a demand has overwritten
+        edges = self.network.edges
+        cuts = (
+            service.by_edge(net, edges, "line", service.cut_points(net), False)
+            if outage
+            else edges.switchable
+        )
+        self._cuts = cuts & ~edges.switchable
+        self.network = replace(self.network, edges=replace(edges, movable=edges.movable | self._cuts))
 
     def _sign(self) -> Signature:
         """An answer counts on what is in service, and on the switches that it may not move."""
@@ -48,22 +62,47 @@ class ConvertedNet(ConvertedGrid):
         states = net[self._switched][column].to_numpy(copy=True)
         states[self._rows] = closed[self.network.edges.switchable]
         net[self._switched][column] = states
+        if self._cuts.any():
+            net.line.loc[self.network.edges.index[self._cuts], "in_service"] = closed[self._cuts]
         driven = {(element, name): values for element, name, values in cells}
         self._own = {key: numbers(net[key[0]], key[1]).copy() for key in driven} | self._own
         for (element, name), values in (self._own | driven).items():
             net[element][name] = values
-        if not newton.run_newton(net):
+        if not judge.run_newton(net):
             return None
-        loading = np.concatenate([newton.loading_percent(net, element) for element in newton.RATED_TABLES])
+        loading = np.concatenate([judge.loading_percent(net, element) for element in judge.RATED_TABLES])
         return Verdict(
-            loss_mw=newton.loss_mw(net),
+            loss_mw=judge.loss_mw(net),
             vm_pu=numbers(net.res_bus, "vm_pu").copy(),
             max_loading_percent=float(np.fmax.reduce(loading, initial=np.nan)),
-            violations=newton.violations(net, self.limits),
+            violations=judge.violations(net, self.limits),
         )
 
     def solved_copy(self) -> Grid:
         return copy.deepcopy(self.net)
+
+    def switchgear(self) -> Switchgear:
+        return service.switchgear(self.net, self.network.edges, self._switched, self._controllable)
+
+    def fault_finder(self) -> FaultFinder:
+        names = {element: service.names(self.net[element]) for element in _FAULTED_TABLES}
+        return FaultFinder(self.network, names, self.net.bus.in_service.to_numpy(bool))
+
+    def generators(self) -> list[Generator]:
+        return service.generators(self.net)
+
+    def consumers(self, load_mw: np.ndarray) -> Consumers:
+        return service.consumers(self.net, load_mw, self.network.node_count)
+
+    def without(self, sources: Iterable[Generator]) -> "ConvertedNet":
+        other = copy.copy(self)
+        other.net = judge.working_copy(self.net)
+        for source in sources:
+            other.net[source.element].at[source.label, "in_service"] = False
+        return other
+
+    def disconnection(self, source: Generator) -> Change:
+        return Change(source.element, source.label, "in_service", False)
 
     def injectors(self) -> dict[str, Injectors]:
         return {element: self._injectors(element) for element in COLUMNS}

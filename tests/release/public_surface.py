@@ -1,0 +1,98 @@
+"""Everything that a user's program can name, as one line each.
+
+`python tests/release/public_surface.py > tests/release/0.1.0.txt` records a release.
+"""
+
+import argparse
+import inspect
+import warnings
+
+import pandas as pd
+
+import pp_reconfig as ppr
+from pp_reconfig.cli.main import _parser
+
+
+def surface():
+    return {*_names(), *_flags(), *_results()}
+
+
+def _names():
+    owners = {name: getattr(ppr, name) for name in ppr.__all__ if name != "cases"}
+    owners |= {f"cases.{name}": getattr(ppr.cases, name) for name in ("names", "load")}
+    for name, value in owners.items():
+        yield name
+        if isinstance(value, type) and issubclass(value, BaseException):
+            yield from (f"{name} is a {base.__name__}" for base in value.__mro__[1:])
+        else:
+            yield from _arguments(name, value)
+            yield from _members(name, value) if isinstance(value, type) else ()
+    yield from (f"case {name}" for name in ppr.cases.names())
+
+
+def _arguments(name, function):
+    for place, argument in enumerate(inspect.signature(function).parameters.values()):
+        yield f"{name}({argument.name})"
+        if argument.kind == argument.POSITIONAL_OR_KEYWORD:
+            yield f"{name}({argument.name}) at place {place}"
+        if argument.default is not argument.empty:
+            yield f"{name}({argument.name}={argument.default!r})"
+
+
+def _members(name, owner):
+    for member in (member for member in dir(owner) if not member.startswith("_")):
+        yield f"{name}.{member}"
+        if inspect.isroutine(value := getattr(owner, member)):
+            yield from _arguments(f"{name}.{member}", value)
+
+
+def _flags():
+    actions = _parser()._actions
+    yield from (f"pp-reconfig {flag}" for action in actions for flag in action.option_strings)
+    commands = next(action for action in actions if isinstance(action, argparse._SubParsersAction))
+    for command, parser in commands.choices.items():
+        for action in parser._actions:
+            for flag in action.option_strings or [action.metavar]:
+                yield f"pp-reconfig {command} {flag}" + ("" if action.required else " (optional)")
+                yield from (f"pp-reconfig {command} {flag} {choice}" for choice in action.choices or ())
+
+
+def _results():
+    net, fault = ppr.cases.load("feeder33"), [("line", 5)]
+    day, timed = ppr.Demand.typical_day(net), ppr.cases.load("feeder33")
+    timed.switch["operation_minutes"] = timed.line["operation_minutes"] = 10.0
+    results = {
+        "check": ppr.check(net),
+        "reconfigure": ppr.reconfigure(net),
+        "reconfigure over a day": ppr.reconfigure(net, demand=day, max_operations=2),
+        "schedule": ppr.schedule(net, day, operation_cost=0.1, max_operations=2),
+        "restore": ppr.restore(net, fault),
+        "restore over a day": ppr.restore(timed, fault, demand=day),
+        "restore_each": ppr.restore_each(net, fault),
+        "dispatch_reactive": ppr.dispatch_reactive(
+            ppr.cases.load("ieee57"), method=ppr.Genetic(evaluations=200)
+        ),
+        "batch": ppr.batch([net]),
+        "demand": day,
+    }
+    for name, result in results.items():
+        if isinstance(result, pd.DataFrame):
+            yield from _columns(name, result)
+            continue
+        yield from _members(f"[{name}]", result)
+        for field, table in vars(result).items():
+            if isinstance(table, pd.DataFrame) and field != "states":
+                yield from _columns(f"{name}.{field}", table)
+        if hasattr(result, "to_dict"):
+            content = result.to_dict()
+            yield from (f"[{name}] JSON {key}" for key in content)
+            yield from (f"[{name}] JSON settings.{key}" for key in content["settings"])
+
+
+def _columns(name, table):
+    return (f"[{name}] column {column}" for column in [*table.columns, *filter(None, table.index.names)])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print(*sorted(surface()), sep="\n")
