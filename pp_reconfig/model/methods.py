@@ -24,7 +24,7 @@ class Method(NamedTuple):
 
     parameters: Any  # a frozen dataclass; once the method is chosen, an instance of it
     search: Callable[[Any, Any, np.random.Generator], None]  # of a problem, the parameters and chance
-    refuse: Callable[[Mapping[str, Any]], None] = lambda options: None  # what it cannot serve
+    refuse: Callable[[Mapping[str, Any]], None] | None = None  # the options that it cannot serve
     time_limit_s: float | None = None  # where the user gives none
     needs_choice: bool = True  # it is not run where nothing can move
     name: str = ""

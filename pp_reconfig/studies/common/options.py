@@ -40,5 +40,6 @@ def check_options(methods: Mapping[str, Method], /, **options: Any) -> Method:
     method = choose_method(options.get("method", "auto"), methods)
     for name in filter(_RULES.__contains__, options):
         _RULES[name](name, options[name])
-    method.refuse(options)
+    if method.refuse:
+        method.refuse(options)
     return method
