@@ -1,8 +1,9 @@
-"""What a study of switching needs from a grid, of whichever kind."""
+"""What a study needs from a grid, of whichever kind."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ STATE_COLUMN = {"switch": "closed", "line": "in_service", "branch": "status"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verdict:
+class SolvedState:
     """What Newton-Raphson says of one state."""
 
     loss_mw: float
@@ -31,7 +32,10 @@ class Verdict:
 
 
 class ConvertedGrid(ABC):
-    """A private copy of the user's grid, with its `network` and its own Newton-Raphson."""
+    """A private copy of the user's grid, with its `network` and its own Newton-Raphson.
+
+    A study that moves no switch converts it with `controllable=None`.
+    """
 
     judge: str  # the name of that Newton-Raphson
     tolerance_mva: float  # the mismatch that it leaves at a bus
@@ -41,8 +45,12 @@ class ConvertedGrid(ABC):
     network: Network
 
     @abstractmethod
-    def solve(self, closed: np.ndarray, cells: Cells = ()) -> Verdict | None:
+    def solve(self, closed: np.ndarray, cells: Cells = ()) -> SolvedState | None:
         """Solve the switch states `closed`, by edge, with `cells` in place. None if that does not converge."""
+
+    @abstractmethod
+    def voltages(self) -> np.ndarray:
+        """The complex voltages of the last `solve` by node. One between two switches may be NaN."""
 
     @abstractmethod
     def solved_copy(self) -> Grid:
@@ -67,12 +75,16 @@ class ConvertedGrid(ABC):
         """`load_mw` has the power of each load, as `mean_load_mw` gives it."""
 
     @abstractmethod
-    def without(self, sources: Iterable[Generator]) -> "ConvertedGrid":
-        """A copy whose Newton-Raphson has these sources out of service."""
+    def changed(self, changes: Iterable[Change]) -> Self:
+        """A copy whose Newton-Raphson has these cells. Its `network` is still that of the grid as given."""
 
     @abstractmethod
     def disconnection(self, source: Generator) -> Change:
         """The cell that takes a source out of service."""
+
+    def without(self, sources: Iterable[Generator]) -> Self:
+        """A copy whose Newton-Raphson has these sources out of service."""
+        return self.changed(map(self.disconnection, sources))
 
     def mean_load_mw(self, demand: Profiles | None, hours: np.ndarray) -> np.ndarray:
         """The active power of each load, over the first steps of a demand, which last `hours`."""

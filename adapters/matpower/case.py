@@ -7,6 +7,7 @@ import numpy as np
 
 from pp_reconfig.adapters.matpower import columns as col
 from pp_reconfig.model.errors import InputError, counted, first_row
+from pp_reconfig.model.graph import components
 from pp_reconfig.model.sizes import MAX_BUSES, check_size
 
 Case = dict[str, Any]
@@ -74,14 +75,10 @@ def reference_buses(case: Case) -> np.ndarray:
 
 def supplied(case: Case) -> np.ndarray:
     """For each bus, whether branches in service join it to a slack."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     bus, branch = case["bus"], case["branch"]
     ends = bus_rows(case, branch[branch[:, col.BR_STATUS] != 0][:, [col.F_BUS, col.T_BUS]])
     ends = ends[(bus[ends, col.BUS_TYPE] != col.NONE).all(axis=1)]
-    graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(bus), len(bus)))
-    island = connected_components(graph, directed=False)[1]
+    island = components(len(bus), ends)
     return np.isin(island, island[reference_buses(case)])
 
 

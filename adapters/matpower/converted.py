@@ -1,14 +1,15 @@
-"""A case dict for the studies of switching. Each branch's status is its switch."""
+"""A case dict, converted once for every study. Each branch's status is its switch."""
 
 import copy
 from collections.abc import Iterable, Mapping
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.converted import Cells, ConvertedGrid, Verdict
+from pp_reconfig.adapters.converted import Cells, ConvertedGrid, SolvedState
 from pp_reconfig.adapters.faults import FaultFinder
-from pp_reconfig.adapters.grid import Change, Grid, Signature
+from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
 from pp_reconfig.adapters.locks import below_high_voltage, override
 from pp_reconfig.adapters.matpower import columns as col
 from pp_reconfig.adapters.matpower.case import (
@@ -43,9 +44,10 @@ _DRIVEN = {
 class ConvertedCase(ConvertedGrid):
     judge = "PYPOWER's runpf"
 
-    def __init__(self, case: Case, limits: Limits, controllable: Mapping[int, bool]) -> None:
-        self.case = self._solved = checked(case)
-        self.name, self.limits, self._controllable = "", limits, controllable
+    def __init__(self, case: Case, limits: Limits, controllable: Mapping[int, bool] | None) -> None:
+        self.case = self.solved = checked(case)
+        self.name, self.limits, self._moves_switches = "", limits, controllable is not None
+        self._controllable = {} if controllable is None else controllable
         self.tolerance_mva = 1e-8 * self.case["baseMVA"]
         plants, loading = _plants(self.case)
         edges = _edges(self.case, limits, controllable)
@@ -61,7 +63,7 @@ class ConvertedCase(ConvertedGrid):
         free = self.network.edges.index[self.network.edges.movable]
         self.signature = Signature.of(case).assuming(case, "branch", "status", apart_from=free)
 
-    def solve(self, closed: np.ndarray, cells: Cells = ()) -> Verdict | None:
+    def solve(self, closed: np.ndarray, cells: Cells = ()) -> SolvedState | None:
         case = self.case | {name: self.case[name].copy() for name in ("bus", "gen", "branch")}
         case["branch"][self.network.edges.index, col.BR_STATUS] = closed
         for element, column, values in sorted(cells, key=lambda cell: cell[1] == "scaling"):
@@ -72,12 +74,12 @@ class ConvertedCase(ConvertedGrid):
                 ]
             else:
                 case[name][:, columns[column]] = values
-        # The stored voltages belong to another state, so they are no place to start from.
-        case["bus"][:, col.VM] = 1
+        if self._moves_switches:  # the stored voltages belong to another state, so they are no place to start
+            case["bus"][:, col.VM] = 1
         solved = run_newton(case) or run_newton(_with_flat_angles(case))
         if solved is None:
             return None
-        self._solved, nodes, branch = solved, self.network.nodes, solved["branch"]
+        self.solved, nodes, branch = solved, self.network.nodes, solved["branch"]
         flow = np.maximum(np.hypot(*branch[:, [col.PF, col.QF]].T), np.hypot(*branch[:, [col.PT, col.QT]].T))
         loading, vm_pu = (
             100 * flow / np.where(branch[:, col.RATE_A] > 0, branch[:, col.RATE_A], np.nan),
@@ -89,10 +91,13 @@ class ConvertedCase(ConvertedGrid):
             "branch", np.arange(len(branch)), "loading_percent", loading, 0, allowed, LOADING_SLACK_PERCENT
         )
         highest = float(np.fmax.reduce(loading, initial=np.nan))
-        return Verdict(loss_mw=loss_mw(solved), vm_pu=vm_pu, max_loading_percent=highest, violations=rows)
+        return SolvedState(loss_mw=loss_mw(solved), vm_pu=vm_pu, max_loading_percent=highest, violations=rows)
+
+    def voltages(self) -> np.ndarray:
+        return self.solved["bus"][:, col.VM] * np.exp(1j * np.deg2rad(self.solved["bus"][:, col.VA]))
 
     def solved_copy(self) -> Grid:
-        return copy.deepcopy(self._solved)
+        return copy.deepcopy(self.solved)
 
     def injectors(self) -> dict[str, Injectors]:
         case, gen = self.case, self.case["gen"]
@@ -138,10 +143,10 @@ class ConvertedCase(ConvertedGrid):
     def consumers(self, load_mw: np.ndarray) -> Consumers:
         return Consumers(load_mw=load_mw, weight=load_mw, customers=(load_mw > 0).astype(float))
 
-    def without(self, sources: Iterable[Generator]) -> "ConvertedCase":
+    def changed(self, changes: Iterable[Change]) -> Self:
         other = copy.copy(self)
-        other.case = self.case | {"gen": self.case["gen"].copy()}
-        other.case["gen"][[source.label for source in sources], col.GEN_STATUS] = 0
+        other.case = dict(self.case)
+        write_changes(other.case, changes)
         return other
 
     def disconnection(self, source: Generator) -> Change:
@@ -169,7 +174,7 @@ def _nodes(case: Case, limits: Limits) -> Nodes:
     )
 
 
-def _edges(case: Case, limits: Limits, controllable: Mapping[int, bool]) -> Edges:
+def _edges(case: Case, limits: Limits, controllable: Mapping[int, bool] | None) -> Edges:
     bus, branch = case["bus"], case["branch"]
     ends, closed = bus_rows(case, branch[:, :2]), branch[:, col.BR_STATUS] > 0
     end_kv = np.nan_to_num(bus[ends, col.BASE_KV])
@@ -178,7 +183,10 @@ def _edges(case: Case, limits: Limits, controllable: Mapping[int, bool]) -> Edge
     is_transformer = (tap != 1) | ~np.isclose(end_kv[:, 0], end_kv[:, 1], rtol=0.01)
     by_rule = ~is_transformer
     by_rule[by_rule] = below_high_voltage(end_kv[by_rule], closed[by_rule], branches=True)
-    movable = override(by_rule, "branch", pd.RangeIndex(len(branch)), controllable)
+    labels = pd.RangeIndex(len(branch))
+    movable = (
+        np.zeros_like(closed) if controllable is None else override(by_rule, "branch", labels, controllable)
+    )
     z = branch[:, col.BR_R] + 1j * branch[:, col.BR_X]
     rows = np.flatnonzero((bus[ends, col.BUS_TYPE] != col.NONE).all(axis=1))
     if (row := first_of(rows[(z == 0)[rows] & movable[rows]])) is not None:

@@ -1,19 +1,22 @@
-"""A pandapower net for the studies of switching."""
+"""A pandapower net, converted once for every study."""
 
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
-from pp_reconfig.adapters.converted import STATE_COLUMN, Cells, ConvertedGrid, Verdict
+from pp_reconfig.adapters.converted import STATE_COLUMN, Cells, ConvertedGrid, SolvedState
 from pp_reconfig.adapters.faults import FaultFinder
-from pp_reconfig.adapters.grid import Change, Grid, Signature
-from pp_reconfig.adapters.net import judge, service
+from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
+from pp_reconfig.adapters.net import internals, judge, positions, service
 from pp_reconfig.adapters.net.checks import check_net, numbers
 from pp_reconfig.adapters.net.network import build_network
+from pp_reconfig.adapters.net.positions import Span, Transformer
 from pp_reconfig.model.demand import COLUMNS
 from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.positions import ShuntTable, TapTable
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
 from pp_reconfig.model.timeline import Injectors
 
@@ -23,13 +26,15 @@ _FAULTED_TABLES = ("line", "trafo", "trafo3w", "impedance", "bus")
 class ConvertedNet(ConvertedGrid):
     judge = "runpp"
 
-    def __init__(self, net: Grid, limits: Limits, controllable: Mapping[int, bool], *, outage: bool) -> None:
+    def __init__(
+        self, net: Grid, limits: Limits, controllable: Mapping[int, bool] | None, *, outage: bool = False
+    ) -> None:
         net = service.with_emergency_limits(net) if outage else net
         check_net(net)
         self.net = judge.working_copy(net)
         self.name = net.name if isinstance(net.get("name"), str) else ""
-        self.limits, self._controllable = limits, controllable
-        self.network = build_network(self.net, limits, controllable)
+        self.limits, self._controllable = limits, {} if controllable is None else controllable
+        self.network, self._unit_edges = build_network(self.net, limits, controllable)
         self.tolerance_mva = self.net.user_pf_options.get("tolerance_mva", 1e-8) * self.network.base_mva
         self._switched = "line" if net.switch.empty else "switch"
         self._rows = net[self._switched].index.get_indexer(
@@ -57,7 +62,7 @@ class ConvertedNet(ConvertedGrid):
         others = self.net.gen.index[~self.net.gen.slack.to_numpy(bool)]
         return signature.assuming(self.net, "gen", "in_service", apart_from=others)
 
-    def solve(self, closed: np.ndarray, cells: Cells = ()) -> Verdict | None:
+    def solve(self, closed: np.ndarray, cells: Cells = ()) -> SolvedState | None:
         net, column = self.net, STATE_COLUMN[self._switched]
         states = net[self._switched][column].to_numpy(copy=True)
         states[self._rows] = closed[self.network.edges.switchable]
@@ -71,12 +76,37 @@ class ConvertedNet(ConvertedGrid):
         if not judge.run_newton(net):
             return None
         loading = np.concatenate([judge.loading_percent(net, element) for element in judge.RATED_TABLES])
-        return Verdict(
+        return SolvedState(
             loss_mw=judge.loss_mw(net),
             vm_pu=numbers(net.res_bus, "vm_pu").copy(),
             max_loading_percent=float(np.fmax.reduce(loading, initial=np.nan)),
             violations=judge.violations(net, self.limits),
         )
+
+    def voltages(self) -> np.ndarray:
+        at_buses, at_ends = internals.solved_voltages(self.net)
+        voltage = np.full(self.network.node_count, np.nan, dtype=complex)
+        edges = np.concatenate([np.zeros(0, int), *self._unit_edges.values()])
+        rows = np.flatnonzero(edges >= 0)
+        voltage[self.network.edges.ends[edges[rows]]] = at_ends[rows]
+        voltage[: len(at_buses)] = at_buses
+        return voltage
+
+    def windings(self, transformer: Transformer) -> np.ndarray:
+        """Its edges, or -1 for one that can never carry current. A trafo has one and a trafo3w three."""
+        return positions.winding_edges(self.net, self._unit_edges, transformer)
+
+    def tap_tables(self, spans: Mapping[Transformer, Span]) -> dict[Transformer, TapTable]:
+        """For each of these transformers that has a position within its span.
+
+        Ask for all at once: it takes as many conversions as the longest table has positions. As in
+        runpp, transformers that share a characteristic all get the ratio at the last one's position.
+        """
+        return positions.tap_tables(self.net, self._unit_edges, spans)
+
+    def shunt_table(self, label: int, span: Span = None) -> ShuntTable:
+        """For a shunt in service."""
+        return positions.shunt_table(self.net, self.network.base_mva, label, span)
 
     def solved_copy(self) -> Grid:
         return copy.deepcopy(self.net)
@@ -94,11 +124,10 @@ class ConvertedNet(ConvertedGrid):
     def consumers(self, load_mw: np.ndarray) -> Consumers:
         return service.consumers(self.net, load_mw, self.network.node_count)
 
-    def without(self, sources: Iterable[Generator]) -> "ConvertedNet":
+    def changed(self, changes: Iterable[Change]) -> Self:
         other = copy.copy(self)
         other.net = judge.working_copy(self.net)
-        for source in sources:
-            other.net[source.element].at[source.label, "in_service"] = False
+        write_changes(other.net, changes)
         return other
 
     def disconnection(self, source: Generator) -> Change:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 from pandapower.auxiliary import _init_runpp_options
-from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
 from pp_reconfig.adapters.grid import Grid
@@ -27,10 +26,8 @@ class PerUnit:
     bus: np.ndarray
     branch: np.ndarray
     gen: np.ndarray
-    bus_row: np.ndarray  # by bus label; buses that closed switches fuse share a row
+    bus_row: np.ndarray  # by bus label
     branch_rows: dict[str, range]  # by table; trafo3w has all hv windings, then all mv, then all lv
-    gen_rows: dict[str, range]  # by table, for its elements in `active`
-    active: dict[str, np.ndarray]  # by table of one-bus elements: in service, and on a bus that is
     options: dict[str, Any]  # of runpp, after `net.user_pf_options`
 
     def series_impedance(self) -> np.ndarray:
@@ -60,7 +57,7 @@ class PerUnit:
         return self.gen[:, idx_gen.GEN_BUS].real.astype(int)
 
 
-def per_unit(net: Grid, *, drop_unsupplied: bool = True) -> PerUnit:
+def per_unit(net: Grid) -> PerUnit:
     """Convert `net`, which must be a working copy: pandapower leaves its caches in it."""
     _init_runpp_options(net, passed_parameters={} if net.get("user_pf_options") else None, **_RUNPP_DEFAULTS)
     net["_options"]["check_connectivity"] = True
@@ -68,7 +65,7 @@ def per_unit(net: Grid, *, drop_unsupplied: bool = True) -> PerUnit:
         name: np.array([], dtype=np.int64)
         for name in ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
     }
-    ppc = _pd2ppc(net)[0] if drop_unsupplied else _convert_all(net)
+    ppc = _convert_all(net)
     lookups = net["_pd2ppc_lookups"]
     return PerUnit(
         base_mva=float(ppc["baseMVA"]),
@@ -77,8 +74,6 @@ def per_unit(net: Grid, *, drop_unsupplied: bool = True) -> PerUnit:
         gen=ppc["gen"],
         bus_row=lookups["bus"],
         branch_rows={table: range(*rows) for table, rows in lookups["branch"].items()},
-        gen_rows={table: range(*rows) for table, rows in net["_gen_order"].items()},
-        active=net["_is_elements"],
         options=net["_options"],
     )
 
@@ -109,12 +104,9 @@ def share_precedence(net: Grid) -> list[int]:
     return [bus for bus in set(net.load.bus) if bus in loaded]
 
 
-def solved_voltages(net: Grid) -> np.ndarray:
-    """After `runpp`, the complex voltage of each row of `PerUnit.bus`, inner buses included."""
-    bus = net["_ppc"]["bus"]
-    return bus[:, idx_bus.VM] * np.exp(1j * np.deg2rad(bus[:, idx_bus.VA]))
-
-
-def impedance_switches(net: Grid) -> np.ndarray:
-    """After a conversion, whether each switch is a row of `PerUnit.branch`."""
-    return np.asarray(net["_impedance_bb_switches"], dtype=bool)
+def solved_voltages(net: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """After `runpp`, the complex voltage of each bus, and at both ends of each row of `PerUnit.branch`."""
+    bus, branch = net["_ppc"]["bus"], net["_ppc"]["branch"]
+    voltage = bus[:, idx_bus.VM] * np.exp(1j * np.deg2rad(bus[:, idx_bus.VA]))
+    ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(int)
+    return voltage[net["_pd2ppc_lookups"]["bus"][net.bus.index]], voltage[ends]

@@ -21,15 +21,17 @@ Columns = dict[str, np.ndarray]  # the fields of `Edges`, while they are put tog
 _ROOT_3 = np.sqrt(3)
 
 
-def build_network(net: Grid, limits: Limits, controllable: Mapping[int, bool]) -> Network:
-    """Convert a working copy of a checked net."""
-    unit = _without_switches(net)
+def build_network(
+    net: Grid, limits: Limits, controllable: Mapping[int, bool] | None
+) -> tuple[Network, dict[str, np.ndarray]]:
+    """Convert a working copy of a checked net. Also, by table, the edge of each of its `branch_rows`, or -1."""
+    unit = without_switches(net)
     branches = _branches(net, unit, limits)
     switches, inner_kv = _switches(net, unit, branches, limits)
     columns = {name: np.concatenate([branches[name], switches[name]]) for name in branches}
     base_kv = np.concatenate([unit.bus[:, idx_bus.BASE_KV], inner_kv])
     columns["movable"] = _movable(net, columns, base_kv, controllable)
-    edges, base_kv = _in_service(net, columns, base_kv)
+    edges, base_kv, edge = _in_service(net, columns, base_kv)
     plants, generation, setpoint = _plants(net, unit)
 
     def by_node(values: np.ndarray) -> np.ndarray:
@@ -50,7 +52,7 @@ def build_network(net: Grid, limits: Limits, controllable: Mapping[int, bool]) -
     load = by_node(unit.bus[:, idx_bus.PD] + 1j * unit.bus[:, idx_bus.QD]) / unit.base_mva
     on_branch = np.flatnonzero(edges.owner != np.arange(len(edges.owner)))
     tied = np.column_stack([on_branch, edges.owner[on_branch]])
-    return Network(
+    network = Network(
         base_mva=unit.base_mva,
         nodes=nodes,
         edges=edges,
@@ -59,13 +61,14 @@ def build_network(net: Grid, limits: Limits, controllable: Mapping[int, bool]) -
         loading=Injections(load[None], generation[None], setpoint[None], np.array([unit.base_mva])),
         tied=tied if unit.options["neglect_open_switch_branches"] else tied[:0],
     )
+    return network, {element: edge[rows] for element, rows in unit.branch_rows.items()}
 
 
-def _without_switches(net: Grid) -> PerUnit:
+def without_switches(net: Grid) -> PerUnit:
     bare = pp.pandapowerNet(dict(net))
     bare["switch"] = net.switch.iloc[:0]
     with pandapower_errors():
-        return per_unit(bare, drop_unsupplied=False)
+        return per_unit(bare)
 
 
 def _branches(net: Grid, unit: PerUnit, limits: Limits) -> Columns:
@@ -202,8 +205,11 @@ def _terminals(net: Grid, unit: PerUnit, rows: np.ndarray) -> np.ndarray:
 
 
 def _movable(
-    net: Grid, columns: Columns, base_kv: np.ndarray, controllable: Mapping[int, bool]
+    net: Grid, columns: Columns, base_kv: np.ndarray, controllable: Mapping[int, bool] | None
 ) -> np.ndarray:
+    movable = np.zeros(len(columns["ends"]), dtype=bool)
+    if controllable is None:
+        return movable
     element = "line" if net.switch.empty else "switch"
     own = np.flatnonzero(columns["switchable"])
     low = below_high_voltage(
@@ -211,13 +217,15 @@ def _movable(
     )
     by_rule = low & ~columns["is_transformer"][columns["owner"][own]]
     column = net[element]["controllable"].dropna() if "controllable" in net[element] else {}
-    movable = np.zeros(len(columns["ends"]), dtype=bool)
     movable[own] = override(by_rule, element, net[element].index, column, controllable)
     return movable
 
 
-def _in_service(net: Grid, columns: Columns, base_kv: np.ndarray) -> tuple[Edges, np.ndarray]:
-    """Drop the edges that can never carry current. As in runpp, a line to a bus out of service stays charged."""
+def _in_service(net: Grid, columns: Columns, base_kv: np.ndarray) -> tuple[Edges, np.ndarray, np.ndarray]:
+    """Drop the edges that can never carry current. As in runpp, a line to a bus out of service stays charged.
+
+    Gives the edges, the base voltages with those of such loose ends, and each old edge's new number or -1.
+    """
     ends, owner = columns["ends"], columns["owner"]
     gone = np.zeros(len(base_kv), dtype=bool)
     gone[: len(net.bus)] = ~net.bus.in_service.to_numpy(bool)
@@ -229,8 +237,9 @@ def _in_service(net: Grid, columns: Columns, base_kv: np.ndarray) -> tuple[Edges
     loose = at_gone & is_line[:, None]
     base_kv = np.concatenate([base_kv, base_kv[ends[loose]]])
     ends[loose] = len(gone) + np.arange(loose.sum())
-    columns["owner"] = (np.cumsum(kept) - 1)[owner]
-    return Edges(**{name: values[kept] for name, values in columns.items()}), base_kv
+    number = np.where(kept, np.cumsum(kept) - 1, -1)
+    columns["owner"] = number[owner]
+    return Edges(**{name: values[kept] for name, values in columns.items()}), base_kv, number
 
 
 def _plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarray]:

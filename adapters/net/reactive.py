@@ -1,86 +1,78 @@
-"""A pandapower net as a problem of reactive dispatch, and `runpp`'s verdict on an answer."""
+"""The controls and the Q limits of a pandapower net."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
+import pandapower as pp
 
-from pp_reconfig.adapters.grid import Change, Grid, write_changes
-from pp_reconfig.adapters.net import internals
-from pp_reconfig.adapters.net import judge as newton
-from pp_reconfig.adapters.net.checks import check_net, numbers
+from pp_reconfig.adapters.dispatch import DispatchGrid, HeldVoltage
+from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.net import judge
+from pp_reconfig.adapters.net.checks import named, numbers
+from pp_reconfig.adapters.net.converted import ConvertedNet
 from pp_reconfig.adapters.net.reactive_controllers import controller_warnings
-from pp_reconfig.adapters.net.reactive_model import NetModel, reactive_range
 from pp_reconfig.adapters.net.reactive_taps import tap_controls
 from pp_reconfig.model import bus_branch as model
-from pp_reconfig.model.bus_branch import Control, Setpoint, Unused, Verdict
-from pp_reconfig.model.controls import Selection, steps
-from pp_reconfig.model.errors import ConvergenceError
+from pp_reconfig.model.bus_branch import Control, Setpoint, Unused
+from pp_reconfig.model.controls import Selection
+from pp_reconfig.model.errors import InputError, first_row
 from pp_reconfig.model.limits import Limits, outside
 
 _TABLES = ("gen", "ext_grid", "sgen", "trafo", "trafo3w", "shunt")
 _ONLY_IF_CONTROLLABLE = ("ext_grid", "sgen")
 
 
-class NetDispatch:
-    """The supplied part of a net as `network`, `bounds` and `controls`."""
-
-    judge_name = "runpp"
-
+class NetDispatch(DispatchGrid[ConvertedNet]):
     def __init__(self, grid: Grid, controls: object, limits: Limits) -> None:
-        check_net(grid)
-        self._selection = Selection(controls, {element: grid[element].index for element in _TABLES})
-        self._limits = limits
-        self._net = net = newton.working_copy(grid)
         # Q limits are constraints here. If runpp enforced them, it would move the voltages in their place.
-        net["user_pf_options"].pop("enforce_q_lims", None)
-        if not newton.run_newton(net):
-            raise ConvergenceError("runpp does not converge for the net as given. Check its loads and units.")
-        self.initial_loss_mw = self._loss_as_given(grid)
-        self.unused: list[Unused] = []
-        with newton.pandapower_errors():
-            self._model = NetModel(net, limits)
-            self.network, self.bounds = self._model.network, self._model.bounds
-            taps, unused_taps = tap_controls(self._model, self._selection)
-            self.controls = [*self._voltages(), *self._injections(), *taps, *self._shunts()]
+        options = dict(grid.get("user_pf_options") or {})
+        enforces_q_limits = options.pop("enforce_q_lims", False)
+        converted = ConvertedNet(pp.pandapowerNet(dict(grid) | {"user_pf_options": options}), limits, None)
+        self._net = net = converted.net
+        self._selection = Selection(controls, {element: net[element].index for element in _TABLES})
+        with judge.pandapower_errors():
+            super().__init__(converted)
+            taps, unused_taps = tap_controls(converted, self.part, self.network, self._selection)
+            voltages = self._voltage_controls(self._voltages())
+            self.controls = [*voltages, *self._injections(), *taps, *self._shunts()]
+        if enforces_q_limits and judge.run_newton(as_given := judge.working_copy(grid)):
+            self.initial_loss_mw = judge.loss_mw(as_given)
         self.unused += unused_taps
-        is_dead = net.bus["in_service"].to_numpy(bool) & (self._model.buses(net.bus.index) < 0)
+        is_dead = net.bus["in_service"].to_numpy(bool) & (self.part.bus[: len(net.bus)] < 0)
         self.dead_buses = net.bus.index[is_dead].tolist()
         self.warnings = controller_warnings(net, self.controls)
-
-    def judge(self, changes: Sequence[Change]) -> Verdict | None:
-        net = newton.working_copy(self._net)
-        write_changes(net, changes)
-        if not newton.run_newton(net):
-            return None
-        violations = newton.violations(net, self._limits)
-        for element in ("gen", "ext_grid"):
-            reactive = np.where(
-                self._model.is_active(element), numbers(net[f"res_{element}"], "q_mvar"), np.nan
-            )
-            low, high = reactive_range(net, element).T
-            violations += outside(
-                element, net[element].index, "q_mvar", reactive, low, high, model.REACTIVE_SLACK_MVAR
-            )
-        return Verdict(
-            newton.loss_mw(net), np.abs(internals.solved_voltages(net))[self._model.live], violations
-        )
 
     def name_of(self, element: str, label: int) -> str:
         name = self._net[element].get("name", {}).get(label)
         return name if isinstance(name, str) else ""
 
-    def _loss_as_given(self, grid: Grid) -> float:
-        if (grid.get("user_pf_options") or {}).get("enforce_q_lims"):
-            net = newton.working_copy(grid)
-            if newton.run_newton(net):
-                return newton.loss_mw(net)
-        return newton.loss_mw(self._net)
+    def _buses(self, element: str) -> np.ndarray:
+        """For each row of a table of one-bus elements its bus, or -1 if it is out of service or without supply."""
+        table = self._net[element]
+        buses = self.part.bus[self._net.bus.index.get_indexer(table["bus"])]
+        return np.where(table["in_service"].to_numpy(bool), buses, -1)
+
+    def _reactive_ranges(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Where a gen and an ext_grid share a bus, runpp gives all of the Q to the gen."""
+        for element in ("ext_grid", "gen"):
+            buses = self._buses(element)
+            yield buses[buses >= 0], _reactive_range(self._net, element)[buses >= 0]
+
+    def _with_reactive(self, violations: list[tuple], solved: ConvertedNet) -> list[tuple]:
+        rows, net = list(violations), solved.net
+        for element in ("gen", "ext_grid"):
+            reactive = np.where(self._buses(element) >= 0, numbers(net[f"res_{element}"], "q_mvar"), np.nan)
+            low, high = _reactive_range(net, element).T
+            rows += outside(
+                element, net[element].index, "q_mvar", reactive, low, high, model.REACTIVE_SLACK_MVAR
+            )
+        return rows
 
     def _active(self, element: str) -> Iterator[tuple[int, int, int, bool]]:
         """The row, label and bus of each element in service, and whether it may move."""
         table, selection = self._net[element], self._selection
-        buses, marks = self._model.buses(table["bus"]), numbers(table, "controllable")
-        for row in np.flatnonzero(self._model.is_active(element)).tolist():
+        buses, marks = self._buses(element), numbers(table, "controllable")
+        for row in np.flatnonzero(buses >= 0).tolist():
             label = int(table.index[row])
             is_free = marks[row] == 1 if element in _ONLY_IF_CONTROLLABLE else marks[row] != 0
             is_free = is_free or selection.range(element, label) is not None
@@ -90,26 +82,18 @@ class NetDispatch:
                 )
             yield row, label, int(buses[row]), is_free and selection.allows(element, label)
 
-    def _voltages(self) -> Iterator[Control]:
-        sharing: dict[int, list[tuple[Setpoint, Sequence[float], bool]]] = {}
+    def _voltages(self) -> Iterator[HeldVoltage]:
         for element in ("gen", "ext_grid"):
             table = self._net[element]
             own = np.c_[np.fmax(numbers(table, "min_vm_pu"), 0), np.fmin(numbers(table, "max_vm_pu"), 2)]
             for row, label, bus, moves in self._active(element):
                 setpoint = Setpoint(element, label, "vm_pu", float(table["vm_pu"].iloc[row]))
                 span = self._selection.range(element, label) or tuple(own[row])
-                sharing.setdefault(bus, []).append((setpoint, span, moves))
-        for bus, members in sharing.items():
-            setpoints, ranges, moving = zip(*members, strict=True)
-            if all(moving):
-                yield model.voltage_control(self.network, self.bounds, bus, setpoints, ranges)
-            else:
-                reason = "it shares its bus with a voltage that stays"
-                self.unused += [Unused(*setpoint[:2], reason) for setpoint, _, moves in members if moves]
+                yield HeldVoltage(bus, setpoint, span, moves)
 
     def _injections(self) -> Iterator[Control]:
         sgen = self._net.sgen
-        own = reactive_range(self._net, "sgen")
+        own = _reactive_range(self._net, "sgen")
         scaling, given = numbers(sgen, "scaling"), numbers(sgen, "q_mvar")
         for row, label, bus, moves in self._active("sgen"):
             ends = np.array(self._selection.range("sgen", label) or own[row])
@@ -125,34 +109,36 @@ class NetDispatch:
                 yield Control("injection", (setpoint,), ends, cells, effects)
 
     def _shunts(self) -> Iterator[Control]:
-        shunt = self._net.shunt
-        most, given = numbers(shunt, "max_step"), numbers(shunt, "step")
+        most, given = numbers(self._net.shunt, "max_step"), numbers(self._net.shunt, "step")
         for row, label, bus, moves in self._active("shunt"):
-            low, high = self._selection.range("shunt", label) or (0, most[row])
-            if moves and not high >= low:
+            span = self._selection.range("shunt", label)
+            if moves and not (span or most[row] >= 0):
                 self.unused.append(Unused("shunt", label, "max_step is empty or negative"))
             elif moves:
-                positions = steps(low, high, 1)
-                admittances = self._shunt_admittances(row, np.r_[given[row], positions])
-                listed = np.flatnonzero(~np.isnan(admittances[1:]))
-                listed = listed[np.argsort(admittances[1:].imag[listed], kind="stable")]
-                effects = (admittances[1:] - admittances[0])[listed, np.newaxis]
-                if not effects.size or np.isnan(effects).any():
+                table = self.grid.shunt_table(label, span)
+                if not len(table.positions) or np.isnan(table.given):
                     self.unused.append(Unused("shunt", label, "its characteristic lacks its steps"))
                     continue
+                order = np.argsort(table.admittance.imag, kind="stable")[:, np.newaxis]
                 setpoint = Setpoint("shunt", label, "step", given[row])
-                cells = np.array([model.bus_cell(bus, model.SHUNT)])
-                yield Control("shunt", (setpoint,), positions[listed, np.newaxis], cells, effects)
+                cells, effects = np.array([model.bus_cell(bus, model.SHUNT)]), table.admittance - table.given
+                yield Control("shunt", (setpoint,), table.positions[order], cells, effects[order])
 
-    def _shunt_admittances(self, row: int, positions: np.ndarray) -> np.ndarray:
-        """In per unit, and NaN at a step that the shunt's characteristic does not list."""
-        net, shunt = self._net, self._net.shunt.iloc[row]
-        powers = positions * complex(shunt["p_mw"], -shunt["q_mvar"])
-        if numbers(net.shunt, "step_dependency_table")[row] == 1:
-            rows = net["shunt_characteristic_table"]
-            rows = rows[numbers(rows, "id_characteristic") == shunt["id_characteristic_table"]]
-            listed = dict(
-                zip(rows["step"], numbers(rows, "p_mw") - 1j * numbers(rows, "q_mvar"), strict=True)
-            )
-            powers = np.array([listed.get(position, np.nan) for position in positions], dtype=complex)
-        return powers * (net.bus.at[shunt["bus"], "vn_kv"] / shunt["vn_kv"]) ** 2 / self.network.base_mva
+
+def _reactive_range(net: Grid, element: str) -> np.ndarray:
+    """(element, 2): the least and most Q in Mvar, from the capability curve where there is one."""
+    table = net[element]
+    limits = np.c_[
+        np.fmax(numbers(table, "min_q_mvar"), -np.inf), np.fmin(numbers(table, "max_q_mvar"), np.inf)
+    ]
+    curves = net.get("q_capability_curve_table")
+    for row in np.flatnonzero(numbers(table, "reactive_capability_curve") == 1) if curves is not None else ():
+        own = (
+            numbers(curves, "id_q_capability_curve") == numbers(table, "id_q_capability_characteristic")[row]
+        )
+        if own.any():
+            curve = curves[own].sort_values("p_mw")[["p_mw", "q_min_mvar", "q_max_mvar"]].to_numpy(float)
+            limits[row] = [np.interp(table["p_mw"].iloc[row], curve[:, 0], q) for q in curve[:, 1:].T]
+    if (wrong := first_row((limits[:, 0] > limits[:, 1]) & table["in_service"].to_numpy(bool))) is not None:
+        raise InputError(f"{named(net, element, wrong)}: min_q_mvar is above max_q_mvar. Swap them.")
+    return limits

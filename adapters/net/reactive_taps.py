@@ -1,28 +1,23 @@
-"""A net's tap changers as controls.
-
-Each position is converted by pandapower itself, so a tap on the low side, a negative step, a phase
-angle or a table needs no model here.
-"""
+"""A net's tap changers as controls."""
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
-from pp_reconfig.adapters.net import internals
-from pp_reconfig.adapters.net.checks import BUS_COLUMNS, numbers
-from pp_reconfig.adapters.net.reactive_model import NetModel
+from pp_reconfig.adapters.net.checks import BUS_COLUMNS
+from pp_reconfig.adapters.net.converted import ConvertedNet
+from pp_reconfig.adapters.net.positions import characteristic
 from pp_reconfig.model import bus_branch as model
-from pp_reconfig.model.bus_branch import Control, Setpoint, Unused
-from pp_reconfig.model.controls import Selection, steps
+from pp_reconfig.model.bus_branch import BusBranch, Control, Setpoint, Unused
+from pp_reconfig.model.controls import Selection
+from pp_reconfig.model.supplied_part import SuppliedPart, branch_data
 
 
 @dataclass
 class _Tap:
     setpoint: Setpoint
-    row: int
     branches: np.ndarray
     path: list[int]  # the windings between the two buses whose ratio the tap sets
     between: tuple[int, ...] = ()  # their busbars, if it is connected to them
@@ -36,52 +31,48 @@ class _Tap:
         return np.log(np.abs(self.data[:, self.path, model.TAP])).sum(axis=1)
 
 
-def tap_controls(grid: NetModel, selection: Selection) -> tuple[list[Control], list[Unused]]:
+def tap_controls(
+    grid: ConvertedNet, part: SuppliedPart, network: BusBranch, selection: Selection
+) -> tuple[list[Control], list[Unused]]:
     """The controls, and why each other transformer is not one."""
-    taps = [tap for element in ("trafo", "trafo3w") for tap in _taps(grid, selection, element)]
+    taps = [tap for element in ("trafo", "trafo3w") for tap in _taps(grid, part, selection, element)]
     groups: dict[object, list[_Tap]] = {}
     for number, tap in enumerate(taps):
         is_joined = selection.controls.parallel_together is not False and tap.between
         groups.setdefault(tap.between if is_joined else number, []).append(tap)
     _bar_shared_tables(list(groups.values()))
-    _tabulate(grid, [tap for tap in taps if tap.obstacle is None])
-    controls = [control for group in groups.values() if (control := _control(grid, group))]
+    _tabulate(grid, selection, [tap for tap in taps if tap.obstacle is None])
+    controls = [control for group in groups.values() if (control := _control(network, group))]
     return controls, [Unused(*tap.setpoint[:2], tap.obstacle) for tap in taps if tap.obstacle]
 
 
-def _taps(grid: NetModel, selection: Selection, element: str) -> Iterator[_Tap]:
-    table = grid.net[element]
+def _taps(grid: ConvertedNet, part: SuppliedPart, selection: Selection, element: str) -> Iterator[_Tap]:
+    table, edges = grid.net[element], grid.network.edges
     if table.empty:
         return
-    buses = np.column_stack([grid.buses(table[column]) for column in BUS_COLUMNS[element]])
-    records, windings = (
-        table.astype(object).where(table.notna(), None).to_dict("records"),
-        grid.windings(element),
+    nodes = np.column_stack(
+        [grid.net.bus.index.get_indexer(table[column]) for column in BUS_COLUMNS[element]]
     )
+    busbars = grid.network.parts(edges.closed & (edges.element == "switch"))
+    records = table.astype(object).where(table.notna(), None).to_dict("records")
     for row, (label, cells) in enumerate(zip(table.index.tolist(), records, strict=True)):
         far = 2 if element == "trafo3w" and cells.get("tap_side") == "lv" else 1
         path = [0] if element == "trafo" else [0, far]
         before = next((cells[c] for c in ("tap_pos", "tap_neutral") if cells.get(c) is not None), 0)
-        tap = _Tap(Setpoint(element, label, "tap_pos", float(before)), row, windings[row], path)
-        if cells.get("tap_dependency_table") and cells.get("id_characteristic_table") is not None:
-            tap.table = cells["id_characteristic_table"]
-        ends = grid.network.ends[tap.branches[path]]
-        if tap.branches[path].min() < 0 or (ends[0, 0], ends[-1, 1]) != (buses[row, 0], buses[row, far]):
+        windings, terminals = grid.windings((element, label)), nodes[row, [0, far]]
+        branches = np.where(windings >= 0, part.branch[windings], -1)
+        tap = _Tap(Setpoint(element, label, "tap_pos", float(before)), branches, path)
+        if cells.get("tap_dependency_table"):
+            tap.table = characteristic(grid.net, (element, label))
+        ends = edges.ends[windings[[0, path[-1]]], [0, 1]]
+        if branches[path].min() < 0 or (part.bus[ends] != part.bus[terminals]).any():
             tap.obstacle = "it is out of service, switched off or without supply"
         else:
-            tap.between = tuple(grid.busbars[buses[row, [0, far]]])
-            _set_positions(grid, selection, tap, cells)
+            tap.between = tuple(busbars[terminals])
+            is_declared = selection.range(element, label) is not None
+            is_allowed = selection.allows(element, label)
+            tap.obstacle = _obstacle(cells, is_declared) if is_allowed else "controls locks it"
         yield tap
-
-
-def _set_positions(grid: NetModel, selection: Selection, tap: _Tap, cells: dict) -> None:
-    key = tap.setpoint[:2]
-    span = selection.range(*key)
-    tap.obstacle = _obstacle(cells, span is not None) if selection.allows(*key) else "controls locks it"
-    if tap.obstacle is None:
-        low, high = span or sorted((cells["tap_min"], cells["tap_max"]))
-        tap.positions = _listed(grid, tap, steps(np.ceil(low), high, 1))
-        tap.obstacle = None if len(tap.positions) else "no position lies in its range"
 
 
 def _obstacle(cells: dict, is_declared: bool) -> str | None:
@@ -102,14 +93,6 @@ def _obstacle(cells: dict, is_declared: bool) -> str | None:
     return None
 
 
-def _listed(grid: NetModel, tap: _Tap, positions: np.ndarray) -> np.ndarray:
-    """The positions that its characteristic has a row for, if it follows one."""
-    if np.isnan(tap.table):
-        return positions
-    rows: pd.DataFrame = grid.net["trafo_characteristic_table"]
-    return np.intersect1d(positions, numbers(rows, "step")[numbers(rows, "id_characteristic") == tap.table])
-
-
 def _bar_shared_tables(groups: list[list[_Tap]]) -> None:
     """pandapower gives all transformers with one characteristic the ratio at the last one's position."""
     users = Counter((tap.setpoint.element, tap.table) for group in groups for tap in group)
@@ -122,30 +105,19 @@ def _bar_shared_tables(groups: list[list[_Tap]]) -> None:
                 )
 
 
-def _tabulate(grid: NetModel, taps: list[_Tap]) -> None:
-    """Convert the net with every tap at its first position, then at its second, and so on."""
-    net = grid.net
-    given = {element: net[element]["tap_pos"] for element in {tap.setpoint.element for tap in taps}}
-    tables: list[list[np.ndarray]] = [[] for _ in taps]
-    for step in range(max((len(tap.positions) for tap in taps), default=0)):
-        columns = {element: numbers(net[element], "tap_pos").copy() for element in given}
-        for tap in taps:
-            columns[tap.setpoint.element][tap.row] = tap.positions[min(step, len(tap.positions) - 1)]
-        for element, column in columns.items():
-            net[element]["tap_pos"] = column
-        data = grid.branch_data(internals.per_unit(net))
-        for tap, table in zip(taps, tables, strict=True):
-            table.append(data[tap.branches])
-    for element, positions in given.items():
-        net[element]["tap_pos"] = positions
-    for tap, table in zip(taps, tables, strict=True):
-        tap.data = np.array(table[: len(tap.positions)])
+def _tabulate(grid: ConvertedNet, selection: Selection, taps: list[_Tap]) -> None:
+    tables = grid.tap_tables({tap.setpoint[:2]: selection.range(*tap.setpoint[:2]) for tap in taps})
+    for tap in taps:
+        if (table := tables.get(tap.setpoint[:2])) is None:
+            tap.obstacle = "no position lies in its range"
+            continue
+        tap.positions, tap.data = table.positions, branch_data(table.z, table.y, table.tap)
         rises = np.diff(tap.log_ratios)
         if not np.isfinite(tap.data).all() or not ((rises > 1e-9).all() or (rises < -1e-9).all()):
             tap.obstacle = "its positions do not raise or lower the ratio steadily"
 
 
-def _control(grid: NetModel, group: list[_Tap]) -> Control | None:
+def _control(network: BusBranch, group: list[_Tap]) -> Control | None:
     """Transformers in parallel as one control, or None with the reason left on each."""
     if stuck := next((tap for tap in group if tap.obstacle), None):
         for tap in group:
@@ -160,10 +132,10 @@ def _control(grid: NetModel, group: list[_Tap]) -> Control | None:
     values = []
     for tap, rows in zip(group, chosen, strict=True):
         for winding in np.flatnonzero(tap.branches >= 0):
-            first = model.branch_cell(grid.network, tap.branches[winding], 0)
+            first = model.branch_cell(network, tap.branches[winding], 0)
             cells += range(first, first + model.BRANCH_WIDTH)
             values.append(tap.data[rows, winding])
-    given = grid.network.data[cells]
+    given = network.data[cells]
     effects = np.hstack(values) - given
     moves = np.abs(effects[:, model.TAP :: model.BRANCH_WIDTH]).max(axis=0)
     ratio = model.TAP + model.BRANCH_WIDTH * moves.argmax()

@@ -43,14 +43,6 @@ class Bounds(NamedTuple):
     rates_current: np.ndarray  # (branch,): the rating is a current, and otherwise an apparent power
 
 
-class Verdict(NamedTuple):
-    """What the grid's own power flow says of a state."""
-
-    loss_mw: float
-    vm_pu: np.ndarray  # for each bus of the network
-    violations: list[tuple]
-
-
 class Setpoint(NamedTuple):
     """A cell of the user's grid."""
 

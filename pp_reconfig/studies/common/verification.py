@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pp_reconfig.adapters.converted import ConvertedGrid, Verdict
+from pp_reconfig.adapters.converted import ConvertedGrid, SolvedState
 from pp_reconfig.flow.sweep.figures import LOSS
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.errors import ConvergenceError, VerificationError, counted, listing
@@ -17,9 +17,9 @@ class Verifier:
     def __init__(self, grid: ConvertedGrid, solver: Solver, timeline: Timeline | None = None) -> None:
         self.grid, self._solver, self._timeline = grid, solver, timeline
         self._flows, self._gap_pu, self._newton_alone = 0, 0.0, False
-        self.steps: dict[int, Verdict] = {}  # those that `verify_steps` has solved
+        self.steps: dict[int, SolvedState] = {}  # those that `verify_steps` has solved
 
-    def as_given(self) -> Verdict:
+    def as_given(self) -> SolvedState:
         """The grid before any switching. The sweep need not solve it, as it may be heavily meshed."""
         verdict = self.grid.solve(self.grid.network.edges.closed)
         if verdict is None:
@@ -30,8 +30,8 @@ class Verifier:
         return verdict
 
     def verify(
-        self, closed: np.ndarray, step: int | None = None, *, solved: Verdict | None = None
-    ) -> Verdict:
+        self, closed: np.ndarray, step: int | None = None, *, solved: SolvedState | None = None
+    ) -> SolvedState:
         """Newton's figures for a state, at the grid's own demand or at a step of the timeline.
 
         `solved` saves the flow where the caller has just had it.

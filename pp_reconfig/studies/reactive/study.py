@@ -1,14 +1,14 @@
 """`dispatch_reactive`: the generator voltages, taps and shunt steps with the least loss."""
 
 import warnings
-from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.grid import Change, Grid, Signature, is_net
-from pp_reconfig.model.bus_branch import Bounds, BusBranch, Control, Unused, Verdict
+from pp_reconfig.adapters.converted import SolvedState
+from pp_reconfig.adapters.dispatch import DispatchGrid
+from pp_reconfig.adapters.grid import Grid, Signature, is_net
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.errors import ReconfigWarning, VerificationError, counted, listing
 from pp_reconfig.model.limits import Limits, as_limits, violation_table
@@ -24,23 +24,6 @@ from pp_reconfig.studies.common.result import Run, warn_if_infeasible
 from pp_reconfig.studies.reactive.result import DispatchResult, changes_of
 
 _AGREEMENT_PU = 1e-5  # of voltages, and of the loss
-
-
-class DispatchGrid(Protocol):
-    """A net or a case dict, converted once, with its own power flow as the judge."""
-
-    judge_name: str
-    network: BusBranch
-    bounds: Bounds
-    controls: list[Control]
-    unused: list[Unused]
-    dead_buses: list[int]
-    warnings: list[str]
-    initial_loss_mw: float
-
-    def judge(self, changes: Sequence[Change]) -> Verdict | None: ...
-
-    def name_of(self, element: str, label: int) -> str: ...
 
 
 def dispatch_reactive(
@@ -132,25 +115,28 @@ def _setpoints(problem: DispatchProblem) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["element", "index", "variable", "before", "after"])
 
 
-def _verify(adapted: DispatchGrid, problem: DispatchProblem, setpoints: pd.DataFrame) -> tuple[Verdict, str]:
+def _verify(
+    adapted: DispatchGrid, problem: DispatchProblem, setpoints: pd.DataFrame
+) -> tuple[SolvedState, str]:
     """Solve the answer again with the grid's own power flow, which must agree with the search."""
-    verdict = adapted.judge(changes_of(setpoints))
+    verdict = adapted.solve(changes_of(setpoints))
     if verdict is None or problem.evaluator(problem.best[np.newaxis])[0, 0] == np.inf:
         raise VerificationError(
-            f"{adapted.judge_name} or the search finds no power flow for the answer. The grid may be close to "
+            f"{adapted.grid.judge} or the search finds no power flow for the answer. The grid may be close to "
             "voltage collapse within these ranges: narrow them in controls."
         )
     loss_gap = abs(verdict.loss_mw - problem.best_loss_mw)
-    vm_gap = np.abs(verdict.vm_pu - np.abs(problem.evaluator.flow.voltage)).max()
+    bus = adapted.part.bus[: len(verdict.vm_pu)]
+    vm_gap = np.abs(verdict.vm_pu - np.abs(problem.evaluator.flow.voltage[bus]))[bus >= 0].max()
     if not max(vm_gap, loss_gap / max(adapted.network.base_mva, abs(verdict.loss_mw))) <= _AGREEMENT_PU:
         raise VerificationError(
-            f"{adapted.judge_name} gives a loss of {verdict.loss_mw:.9g} MW and the search "
+            f"{adapted.grid.judge} gives a loss of {verdict.loss_mw:.9g} MW and the search "
             f"{problem.best_loss_mw:.9g} MW, with voltages up to {vm_gap:.1e} pu apart. Please report this."
         )
-    return verdict, f"{adapted.judge_name} agrees within {loss_gap:.0e} MW and {vm_gap:.0e} pu"
+    return verdict, f"{adapted.grid.judge} agrees within {loss_gap:.0e} MW and {vm_gap:.0e} pu"
 
 
-def _notes(adapted: DispatchGrid, verdict: Verdict) -> list[str]:
+def _notes(adapted: DispatchGrid, verdict: SolvedState) -> list[str]:
     notes = [] if adapted.controls else ["Nothing may move, so this is the grid as it was given."]
     labels: dict[tuple[str, str], list[int]] = {}
     for element, label, reason in adapted.unused:

@@ -143,11 +143,11 @@ def test_flags_and_numbers_of_other_types_give_the_same_answer():
 def test_contract_pandapowers_private_conversion_gives_the_admittances_of_runpp():
     net = grids.real("example_multivoltage")
     net.switch = net.switch.iloc[:0]
-    unit = internals.per_unit(newton.working_copy(net), drop_unsupplied=False)
+    unit = internals.per_unit(newton.working_copy(net))
     assert unit.bus_row[net.bus.index].tolist() == list(range(len(net.bus)))
     assert set(unit.branch_rows) == {"line", "trafo", "trafo3w", "impedance", "xward"}
     net = grids.real("cigre_mv")
-    unit = internals.per_unit(newton.working_copy(net), drop_unsupplied=False)
+    unit = internals.per_unit(newton.working_copy(net))
     pp.runpp(net)
     voltage = (net.res_bus.vm_pu * np.exp(1j * np.deg2rad(net.res_bus.va_degree))).to_numpy()
     rows = unit.branch_rows["trafo"]

@@ -216,8 +216,8 @@ def test_a_case_without_a_power_flow_is_an_error():
 
 
 def test_an_answer_that_the_judge_disputes_is_withheld(monkeypatch):
-    from pp_reconfig.adapters.matpower import reactive
+    from pp_reconfig.adapters.matpower import converted
 
-    monkeypatch.setattr(reactive, "loss_mw", lambda solved: case_loss(solved) + 0.01)
+    monkeypatch.setattr(converted, "loss_mw", lambda solved: case_loss(solved) + 0.01)
     with pytest.raises(ppr.VerificationError, match="runpf gives a loss"):
         ppr.dispatch_reactive(tiny_case())

@@ -1,0 +1,90 @@
+"""A net's tap changers and shunts at each of their positions.
+
+Each tap position is converted by pandapower itself, so a tap on the low side, a negative step, a phase
+angle or a table needs no model here.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandapower as pp
+
+from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.net.checks import numbers
+from pp_reconfig.adapters.net.internals import PerUnit
+from pp_reconfig.adapters.net.network import without_switches
+from pp_reconfig.model.controls import steps
+from pp_reconfig.model.positions import ShuntTable, TapTable
+
+Transformer = tuple[str, int]  # its table and label
+Span = Sequence[float] | None  # the lowest and the highest position, or None for the element's own
+
+
+def winding_edges(net: Grid, unit_edges: Mapping[str, np.ndarray], transformer: Transformer) -> np.ndarray:
+    element, label = transformer
+    return unit_edges[element][net[element].index.get_loc(label) :: len(net[element])]
+
+
+def tap_tables(
+    net: Grid, unit_edges: Mapping[str, np.ndarray], spans: Mapping[Transformer, Span]
+) -> dict[Transformer, TapTable]:
+    """Convert the net with every tap at its first position, then at its second, and so on."""
+    positions = {key: _tap_positions(net, key, span) for key, span in spans.items()}
+    moving = {key: own for key, own in positions.items() if len(own)}
+    fields: dict[Transformer, list[tuple[np.ndarray, ...]]] = {key: [] for key in moving}
+    for step in range(max(map(len, moving.values()), default=0)):
+        unit = _converted_at(net, {key: own[min(step, len(own) - 1)] for key, own in moving.items()})
+        z, y, tap = unit.series_impedance(), unit.branch_shunt(), unit.tap()
+        for element, label in (key for key, own in moving.items() if step < len(own)):
+            rows = unit.branch_rows[element][net[element].index.get_loc(label) :: len(net[element])]
+            fields[element, label].append((z[rows], y[rows], tap[rows]))
+    return {
+        key: TapTable(
+            winding_edges(net, unit_edges, key), own, *map(np.array, zip(*fields[key], strict=True))
+        )
+        for key, own in moving.items()
+    }
+
+
+def characteristic(net: Grid, transformer: Transformer) -> float:
+    """The id of the characteristic that a transformer follows, or NaN."""
+    table = net[transformer[0]]
+    row = table.index.get_loc(transformer[1])
+    follows = numbers(table, "tap_dependency_table")[row] == 1
+    return numbers(table, "id_characteristic_table")[row] if follows else np.nan
+
+
+def _tap_positions(net: Grid, transformer: Transformer, span: Span) -> np.ndarray:
+    """Those within `span`. One that follows a characteristic has only those that it lists."""
+    table = net[transformer[0]]
+    row = table.index.get_loc(transformer[1])
+    low, high = span or np.sort([numbers(table, column)[row] for column in ("tap_min", "tap_max")])
+    positions = steps(np.ceil(low), high, 1) if high >= low else np.zeros(0)
+    if np.isnan(own := characteristic(net, transformer)):
+        return positions
+    rows = net["trafo_characteristic_table"]
+    return np.intersect1d(positions, numbers(rows, "step")[numbers(rows, "id_characteristic") == own])
+
+
+def _converted_at(net: Grid, positions: Mapping[Transformer, float]) -> PerUnit:
+    columns = {element: numbers(net[element], "tap_pos").copy() for element in {key[0] for key in positions}}
+    for (element, label), position in positions.items():
+        columns[element][net[element].index.get_loc(label)] = position
+    moved = {element: net[element].assign(tap_pos=column) for element, column in columns.items()}
+    return without_switches(pp.pandapowerNet(dict(net) | moved))
+
+
+def shunt_table(net: Grid, base_mva: float, label: int, span: Span) -> ShuntTable:
+    """One that follows a characteristic has only the steps that it lists."""
+    row = net.shunt.index.get_loc(label)
+    shunt, (low, high) = net.shunt.iloc[row], span or (0, numbers(net.shunt, "max_step")[row])
+    wanted = np.r_[shunt["step"], steps(low, high, 1) if high >= low else []]
+    powers = wanted * complex(shunt["p_mw"], -shunt["q_mvar"])
+    if numbers(net.shunt, "step_dependency_table")[row] == 1:
+        rows = net["shunt_characteristic_table"]
+        rows = rows[numbers(rows, "id_characteristic") == shunt["id_characteristic_table"]]
+        listed = dict(zip(rows["step"], numbers(rows, "p_mw") - 1j * numbers(rows, "q_mvar"), strict=True))
+        powers = np.array([listed.get(position, np.nan) for position in wanted], dtype=complex)
+    admittance = powers * (net.bus.at[shunt["bus"], "vn_kv"] / shunt["vn_kv"]) ** 2 / base_mva
+    known = 1 + np.flatnonzero(~np.isnan(admittance[1:]))
+    return ShuntTable(net.bus.index.get_loc(shunt["bus"]), wanted[known], admittance[known], admittance[0])

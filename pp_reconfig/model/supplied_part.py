@@ -1,0 +1,83 @@
+"""From a `Network` to its bus-branch model: closed ideal switches fuse nodes, and dead parts drop out."""
+
+import numpy as np
+
+from pp_reconfig.model import bus_branch as model
+from pp_reconfig.model.bus_branch import Bounds, BusBranch
+from pp_reconfig.model.network import Network
+
+_LEAST_RATING_PU = 1e-12  # a loading is divided by it
+
+
+class SuppliedPart:
+    """What has supply in the state `closed`, and where each node and edge went.
+
+    Attributes:
+        bus: For each node, its bus, or -1 without supply.
+        branch: For each edge, its branch, or -1 if it is open, ideal or without supply.
+    """
+
+    def __init__(self, network: Network, closed: np.ndarray) -> None:
+        self._network, edges = network, network.edges
+        closed, (switch, branch) = closed.copy(), network.tied.T
+        closed[branch[~closed[switch]]] = False
+        is_ideal, is_live = ~edges.z.any(axis=1), network.supplied(closed)
+        self.bus = np.full(network.node_count, -1)
+        self.bus[is_live] = np.unique(network.parts(closed & is_ideal)[is_live], return_inverse=True)[1]
+        self.bus_count = int(self.bus.max()) + 1
+        self._is_branch = closed & ~is_ideal & is_live[edges.ends[:, 0]]
+        self.branch = np.where(self._is_branch, self._is_branch.cumsum() - 1, -1)
+
+    def bus_branch(self, voltage: np.ndarray) -> BusBranch:
+        """At the grid's own demand. `voltage` is its solution by node, known at one node of each bus or more."""
+        network, used = self._network, self._is_branch
+        nodes, edges, plants, loading = network.nodes, network.edges, network.plants, network.loading
+        solution = self._last(voltage, np.flatnonzero(~np.isnan(voltage)))
+        buses = np.zeros((self.bus_count, model.BUS_WIDTH), complex)
+        buses[:, model.SHUNT] = self._sum(nodes.shunt, self.bus)
+        buses[:, model.LOAD] = self._sum(loading.load[0], self.bus)
+        buses[:, model.GENERATION] = self._sum(loading.generation[0], self.bus[plants.node])
+        buses[:, model.SETPOINT] = np.abs(solution)
+        branches = branch_data(edges.z[used], edges.y[used], edges.tap[used])
+        every_bus, inner = np.arange(self.bus_count), slice(network.bus_count, None)
+        is_held = np.isin(every_bus, self.bus[plants.node[loading.setpoint[0] > 0]])
+        shares = self._last(nodes.shares, np.argsort(nodes.share_rank, kind="stable"))
+        shares[is_held, 2:] = 0  # runpp gives a generator the Q of its bus's loads at 1 pu
+        return BusBranch(
+            base_mva=network.base_mva,
+            data=np.r_[buses.ravel(), branches.ravel()],
+            ends=np.ascontiguousarray(self.bus[edges.ends[used]], dtype=np.uint32),
+            is_held=is_held,
+            is_slack=np.isin(every_bus, self.bus[network.sources]),
+            current_share=shares[:, 0] + 1j * shares[:, 2],
+            impedance_share=shares[:, 1] + 1j * shares[:, 3],
+            is_lossy=edges.element[used] != "xward",
+            iron=self._sum(nodes.shunt[inner].real, self.bus[inner]),
+            voltage=solution,
+        )
+
+    def bounds(self, reactive: np.ndarray) -> Bounds:
+        """With `reactive` as the Q limits. A bus has the tightest band of its nodes, and an inner one none."""
+        nodes, edges = self._network.nodes, self._network.edges
+        band, bus = np.tile([0, np.inf], (self.bus_count, 1)), self.bus[: len(nodes.bus)]
+        np.maximum.at(band[:, 0], bus[bus >= 0], nodes.min_vm[bus >= 0])
+        np.minimum.at(band[:, 1], bus[bus >= 0], nodes.max_vm[bus >= 0])
+        rating = np.maximum(edges.allowed[self._is_branch], _LEAST_RATING_PU)
+        return Bounds(band, reactive, rating, ~edges.by_power[self._is_branch])
+
+    def _sum(self, values: np.ndarray, bus: np.ndarray) -> np.ndarray:
+        total = np.zeros(self.bus_count, values.dtype)
+        np.add.at(total, bus[bus >= 0], values[bus >= 0])
+        return total
+
+    def _last(self, values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """For each bus, the value at the last of `nodes` that belongs to it."""
+        nodes = nodes[self.bus[nodes] >= 0]
+        last = np.zeros(self.bus_count, int)
+        np.maximum.at(last, self.bus[nodes], np.arange(len(nodes)))
+        return values[nodes[last]]
+
+
+def branch_data(z: np.ndarray, y: np.ndarray, tap: np.ndarray) -> np.ndarray:
+    """The fields of `Edges` as the cells of branches, along a last axis of BRANCH_WIDTH."""
+    return np.concatenate([1 / z, y, tap[..., np.newaxis]], axis=-1)
