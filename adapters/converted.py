@@ -1,22 +1,27 @@
 """What a study needs from a grid, of whichever kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change, Grid, Signature
 from pp_reconfig.model.demand import Profiles
-from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.errors import ConvergenceError
+from pp_reconfig.model.limits import LOADING_SLACK_PERCENT, VOLTAGE_SLACK_PU, Limits, outside
 from pp_reconfig.model.network import Edges, Network
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
 from pp_reconfig.model.timeline import Injectors, Timeline
 
 Cells = Iterable[tuple[str, str, np.ndarray]]  # table, column and all of its values
+Loadings = tuple[
+    ArrayLike, np.ndarray, np.ndarray
+]  # a table's labels, and their loading and limit in percent
 
 STATE_COLUMN = {"switch": "closed", "line": "in_service", "branch": "status"}
 
@@ -39,6 +44,7 @@ class ConvertedGrid(ABC):
 
     judge: str  # the name of that Newton-Raphson
     tolerance_mva: float  # the mismatch that it leaves at a bus
+    service_column: str  # says whether a source is in service
     name: str
     limits: Limits
     signature: Signature
@@ -51,6 +57,10 @@ class ConvertedGrid(ABC):
     @abstractmethod
     def voltages(self) -> np.ndarray:
         """The complex voltages of the last `solve` by node. One between two switches may be NaN."""
+
+    @abstractmethod
+    def reactive_mvar(self, element: str) -> pd.Series:
+        """The reactive power of a table's generators in the last `solve`, by label."""
 
     @abstractmethod
     def solved_copy(self) -> Grid:
@@ -78,9 +88,17 @@ class ConvertedGrid(ABC):
     def changed(self, changes: Iterable[Change]) -> Self:
         """A copy whose Newton-Raphson has these cells. Its `network` is still that of the grid as given."""
 
-    @abstractmethod
+    def solve_as_given(self) -> SolvedState:
+        if (state := self.solve(self.network.edges.closed)) is None:
+            raise ConvergenceError(
+                f"The grid as given does not converge under {self.judge}. Check the units of its loads "
+                "and impedances; for a net, pandapower's diagnostic helps."
+            )
+        return state
+
     def disconnection(self, source: Generator) -> Change:
         """The cell that takes a source out of service."""
+        return Change(source.element, source.label, self.service_column, False)
 
     def without(self, sources: Iterable[Generator]) -> Self:
         """A copy whose Newton-Raphson has these sources out of service."""
@@ -102,6 +120,15 @@ class ConvertedGrid(ABC):
 
     def timeline(self, demand: Profiles) -> Timeline:
         return Timeline(self.network, demand, self.injectors())
+
+    def _judged(self, loss_mw: float, vm_pu: np.ndarray, loadings: Mapping[str, Loadings]) -> SolvedState:
+        """Hold a solution to the limits."""
+        nodes, highest = self.network.nodes, np.nan
+        rows = outside("bus", nodes.bus, "vm_pu", vm_pu, nodes.min_vm, nodes.max_vm, VOLTAGE_SLACK_PU)
+        for element, (labels, percent, allowed) in loadings.items():
+            rows += outside(element, labels, "loading_percent", percent, 0, allowed, LOADING_SLACK_PERCENT)
+            highest = float(np.fmax.reduce(percent, initial=highest))
+        return SolvedState(loss_mw=loss_mw, vm_pu=vm_pu, max_loading_percent=highest, violations=rows)
 
 
 def state_changes(edges: Edges, closed: np.ndarray, chosen: np.ndarray) -> list[Change]:

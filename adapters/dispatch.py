@@ -3,78 +3,85 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid, SolvedState
 from pp_reconfig.adapters.grid import Change
-from pp_reconfig.model.bus_branch import Control, Setpoint, Unused, voltage_control
-from pp_reconfig.model.errors import ConvergenceError
+from pp_reconfig.model.bus_branch import REACTIVE_SLACK_MVAR, SETPOINT, Control, Setpoint, Unused, bus_cell
+from pp_reconfig.model.errors import InputError, listing
+from pp_reconfig.model.limits import outside
 from pp_reconfig.model.supplied_part import SuppliedPart
 
-Converted = TypeVar("Converted", bound=ConvertedGrid)
+_WIDEST_VM_PU = (0.5, 2.0)
 
 
-class HeldVoltage(NamedTuple):
-    """The voltage setpoint of one generator."""
+class Machine(NamedTuple):
+    """A generator or an ext_grid that is in service and has supply."""
 
-    bus: int
-    setpoint: Setpoint
-    span: Sequence[float] | None
+    setpoint: Setpoint  # of its voltage
+    span: Sequence[float] | None  # of that setpoint
     moves: bool
+    bus: int
+    q_range_mvar: np.ndarray
+    holds_voltage: bool = True
 
 
-class DispatchGrid(ABC, Generic[Converted]):
-    """The supplied part of `grid` as `network`, `bounds` and `controls`."""
+class DispatchGrid(ABC):
+    """The supplied part of `grid` as `network`, `bounds` and `controls`. A subclass adds all but the voltages."""
 
-    controls: list[Control]
     dead_buses: list[int]
 
-    def __init__(self, grid: Converted) -> None:
-        closed = grid.network.edges.closed
-        given = grid.solve(closed)
-        if given is None:
-            raise ConvergenceError(
-                f"{grid.judge} does not converge for the grid as given. Check its loads and units."
-            )
-        self.grid, self.initial_loss_mw = grid, given.loss_mw
-        self.part = SuppliedPart(grid.network, closed)
+    def __init__(self, grid: ConvertedGrid) -> None:
+        self.grid, self.initial_loss_mw = grid, grid.solve_as_given().loss_mw
+        self.part = SuppliedPart(grid.network, grid.network.edges.closed)
         self.network = self.part.bus_branch(grid.voltages())
-        reactive = np.tile([-np.inf, np.inf], (self.part.bus_count, 1))
-        for buses, ranges_mvar in self._reactive_ranges():
-            reactive[buses] = 0
-            np.add.at(reactive, buses, ranges_mvar / self.network.base_mva)
-        self.bounds = self.part.bounds(reactive)
+        self.bounds = self.part.bounds()
+        self.controls: list[Control] = []
         self.unused: list[Unused] = []
         self.warnings: list[str] = []
+        self._machines = list(self._find_machines())
+        sharing: dict[int, list[Machine]] = {}
+        for machine in (machine for machine in self._machines if machine.holds_voltage):
+            sharing.setdefault(machine.bus, []).append(machine)
+        for bus, machines in sharing.items():
+            self._hold(bus, machines)
 
-    def solve(self, changes: Sequence[Change]) -> SolvedState | None:
-        """The grid's own power flow with `changes` in place. The generators' Q limits count too."""
+    def solve(self, changes: Iterable[Change]) -> SolvedState | None:
+        """The grid's own power flow with `changes` in place. The machines' Q limits count too."""
         grid = self.grid.changed(changes)
-        state = grid.solve(grid.network.edges.closed)
-        return state and replace(state, violations=self._with_reactive(state.violations, grid))
+        if (state := grid.solve(grid.network.edges.closed)) is None:
+            return None
+        rows = list(state.violations)
+        for element in dict.fromkeys(machine.setpoint.element for machine in self._machines):
+            own = {m.setpoint.label: m.q_range_mvar for m in self._machines if m.setpoint.element == element}
+            reactive, (low, high) = grid.reactive_mvar(element)[list(own)], np.transpose(list(own.values()))
+            rows += outside(element, list(own), "q_mvar", reactive, low, high, REACTIVE_SLACK_MVAR)
+        return replace(state, violations=sorted(rows, key=lambda row: row[0] == "branch"))  # a case's order
 
     @abstractmethod
     def name_of(self, element: str, label: int) -> str:
         """What tells an engineer which element this is."""
 
     @abstractmethod
-    def _reactive_ranges(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The buses and Q ranges of what holds a voltage, table by table. At a bus, the last table counts."""
+    def _find_machines(self) -> Iterator[Machine]:
+        """The gens first: where one shares a bus with an ext_grid, runpp gives it all of the Q."""
 
-    @abstractmethod
-    def _with_reactive(self, violations: list[tuple], solved: Converted) -> list[tuple]:
-        """`violations`, and the Q limits that `solved` breaks."""
-
-    def _voltage_controls(self, voltages: Iterable[HeldVoltage]) -> Iterator[Control]:
-        sharing: dict[int, list[HeldVoltage]] = {}
-        for voltage in voltages:
-            sharing.setdefault(voltage.bus, []).append(voltage)
-        for bus, members in sharing.items():
-            _, setpoints, spans, moving = zip(*members, strict=True)
-            if all(moving):
-                yield voltage_control(self.network, self.bounds, bus, setpoints, spans)
-            else:
-                reason = "it shares its bus with a voltage that stays"
-                self.unused += [Unused(*member.setpoint[:2], reason) for member in members if member.moves]
+    def _hold(self, bus: int, machines: list[Machine]) -> None:
+        """The Q limits of a bus, and its voltage: within the ranges of all its machines, and then its limits."""
+        setpoints = tuple(machine.setpoint for machine in machines)
+        sharing_q = [m.q_range_mvar for m in machines if m.setpoint.element == setpoints[0].element]
+        self.bounds.q[bus] = sum(q_range / self.network.base_mva for q_range in sharing_q)
+        if not all(machine.moves for machine in machines):
+            reason = "it shares its bus with a voltage that stays"
+            self.unused += [Unused(*machine.setpoint[:2], reason) for machine in machines if machine.moves]
+            return
+        declared = np.array([_WIDEST_VM_PU, *(machine.span for machine in machines if machine.span)])
+        low, high = declared[:, 0].max(), declared[:, 1].min()
+        if low > high:
+            names = listing(f"{setpoint.element} {setpoint.label}" for setpoint in setpoints)
+            raise InputError(f"{names} hold one bus, and their voltage ranges do not overlap. Widen one.")
+        cell, ends = bus_cell(bus, SETPOINT), np.sort(np.clip(self.bounds.vm[bus], low, high))[:, np.newaxis]
+        settings, effects = ends.repeat(len(setpoints), axis=1), ends - self.network.data[cell]
+        self.controls.append(Control("voltage", setpoints, settings, np.array([cell]), effects))

@@ -22,14 +22,7 @@ from pp_reconfig.adapters.matpower.case import (
     run_newton,
 )
 from pp_reconfig.model.errors import InputError, first_of
-from pp_reconfig.model.limits import (
-    LOADING_SLACK_PERCENT,
-    VOLTAGE_SLACK_PU,
-    Limits,
-    loading_limit,
-    outside,
-    voltage_band,
-)
+from pp_reconfig.model.limits import Limits, loading_limit, voltage_band
 from pp_reconfig.model.network import Edges, Geodata, Injections, Network, Nodes, Plants
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
 from pp_reconfig.model.timeline import Injectors
@@ -42,10 +35,10 @@ _DRIVEN = {
 
 
 class ConvertedCase(ConvertedGrid):
-    judge = "PYPOWER's runpf"
+    judge, service_column = "PYPOWER's runpf", "status"
 
     def __init__(self, case: Case, limits: Limits, controllable: Mapping[int, bool] | None) -> None:
-        self.case = self.solved = checked(case)
+        self.case = self._solved = checked(case)
         self.name, self.limits, self._moves_switches = "", limits, controllable is not None
         self._controllable = {} if controllable is None else controllable
         self.tolerance_mva = 1e-8 * self.case["baseMVA"]
@@ -69,9 +62,8 @@ class ConvertedCase(ConvertedGrid):
         for element, column, values in sorted(cells, key=lambda cell: cell[1] == "scaling"):
             name, columns = _DRIVEN[element]
             if column == "scaling":
-                case[name][:, [place for title, place in columns.items() if title != "vm_pu"]] *= values[
-                    :, None
-                ]
+                powers = [place for title, place in columns.items() if title != "vm_pu"]
+                case[name][:, powers] *= values[:, None]
             else:
                 case[name][:, columns[column]] = values
         if self._moves_switches:  # the stored voltages belong to another state, so they are no place to start
@@ -79,25 +71,20 @@ class ConvertedCase(ConvertedGrid):
         solved = run_newton(case) or run_newton(_with_flat_angles(case))
         if solved is None:
             return None
-        self.solved, nodes, branch = solved, self.network.nodes, solved["branch"]
-        flow = np.maximum(np.hypot(*branch[:, [col.PF, col.QF]].T), np.hypot(*branch[:, [col.PT, col.QT]].T))
-        loading, vm_pu = (
-            100 * flow / np.where(branch[:, col.RATE_A] > 0, branch[:, col.RATE_A], np.nan),
-            solved["bus"][:, col.VM],
-        )
-        allowed = loading_limit(self.limits, np.full(len(branch), np.nan))
-        rows = outside("bus", nodes.bus, "vm_pu", vm_pu, nodes.min_vm, nodes.max_vm, VOLTAGE_SLACK_PU)
-        rows += outside(
-            "branch", np.arange(len(branch)), "loading_percent", loading, 0, allowed, LOADING_SLACK_PERCENT
-        )
-        highest = float(np.fmax.reduce(loading, initial=np.nan))
-        return SolvedState(loss_mw=loss_mw(solved), vm_pu=vm_pu, max_loading_percent=highest, violations=rows)
+        self._solved, branch = solved, solved["branch"]
+        flow = np.hypot(branch[:, [col.PF, col.PT]], branch[:, [col.QF, col.QT]]).max(axis=1)
+        percent = 100 * flow / np.where(branch[:, col.RATE_A] > 0, branch[:, col.RATE_A], np.nan)
+        loadings = np.arange(len(branch)), percent, loading_limit(self.limits, np.nan)
+        return self._judged(loss_mw(solved), solved["bus"][:, col.VM], {"branch": loadings})
 
     def voltages(self) -> np.ndarray:
-        return self.solved["bus"][:, col.VM] * np.exp(1j * np.deg2rad(self.solved["bus"][:, col.VA]))
+        return self._solved["bus"][:, col.VM] * np.exp(1j * np.deg2rad(self._solved["bus"][:, col.VA]))
+
+    def reactive_mvar(self, element: str) -> pd.Series:
+        return pd.Series(self._solved[element][:, col.QG])
 
     def solved_copy(self) -> Grid:
-        return copy.deepcopy(self.solved)
+        return copy.deepcopy(self._solved)
 
     def injectors(self) -> dict[str, Injectors]:
         case, gen = self.case, self.case["gen"]
@@ -149,9 +136,6 @@ class ConvertedCase(ConvertedGrid):
         write_changes(other.case, changes)
         return other
 
-    def disconnection(self, source: Generator) -> Change:
-        return Change("gen", source.label, "status", False)
-
 
 def _with_flat_angles(case: Case) -> Case:
     slack = reference_buses(case)
@@ -194,7 +178,7 @@ def _edges(case: Case, limits: Limits, controllable: Mapping[int, bool] | None) 
             f"branch {row} (rows count from 0): r and x are both 0. Give it a small reactance, or lock it."
         )
     rating = np.where(branch[:, col.RATE_A] > 0, branch[:, col.RATE_A] / case["baseMVA"], np.inf)
-    share = loading_limit(limits, np.full(len(branch), np.nan)) / 100
+    share = loading_limit(limits, np.nan) / 100
 
     def at_both_ends(values: np.ndarray) -> np.ndarray:
         return np.column_stack([values[rows]] * 2)

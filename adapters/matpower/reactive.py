@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_reconfig.adapters.dispatch import DispatchGrid, HeldVoltage
+from pp_reconfig.adapters.dispatch import DispatchGrid, Machine
 from pp_reconfig.adapters.matpower import columns as col
 from pp_reconfig.adapters.matpower.case import Case, bus_rows, checked, regulating
 from pp_reconfig.adapters.matpower.converted import ConvertedCase
@@ -12,12 +12,12 @@ from pp_reconfig.model import bus_branch as model
 from pp_reconfig.model.bus_branch import Control, Setpoint, Unused
 from pp_reconfig.model.controls import Selection, steps
 from pp_reconfig.model.errors import InputError, first_row
-from pp_reconfig.model.limits import Limits, outside
+from pp_reconfig.model.limits import Limits
 
 _TAPS = (0.9, 1.1, 0.01)  # the paper's lowest ratio, highest ratio and step
 
 
-class CaseDispatch(DispatchGrid[ConvertedCase]):
+class CaseDispatch(DispatchGrid):
     def __init__(self, grid: Case, controls: object, limits: Limits) -> None:
         self._case = case = checked(grid)
         bus, gen, branch = case["bus"], case["gen"], case["branch"]
@@ -26,12 +26,12 @@ class CaseDispatch(DispatchGrid[ConvertedCase]):
         # The least loss would drive the voltage up an endless band, so that counts as not filled in.
         bus[~np.isfinite(bus[:, [col.VMIN, col.VMAX]]).all(axis=1), col.VMAX] = 0
         super().__init__(ConvertedCase(case, limits, None))
-        self._check_limits()
-        is_used = self.part.branch >= 0
-        self._branches = self.grid.network.edges.index[is_used]  # their rows in the case
+        self._check_bands()
+        self._branches = self.grid.network.edges.index[self.part.branch >= 0]  # their rows in the case
         self.dead_buses = self.grid.network.nodes.bus[self.part.bus < 0].tolist()
-        self.unused += self._unused()
-        self.controls = [*self._voltage_controls(self._voltages()), *self._taps(), *self._shunts()]
+        idle = np.setdiff1d(np.flatnonzero(branch[:, col.TAP]), self._branches).tolist()
+        self.unused += [Unused("branch", row, "it is out of service or without supply") for row in idle]
+        self.controls += [*self._taps(), *self._shunts()]
 
     def name_of(self, element: str, label: int) -> str:
         case = self._case
@@ -43,47 +43,26 @@ class CaseDispatch(DispatchGrid[ConvertedCase]):
         name = f" ({names[int(bus_rows(case, np.array(number)))]})" if is_named else ""
         return f"bus {number:.0f}{name}"
 
-    def _generator_buses(self) -> np.ndarray:
-        """For each generator its bus, or -1 if it is out of service or without supply."""
-        gen = self._case["gen"]
-        return np.where(
-            gen[:, col.GEN_STATUS] > 0, self.part.bus[bus_rows(self._case, gen[:, col.GEN_BUS])], -1
-        )
+    def _find_machines(self) -> Iterator[Machine]:
+        gen, holds, selection = self._case["gen"], regulating(self._case), self._selection
+        buses = self.part.bus[bus_rows(self._case, gen[:, col.GEN_BUS])]
+        q_range = np.column_stack([np.fmax(gen[:, col.QMIN], -np.inf), np.fmin(gen[:, col.QMAX], np.inf)])
+        for row in np.flatnonzero((gen[:, col.GEN_STATUS] > 0) & (buses >= 0)).tolist():
+            low, high = q_range[row]
+            if low > high:
+                raise InputError(f"gen {row}: Qmin ({low:g}) is above Qmax ({high:g}). Swap them.")
+            if not holds[row]:
+                self.unused.append(Unused("gen", row, "its bus has type 1, so it holds no voltage"))
+            setpoint, span = Setpoint("gen", row, "Vg", gen[row, col.VG]), selection.range("gen", row)
+            yield Machine(setpoint, span, selection.allows("gen", row), buses[row], q_range[row], holds[row])
 
-    def _reactive_ranges(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        buses = self._generator_buses()
-        holds = regulating(self._case) & (buses >= 0)
-        yield buses[holds], _reactive_range(self._case["gen"])[holds]
-
-    def _with_reactive(self, violations: list[tuple], solved: ConvertedCase) -> list[tuple]:
-        gen = solved.solved["gen"]
-        reactive = np.where(self._generator_buses() >= 0, gen[:, col.QG], np.nan)
-        low, high = _reactive_range(gen).T
-        own = outside("gen", np.arange(len(gen)), "q_mvar", reactive, low, high, model.REACTIVE_SLACK_MVAR)
-        return sorted(violations + own, key=lambda row: row[0] == "branch")  # in the order of the tables
-
-    def _check_limits(self) -> None:
-        low, high = _reactive_range(self._case["gen"]).T
-        if (row := first_row((self._generator_buses() >= 0) & (low > high))) is not None:
-            raise InputError(f"gen {row}: Qmin ({low[row]:g}) is above Qmax ({high[row]:g}). Swap them.")
+    def _check_bands(self) -> None:
         nodes, (low, high) = self.grid.network.nodes, self._case["bus"][:, [col.VMIN, col.VMAX]].T
         is_swapped = (high > 0) & (low > high) & (nodes.min_vm > nodes.max_vm)
         if (row := first_row((self.part.bus >= 0) & is_swapped)) is not None:
             raise InputError(
                 f"bus {nodes.bus[row]}: Vmin ({low[row]:g}) is above Vmax ({high[row]:g}). Swap them."
             )
-
-    def _unused(self) -> Iterator[Unused]:
-        for row in np.flatnonzero((self._generator_buses() >= 0) & ~regulating(self._case)).tolist():
-            yield Unused("gen", row, "its bus has type 1, so it holds no voltage")
-        for row in np.setdiff1d(np.flatnonzero(self._case["branch"][:, col.TAP]), self._branches).tolist():
-            yield Unused("branch", row, "it is out of service or without supply")
-
-    def _voltages(self) -> Iterator[HeldVoltage]:
-        buses, selection = self._generator_buses(), self._selection
-        for row in np.flatnonzero(regulating(self._case) & (buses >= 0)).tolist():
-            setpoint = Setpoint("gen", row, "Vg", self._case["gen"][row, col.VG])
-            yield HeldVoltage(buses[row], setpoint, selection.range("gen", row), selection.allows("gen", row))
 
     def _taps(self) -> Iterator[Control]:
         branch, selection = self._case["branch"], self._selection
@@ -106,20 +85,12 @@ class CaseDispatch(DispatchGrid[ConvertedCase]):
                 yield Control("tap", setpoints, ratios, cells, effects)
 
     def _shunts(self) -> Iterator[Control]:
-        selection = self._selection
-        for inner, (label, mvar) in enumerate(
-            self._case["bus"][self.part.bus >= 0][:, [col.BUS_I, col.BS]].tolist()
-        ):
+        selection, supplied = self._selection, self._case["bus"][self.part.bus >= 0]
+        for inner, (label, mvar) in enumerate(supplied[:, [col.BUS_I, col.BS]].tolist()):
             number = int(label)
             if (mvar != 0 or selection.names("bus", number)) and selection.allows("bus", number):
                 span = selection.range("bus", number) or (0.0, mvar)
-                sizes = (steps(*span) if len(span) == 3 else np.array(list(dict.fromkeys(span))))[
-                    :, np.newaxis
-                ]
+                sizes = np.c_[steps(*span) if len(span) == 3 else list(dict.fromkeys(span))]
                 cells, effects = np.array([model.bus_cell(inner, model.SHUNT)]), 1j * (sizes - mvar)
                 setpoint = Setpoint("bus", number, "Bs", mvar)
                 yield Control("shunt", (setpoint,), sizes, cells, effects / self.network.base_mva)
-
-
-def _reactive_range(gen: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.fmax(gen[:, col.QMIN], -np.inf), np.fmin(gen[:, col.QMAX], np.inf)])

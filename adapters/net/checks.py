@@ -106,10 +106,13 @@ def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
     return pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
 
 
+def names(table: pd.DataFrame) -> pd.Series:
+    return table["name"] if "name" in table else pd.Series([None] * len(table), table.index, dtype=object)
+
+
 def named(net: Grid, element: str, row: int) -> str:
     """The element in a row of its table, as messages name it."""
-    table = net[element]
-    return describe(element, table.index[row], table["name"].iloc[row] if "name" in table else None)
+    return describe(element, net[element].index[row], names(net[element]).iloc[row])
 
 
 def _used(net: Grid, element: str) -> np.ndarray:

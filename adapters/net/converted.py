@@ -6,17 +6,16 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from pp_reconfig.adapters.converted import STATE_COLUMN, Cells, ConvertedGrid, SolvedState
 from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
-from pp_reconfig.adapters.net import internals, judge, positions, service
-from pp_reconfig.adapters.net.checks import check_net, numbers
+from pp_reconfig.adapters.net import internals, judge, service
+from pp_reconfig.adapters.net.checks import check_net, names, numbers
 from pp_reconfig.adapters.net.network import build_network
-from pp_reconfig.adapters.net.positions import Span, Transformer
 from pp_reconfig.model.demand import COLUMNS
 from pp_reconfig.model.limits import Limits
-from pp_reconfig.model.positions import ShuntTable, TapTable
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
 from pp_reconfig.model.timeline import Injectors
 
@@ -24,7 +23,7 @@ _FAULTED_TABLES = ("line", "trafo", "trafo3w", "impedance", "bus")
 
 
 class ConvertedNet(ConvertedGrid):
-    judge = "runpp"
+    judge, service_column = "runpp", "in_service"
 
     def __init__(
         self, net: Grid, limits: Limits, controllable: Mapping[int, bool] | None, *, outage: bool = False
@@ -34,21 +33,15 @@ class ConvertedNet(ConvertedGrid):
         self.net = judge.working_copy(net)
         self.name = net.name if isinstance(net.get("name"), str) else ""
         self.limits, self._controllable = limits, {} if controllable is None else controllable
-        self.network, self._unit_edges = build_network(self.net, limits, controllable)
+        self.network, self.table_edges = build_network(self.net, limits, controllable)
         self.tolerance_mva = self.net.user_pf_options.get("tolerance_mva", 1e-8) * self.network.base_mva
         self._switched = "line" if net.switch.empty else "switch"
-        self._rows = net[self._switched].index.get_indexer(
-            self.network.edges.index[self.network.edges.switchable]
-        )
+        edges = self.network.edges
+        self._rows = net[self._switched].index.get_indexer(edges.index[edges.switchable])
         self.signature = self._sign()
         self._own: dict[tuple[str, str], np.ndarray] = {}  # the columns that a demand has overwritten
-        edges = self.network.edges
-        cuts = (
-            service.by_edge(net, edges, "line", service.cut_points(net), False)
-            if outage
-            else edges.switchable
-        )
-        self._cuts = cuts & ~edges.switchable
+        cuts = service.cut_points(net) if outage else np.zeros(len(net.line), dtype=bool)
+        self._cuts = service.by_edge(net, edges, "line", cuts, False) & ~edges.switchable
         self.network = replace(self.network, edges=replace(edges, movable=edges.movable | self._cuts))
 
     def _sign(self) -> Signature:
@@ -75,38 +68,20 @@ class ConvertedNet(ConvertedGrid):
             net[element][name] = values
         if not judge.run_newton(net):
             return None
-        loading = np.concatenate([judge.loading_percent(net, element) for element in judge.RATED_TABLES])
-        return SolvedState(
-            loss_mw=judge.loss_mw(net),
-            vm_pu=numbers(net.res_bus, "vm_pu").copy(),
-            max_loading_percent=float(np.fmax.reduce(loading, initial=np.nan)),
-            violations=judge.violations(net, self.limits),
-        )
+        vm_pu = numbers(net.res_bus, "vm_pu").copy()
+        return self._judged(judge.loss_mw(net), vm_pu, judge.loadings(net, self.limits))
 
     def voltages(self) -> np.ndarray:
         at_buses, at_ends = internals.solved_voltages(self.net)
         voltage = np.full(self.network.node_count, np.nan, dtype=complex)
-        edges = np.concatenate([np.zeros(0, int), *self._unit_edges.values()])
+        edges = np.concatenate([np.zeros(0, int), *self.table_edges.values()])
         rows = np.flatnonzero(edges >= 0)
         voltage[self.network.edges.ends[edges[rows]]] = at_ends[rows]
         voltage[: len(at_buses)] = at_buses
         return voltage
 
-    def windings(self, transformer: Transformer) -> np.ndarray:
-        """Its edges, or -1 for one that can never carry current. A trafo has one and a trafo3w three."""
-        return positions.winding_edges(self.net, self._unit_edges, transformer)
-
-    def tap_tables(self, spans: Mapping[Transformer, Span]) -> dict[Transformer, TapTable]:
-        """For each of these transformers that has a position within its span.
-
-        Ask for all at once: it takes as many conversions as the longest table has positions. As in
-        runpp, transformers that share a characteristic all get the ratio at the last one's position.
-        """
-        return positions.tap_tables(self.net, self._unit_edges, spans)
-
-    def shunt_table(self, label: int, span: Span = None) -> ShuntTable:
-        """For a shunt in service."""
-        return positions.shunt_table(self.net, self.network.base_mva, label, span)
+    def reactive_mvar(self, element: str) -> pd.Series:
+        return self.net[f"res_{element}"]["q_mvar"]
 
     def solved_copy(self) -> Grid:
         return copy.deepcopy(self.net)
@@ -115,8 +90,8 @@ class ConvertedNet(ConvertedGrid):
         return service.switchgear(self.net, self.network.edges, self._switched, self._controllable)
 
     def fault_finder(self) -> FaultFinder:
-        names = {element: service.names(self.net[element]) for element in _FAULTED_TABLES}
-        return FaultFinder(self.network, names, self.net.bus.in_service.to_numpy(bool))
+        named = {element: names(self.net[element]) for element in _FAULTED_TABLES}
+        return FaultFinder(self.network, named, self.net.bus.in_service.to_numpy(bool))
 
     def generators(self) -> list[Generator]:
         return service.generators(self.net)
@@ -129,9 +104,6 @@ class ConvertedNet(ConvertedGrid):
         other.net = judge.working_copy(self.net)
         write_changes(other.net, changes)
         return other
-
-    def disconnection(self, source: Generator) -> Change:
-        return Change(source.element, source.label, "in_service", False)
 
     def injectors(self) -> dict[str, Injectors]:
         return {element: self._injectors(element) for element in COLUMNS}

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
-from pandapower.auxiliary import _init_runpp_options
+import pandas as pd
+from pandapower import auxiliary, build_branch, build_bus, build_gen, pd2ppc
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
 from pp_reconfig.adapters.grid import Grid
@@ -26,7 +27,6 @@ class PerUnit:
     bus: np.ndarray
     branch: np.ndarray
     gen: np.ndarray
-    bus_row: np.ndarray  # by bus label
     branch_rows: dict[str, range]  # by table; trafo3w has all hv windings, then all mv, then all lv
     options: dict[str, Any]  # of runpp, after `net.user_pf_options`
 
@@ -57,34 +57,21 @@ class PerUnit:
         return self.gen[:, idx_gen.GEN_BUS].real.astype(int)
 
 
-def per_unit(net: Grid) -> PerUnit:
-    """Convert `net`, which must be a working copy: pandapower leaves its caches in it."""
-    _init_runpp_options(net, passed_parameters={} if net.get("user_pf_options") else None, **_RUNPP_DEFAULTS)
+def per_unit(net: Grid, **tables: pd.DataFrame) -> PerUnit:
+    """Convert a working copy with these `tables` in place of its own, and as if it had no switches.
+
+    These are the steps of `_pd2ppc` that build the tables, without those that drop buses. The buses keep
+    the order of `net.bus`, followed by the inner buses of xwards and of trafo3w.
+    """
+    net = pp.pandapowerNet(dict(net) | tables | {"switch": net.switch.iloc[:0]})
+    auxiliary._init_runpp_options(
+        net, passed_parameters={} if net.get("user_pf_options") else None, **_RUNPP_DEFAULTS
+    )
     net["_options"]["check_connectivity"] = True
     net["_pd2ppc_lookups"] = {
         name: np.array([], dtype=np.int64)
         for name in ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
     }
-    ppc = _convert_all(net)
-    lookups = net["_pd2ppc_lookups"]
-    return PerUnit(
-        base_mva=float(ppc["baseMVA"]),
-        bus=ppc["bus"],
-        branch=ppc["branch"],
-        gen=ppc["gen"],
-        bus_row=lookups["bus"],
-        branch_rows={table: range(*rows) for table, rows in lookups["branch"].items()},
-        options=net["_options"],
-    )
-
-
-def _convert_all(net: Grid) -> dict[str, Any]:
-    """The steps of `_pd2ppc` that build the tables, without those that open switches and drop buses.
-
-    The buses keep the order of `net.bus`, followed by the inner buses of xwards and of trafo3w.
-    """
-    from pandapower import auxiliary, build_branch, build_bus, build_gen, pd2ppc
-
     net["_is_elements"] = auxiliary._select_is_elements_numba(net)
     ppc = pd2ppc._init_ppc(net, mode="pf")
     build_bus._build_bus_ppc(net, ppc)
@@ -92,7 +79,14 @@ def _convert_all(net: Grid) -> dict[str, Any]:
     build_bus._calc_pq_elements_and_add_on_ppc(net, ppc)
     build_bus._calc_shunts_and_add_on_ppc(net, ppc)
     build_gen._build_gen_ppc(net, ppc)
-    return ppc
+    return PerUnit(
+        base_mva=float(ppc["baseMVA"]),
+        bus=ppc["bus"],
+        branch=ppc["branch"],
+        gen=ppc["gen"],
+        branch_rows={table: range(*rows) for table, rows in net["_pd2ppc_lookups"]["branch"].items()},
+        options=net["_options"],
+    )
 
 
 def share_precedence(net: Grid) -> list[int]:

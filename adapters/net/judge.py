@@ -8,17 +8,11 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from pp_reconfig.adapters.converted import Loadings
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS, NUMBER_COLUMNS, numbers
 from pp_reconfig.model.errors import InputError, ReconfigError
-from pp_reconfig.model.limits import (
-    LOADING_SLACK_PERCENT,
-    VOLTAGE_SLACK_PU,
-    Limits,
-    loading_limit,
-    outside,
-    voltage_band,
-)
+from pp_reconfig.model.limits import Limits, loading_limit, voltage_band
 
 UNRATED_KA = 99999.0  # what pandapower gives a line without a rating
 RATED_TABLES = ("line", "trafo", "trafo3w", "switch")
@@ -107,13 +101,6 @@ def loss_mw(net: Grid) -> float:
     return float(sum(np.nansum(numbers(net[table], column)) for table, column in columns))
 
 
-def loading_percent(net: Grid, element: str) -> np.ndarray:
-    """The loading of each element of a solved net. It is NaN without a rating, and a rating of 0 is none."""
-    loading = numbers(net[f"res_{element}"], "loading_percent")
-    unrated = numbers(net[element], "max_i_ka") >= UNRATED_KA
-    return np.where(np.isfinite(loading) & ~unrated, loading, np.nan)
-
-
 def bus_band(net: Grid, limits: Limits) -> tuple[np.ndarray, np.ndarray]:
     """Once one bus has limits, `create_bus` gives the others 0 and 2 pu, which stand for none."""
     low, high = numbers(net.bus, "min_vm_pu"), numbers(net.bus, "max_vm_pu")
@@ -125,13 +112,12 @@ def allowed_percent(net: Grid, element: str, limits: Limits) -> np.ndarray:
     return loading_limit(limits, np.where(own > 0, own, np.nan))
 
 
-def violations(net: Grid, limits: Limits) -> list[tuple]:
-    """The limits that a solved net breaks, as rows of the violation table."""
-    voltage = numbers(net.res_bus, "vm_pu")
-    rows = outside("bus", net.bus.index, "vm_pu", voltage, *bus_band(net, limits), VOLTAGE_SLACK_PU)
+def loadings(net: Grid, limits: Limits) -> dict[str, Loadings]:
+    """Of a solved net. A loading is NaN without a rating, and a rating of 0 is none."""
+    tables: dict[str, Loadings] = {}
     for element in (element for element in RATED_TABLES if len(net[element])):
-        loading, allowed = loading_percent(net, element), allowed_percent(net, element, limits)
-        rows += outside(
-            element, net[element].index, "loading_percent", loading, 0, allowed, LOADING_SLACK_PERCENT
-        )
-    return rows
+        percent = numbers(net[f"res_{element}"], "loading_percent")
+        is_rated = np.isfinite(percent) & ~(numbers(net[element], "max_i_ka") >= UNRATED_KA)
+        percent = np.where(is_rated, percent, np.nan)
+        tables[element] = (net[element].index, percent, allowed_percent(net, element, limits))
+    return tables

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.locks import below_high_voltage, override
-from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, numbers
+from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, names, numbers
 from pp_reconfig.adapters.net.internals import PerUnit, per_unit, share_precedence
 from pp_reconfig.adapters.net.judge import UNRATED_KA, allowed_percent, bus_band, pandapower_errors
 from pp_reconfig.model.errors import InputError, first_row
@@ -25,7 +24,8 @@ def build_network(
     net: Grid, limits: Limits, controllable: Mapping[int, bool] | None
 ) -> tuple[Network, dict[str, np.ndarray]]:
     """Convert a working copy of a checked net. Also, by table, the edge of each of its `branch_rows`, or -1."""
-    unit = without_switches(net)
+    with pandapower_errors():
+        unit = per_unit(net)
     branches = _branches(net, unit, limits)
     switches, inner_kv = _switches(net, unit, branches, limits)
     columns = {name: np.concatenate([branches[name], switches[name]]) for name in branches}
@@ -64,13 +64,6 @@ def build_network(
     return network, {element: edge[rows] for element, rows in unit.branch_rows.items()}
 
 
-def without_switches(net: Grid) -> PerUnit:
-    bare = pp.pandapowerNet(dict(net))
-    bare["switch"] = net.switch.iloc[:0]
-    with pandapower_errors():
-        return per_unit(bare)
-
-
 def _branches(net: Grid, unit: PerUnit, limits: Limits) -> Columns:
     ends = unit.branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64)
     count = len(ends)
@@ -80,7 +73,7 @@ def _branches(net: Grid, unit: PerUnit, limits: Limits) -> Columns:
         table, windings = net[element], len(rows) // len(net[element])
         columns["element"][rows] = element
         columns["index"][rows] = np.tile(table.index, windings)
-        columns["name"][rows] = np.tile(table["name"].to_numpy(object), windings) if "name" in table else None
+        columns["name"][rows] = np.tile(names(table).to_numpy(object), windings)
         columns["is_transformer"][rows] = element.startswith("trafo")
         columns["switchable"][rows] = element == "line" and net.switch.empty
         if element in ("line", "trafo", "trafo3w"):
@@ -148,22 +141,21 @@ def _rating_mva(net: Grid, element: str, base_kv: np.ndarray, by_power: bool) ->
 def _switches(net: Grid, unit: PerUnit, branches: Columns, limits: Limits) -> tuple[Columns, np.ndarray]:
     """The switch edges, and the base voltages of their inner nodes. `branches` is moved onto those nodes."""
     table = net.switch
-    bus = unit.bus_row[table.bus.to_numpy(np.int64)]
+    bus = net.bus.index.get_indexer(table.bus)
     base_kv = unit.bus[bus, idx_bus.BASE_KV]
     columns = _blank(np.column_stack([bus, bus])) | {
         "index": table.index.to_numpy(np.int64),
+        "name": names(table).to_numpy(object),
         "owner": len(branches["ends"]) + np.arange(len(table)),
         "closed": table.closed.to_numpy(bool),
         "switchable": np.ones(len(table), dtype=bool),
     }
-    if "name" in table:
-        columns["name"][:] = table["name"].to_numpy(object)
     rating = numbers(table, "in_ka") * base_kv * _ROOT_3 / unit.base_mva
     rating = np.where(rating > 0, rating, np.inf)
     allowed = _share_of(rating, allowed_percent(net, "switch", limits))
 
     coupler = table.et.to_numpy() == "b"
-    columns["ends"][coupler, 1] = unit.bus_row[table.element.to_numpy(np.int64)[coupler]]
+    columns["ends"][coupler, 1] = net.bus.index.get_indexer(table.element[coupler])
     ohm = np.where(coupler, np.maximum(numbers(table, "z_ohm"), 0), 0)
     slant = unit.options["switch_rx_ratio"] + 1j
     columns["z"][:] = (ohm * unit.base_mva / base_kv**2 * slant / abs(slant))[:, None]
@@ -279,5 +271,5 @@ def _share_rank(net: Grid, unit: PerUnit) -> np.ndarray:
     rank = np.zeros(len(unit.bus), dtype=np.int32)
     if unit.load_shares().any():
         buses = share_precedence(net)
-        rank[unit.bus_row[buses]] = 1 + np.arange(len(buses))
+        rank[net.bus.index.get_indexer(buses)] = 1 + np.arange(len(buses))
     return rank

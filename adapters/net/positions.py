@@ -7,12 +7,12 @@ angle or a table needs no model here.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandapower as pp
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net.checks import numbers
-from pp_reconfig.adapters.net.internals import PerUnit
-from pp_reconfig.adapters.net.network import without_switches
+from pp_reconfig.adapters.net.converted import ConvertedNet
+from pp_reconfig.adapters.net.internals import PerUnit, per_unit
+from pp_reconfig.adapters.net.judge import pandapower_errors
 from pp_reconfig.model.controls import steps
 from pp_reconfig.model.positions import ShuntTable, TapTable
 
@@ -20,29 +20,29 @@ Transformer = tuple[str, int]  # its table and label
 Span = Sequence[float] | None  # the lowest and the highest position, or None for the element's own
 
 
-def winding_edges(net: Grid, unit_edges: Mapping[str, np.ndarray], transformer: Transformer) -> np.ndarray:
-    element, label = transformer
-    return unit_edges[element][net[element].index.get_loc(label) :: len(net[element])]
+def windings(grid: ConvertedNet, transformer: Transformer) -> np.ndarray:
+    """Its edges, or -1 for one that can never carry current. A trafo has one and a trafo3w three."""
+    return grid.table_edges[transformer[0]][_own_rows(grid.net, transformer)]
 
 
-def tap_tables(
-    net: Grid, unit_edges: Mapping[str, np.ndarray], spans: Mapping[Transformer, Span]
-) -> dict[Transformer, TapTable]:
-    """Convert the net with every tap at its first position, then at its second, and so on."""
-    positions = {key: _tap_positions(net, key, span) for key, span in spans.items()}
-    moving = {key: own for key, own in positions.items() if len(own)}
-    fields: dict[Transformer, list[tuple[np.ndarray, ...]]] = {key: [] for key in moving}
-    for step in range(max(map(len, moving.values()), default=0)):
-        unit = _converted_at(net, {key: own[min(step, len(own) - 1)] for key, own in moving.items()})
+def tap_tables(grid: ConvertedNet, spans: Mapping[Transformer, Span]) -> dict[Transformer, TapTable]:
+    """For each of these transformers that has a position within its span.
+
+    Ask for all at once: the net is converted with every tap at its first position, then at its second, and
+    so on. As in runpp, transformers that share a characteristic all get the ratio at the last one's position.
+    """
+    net = grid.net
+    positions = {key: own for key, span in spans.items() if len(own := _tap_positions(net, key, span))}
+    fields: dict[Transformer, list[tuple[np.ndarray, ...]]] = {key: [] for key in positions}
+    for step in range(max(map(len, positions.values()), default=0)):
+        unit = _converted_at(net, {key: own[min(step, len(own) - 1)] for key, own in positions.items()})
         z, y, tap = unit.series_impedance(), unit.branch_shunt(), unit.tap()
-        for element, label in (key for key, own in moving.items() if step < len(own)):
-            rows = unit.branch_rows[element][net[element].index.get_loc(label) :: len(net[element])]
-            fields[element, label].append((z[rows], y[rows], tap[rows]))
+        for key in (key for key, own in positions.items() if step < len(own)):
+            rows = unit.branch_rows[key[0]][_own_rows(net, key)]
+            fields[key].append((z[rows], y[rows], tap[rows]))
     return {
-        key: TapTable(
-            winding_edges(net, unit_edges, key), own, *map(np.array, zip(*fields[key], strict=True))
-        )
-        for key, own in moving.items()
+        key: TapTable(windings(grid, key), own, *map(np.array, zip(*fields[key], strict=True)))
+        for key, own in positions.items()
     }
 
 
@@ -52,6 +52,12 @@ def characteristic(net: Grid, transformer: Transformer) -> float:
     row = table.index.get_loc(transformer[1])
     follows = numbers(table, "tap_dependency_table")[row] == 1
     return numbers(table, "id_characteristic_table")[row] if follows else np.nan
+
+
+def _own_rows(net: Grid, transformer: Transformer) -> slice:
+    """Its windings among the branches of its table."""
+    element, label = transformer
+    return slice(net[element].index.get_loc(label), None, len(net[element]))
 
 
 def _tap_positions(net: Grid, transformer: Transformer, span: Span) -> np.ndarray:
@@ -71,12 +77,13 @@ def _converted_at(net: Grid, positions: Mapping[Transformer, float]) -> PerUnit:
     for (element, label), position in positions.items():
         columns[element][net[element].index.get_loc(label)] = position
     moved = {element: net[element].assign(tap_pos=column) for element, column in columns.items()}
-    return without_switches(pp.pandapowerNet(dict(net) | moved))
+    with pandapower_errors():
+        return per_unit(net, **moved)
 
 
-def shunt_table(net: Grid, base_mva: float, label: int, span: Span) -> ShuntTable:
-    """One that follows a characteristic has only the steps that it lists."""
-    row = net.shunt.index.get_loc(label)
+def shunt_table(grid: ConvertedNet, label: int, span: Span = None) -> ShuntTable:
+    """For a shunt in service. One that follows a characteristic has only the steps that it lists."""
+    net, row = grid.net, grid.net.shunt.index.get_loc(label)
     shunt, (low, high) = net.shunt.iloc[row], span or (0, numbers(net.shunt, "max_step")[row])
     wanted = np.r_[shunt["step"], steps(low, high, 1) if high >= low else []]
     powers = wanted * complex(shunt["p_mw"], -shunt["q_mvar"])
@@ -85,6 +92,6 @@ def shunt_table(net: Grid, base_mva: float, label: int, span: Span) -> ShuntTabl
         rows = rows[numbers(rows, "id_characteristic") == shunt["id_characteristic_table"]]
         listed = dict(zip(rows["step"], numbers(rows, "p_mw") - 1j * numbers(rows, "q_mvar"), strict=True))
         powers = np.array([listed.get(position, np.nan) for position in wanted], dtype=complex)
-    admittance = powers * (net.bus.at[shunt["bus"], "vn_kv"] / shunt["vn_kv"]) ** 2 / base_mva
+    admittance = powers * (net.bus.at[shunt["bus"], "vn_kv"] / shunt["vn_kv"]) ** 2 / grid.network.base_mva
     known = 1 + np.flatnonzero(~np.isnan(admittance[1:]))
     return ShuntTable(net.bus.index.get_loc(shunt["bus"]), wanted[known], admittance[known], admittance[0])

@@ -5,24 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 import pandapower as pp
 
-from pp_reconfig.adapters.dispatch import DispatchGrid, HeldVoltage
+from pp_reconfig.adapters.dispatch import DispatchGrid, Machine
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net import judge
-from pp_reconfig.adapters.net.checks import named, numbers
+from pp_reconfig.adapters.net.checks import named, names, numbers
 from pp_reconfig.adapters.net.converted import ConvertedNet
+from pp_reconfig.adapters.net.positions import shunt_table
 from pp_reconfig.adapters.net.reactive_controllers import controller_warnings
 from pp_reconfig.adapters.net.reactive_taps import tap_controls
 from pp_reconfig.model import bus_branch as model
 from pp_reconfig.model.bus_branch import Control, Setpoint, Unused
 from pp_reconfig.model.controls import Selection
 from pp_reconfig.model.errors import InputError, first_row
-from pp_reconfig.model.limits import Limits, outside
+from pp_reconfig.model.limits import Limits
 
 _TABLES = ("gen", "ext_grid", "sgen", "trafo", "trafo3w", "shunt")
 _ONLY_IF_CONTROLLABLE = ("ext_grid", "sgen")
 
 
-class NetDispatch(DispatchGrid[ConvertedNet]):
+class NetDispatch(DispatchGrid):
     def __init__(self, grid: Grid, controls: object, limits: Limits) -> None:
         # Q limits are constraints here. If runpp enforced them, it would move the voltages in their place.
         options = dict(grid.get("user_pf_options") or {})
@@ -33,8 +34,7 @@ class NetDispatch(DispatchGrid[ConvertedNet]):
         with judge.pandapower_errors():
             super().__init__(converted)
             taps, unused_taps = tap_controls(converted, self.part, self.network, self._selection)
-            voltages = self._voltage_controls(self._voltages())
-            self.controls = [*voltages, *self._injections(), *taps, *self._shunts()]
+            self.controls += [*self._injections(), *taps, *self._shunts(converted)]
         if enforces_q_limits and judge.run_newton(as_given := judge.working_copy(grid)):
             self.initial_loss_mw = judge.loss_mw(as_given)
         self.unused += unused_taps
@@ -43,36 +43,17 @@ class NetDispatch(DispatchGrid[ConvertedNet]):
         self.warnings = controller_warnings(net, self.controls)
 
     def name_of(self, element: str, label: int) -> str:
-        name = self._net[element].get("name", {}).get(label)
+        name = names(self._net[element])[label]
         return name if isinstance(name, str) else ""
 
-    def _buses(self, element: str) -> np.ndarray:
-        """For each row of a table of one-bus elements its bus, or -1 if it is out of service or without supply."""
-        table = self._net[element]
-        buses = self.part.bus[self._net.bus.index.get_indexer(table["bus"])]
-        return np.where(table["in_service"].to_numpy(bool), buses, -1)
-
-    def _reactive_ranges(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Where a gen and an ext_grid share a bus, runpp gives all of the Q to the gen."""
-        for element in ("ext_grid", "gen"):
-            buses = self._buses(element)
-            yield buses[buses >= 0], _reactive_range(self._net, element)[buses >= 0]
-
-    def _with_reactive(self, violations: list[tuple], solved: ConvertedNet) -> list[tuple]:
-        rows, net = list(violations), solved.net
-        for element in ("gen", "ext_grid"):
-            reactive = np.where(self._buses(element) >= 0, numbers(net[f"res_{element}"], "q_mvar"), np.nan)
-            low, high = _reactive_range(net, element).T
-            rows += outside(
-                element, net[element].index, "q_mvar", reactive, low, high, model.REACTIVE_SLACK_MVAR
-            )
-        return rows
-
     def _active(self, element: str) -> Iterator[tuple[int, int, int, bool]]:
-        """The row, label and bus of each element in service, and whether it may move."""
+        """The row, label and bus of each element in service and with supply, and whether it may move."""
         table, selection = self._net[element], self._selection
-        buses, marks = self._buses(element), numbers(table, "controllable")
-        for row in np.flatnonzero(buses >= 0).tolist():
+        buses, marks = (
+            self.part.bus[self._net.bus.index.get_indexer(table["bus"])],
+            numbers(table, "controllable"),
+        )
+        for row in np.flatnonzero(table["in_service"].to_numpy(bool) & (buses >= 0)).tolist():
             label = int(table.index[row])
             is_free = marks[row] == 1 if element in _ONLY_IF_CONTROLLABLE else marks[row] != 0
             is_free = is_free or selection.range(element, label) is not None
@@ -82,14 +63,14 @@ class NetDispatch(DispatchGrid[ConvertedNet]):
                 )
             yield row, label, int(buses[row]), is_free and selection.allows(element, label)
 
-    def _voltages(self) -> Iterator[HeldVoltage]:
+    def _find_machines(self) -> Iterator[Machine]:
         for element in ("gen", "ext_grid"):
-            table = self._net[element]
+            table, q_range = self._net[element], _reactive_range(self._net, element)
             own = np.c_[np.fmax(numbers(table, "min_vm_pu"), 0), np.fmin(numbers(table, "max_vm_pu"), 2)]
             for row, label, bus, moves in self._active(element):
                 setpoint = Setpoint(element, label, "vm_pu", float(table["vm_pu"].iloc[row]))
                 span = self._selection.range(element, label) or tuple(own[row])
-                yield HeldVoltage(bus, setpoint, span, moves)
+                yield Machine(setpoint, span, moves, bus, q_range[row])
 
     def _injections(self) -> Iterator[Control]:
         sgen = self._net.sgen
@@ -108,14 +89,14 @@ class NetDispatch(DispatchGrid[ConvertedNet]):
                 cells = np.array([model.bus_cell(bus, model.LOAD)])
                 yield Control("injection", (setpoint,), ends, cells, effects)
 
-    def _shunts(self) -> Iterator[Control]:
+    def _shunts(self, grid: ConvertedNet) -> Iterator[Control]:
         most, given = numbers(self._net.shunt, "max_step"), numbers(self._net.shunt, "step")
         for row, label, bus, moves in self._active("shunt"):
             span = self._selection.range("shunt", label)
             if moves and not (span or most[row] >= 0):
                 self.unused.append(Unused("shunt", label, "max_step is empty or negative"))
             elif moves:
-                table = self.grid.shunt_table(label, span)
+                table = shunt_table(grid, label, span)
                 if not len(table.positions) or np.isnan(table.given):
                     self.unused.append(Unused("shunt", label, "its characteristic lacks its steps"))
                     continue

@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS
 from pp_reconfig.adapters.net.converted import ConvertedNet
-from pp_reconfig.adapters.net.positions import characteristic
+from pp_reconfig.adapters.net.positions import characteristic, tap_tables, windings
 from pp_reconfig.model import bus_branch as model
 from pp_reconfig.model.bus_branch import BusBranch, Control, Setpoint, Unused
 from pp_reconfig.model.controls import Selection
@@ -59,12 +59,12 @@ def _taps(grid: ConvertedNet, part: SuppliedPart, selection: Selection, element:
         far = 2 if element == "trafo3w" and cells.get("tap_side") == "lv" else 1
         path = [0] if element == "trafo" else [0, far]
         before = next((cells[c] for c in ("tap_pos", "tap_neutral") if cells.get(c) is not None), 0)
-        windings, terminals = grid.windings((element, label)), nodes[row, [0, far]]
-        branches = np.where(windings >= 0, part.branch[windings], -1)
+        own, terminals = windings(grid, (element, label)), nodes[row, [0, far]]
+        branches = np.where(own >= 0, part.branch[own], -1)
         tap = _Tap(Setpoint(element, label, "tap_pos", float(before)), branches, path)
         if cells.get("tap_dependency_table"):
             tap.table = characteristic(grid.net, (element, label))
-        ends = edges.ends[windings[[0, path[-1]]], [0, 1]]
+        ends = edges.ends[own[[0, path[-1]]], [0, 1]]
         if branches[path].min() < 0 or (part.bus[ends] != part.bus[terminals]).any():
             tap.obstacle = "it is out of service, switched off or without supply"
         else:
@@ -106,7 +106,7 @@ def _bar_shared_tables(groups: list[list[_Tap]]) -> None:
 
 
 def _tabulate(grid: ConvertedNet, selection: Selection, taps: list[_Tap]) -> None:
-    tables = grid.tap_tables({tap.setpoint[:2]: selection.range(*tap.setpoint[:2]) for tap in taps})
+    tables = tap_tables(grid, {tap.setpoint[:2]: selection.range(*tap.setpoint[:2]) for tap in taps})
     for tap in taps:
         if (table := tables.get(tap.setpoint[:2])) is None:
             tap.obstacle = "no position lies in its range"

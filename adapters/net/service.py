@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.locks import override
-from pp_reconfig.adapters.net.checks import named, numbers
+from pp_reconfig.adapters.net.checks import named, names, numbers
 from pp_reconfig.adapters.net.judge import UNRATED_KA
 from pp_reconfig.model.errors import InputError, first_row
 from pp_reconfig.model.network import Edges
@@ -71,10 +71,6 @@ def by_edge(net: Grid, edges: Edges, element: str, values: np.ndarray, otherwise
     spread = np.full(len(own), otherwise, dtype=values.dtype)
     spread[own] = values[net[element].index.get_indexer(edges.index[own])]
     return spread
-
-
-def names(table: pd.DataFrame) -> pd.Series:
-    return table["name"] if "name" in table else pd.Series(None, table.index, dtype=object)
 
 
 def _optional(net: Grid, element: str, column: str, default: float, *, positive: bool = False) -> np.ndarray:

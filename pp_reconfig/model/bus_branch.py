@@ -1,12 +1,9 @@
 """A meshed grid as reactive dispatch sees it: per-unit data, limits, and the controls that change them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-
-from pp_reconfig.model.errors import InputError, listing
 
 # A branch is an ideal transformer of complex ratio TAP at its from end, and then a π section.
 # The series admittance is given as seen from each end, since a network equivalent may be asymmetric.
@@ -106,21 +103,3 @@ def buses_at(network: BusBranch, cell: int) -> tuple[int, int]:
     """The ends of the branch that a cell belongs to, or twice its bus."""
     beyond = cell - len(network.voltage) * BUS_WIDTH
     return (cell // BUS_WIDTH,) * 2 if beyond < 0 else tuple(network.ends[beyond // BRANCH_WIDTH])
-
-
-def voltage_control(
-    network: BusBranch,
-    bounds: Bounds,
-    bus: int,
-    setpoints: Sequence[Setpoint],
-    ranges: Sequence[Sequence[float] | None],
-) -> Control:
-    """The voltage of a bus, which all its generators share: within their ranges, and then its limits."""
-    declared = np.array([(0.5, 2.0), *filter(None, ranges)])
-    low, high = declared[:, 0].max(), declared[:, 1].min()
-    if low > high:
-        names = listing(f"{setpoint.element} {setpoint.label}" for setpoint in setpoints)
-        raise InputError(f"{names} hold one bus, and their voltage ranges do not overlap. Widen one.")
-    cell, ends = bus_cell(bus, SETPOINT), np.sort(np.clip(bounds.vm[bus], low, high))[:, np.newaxis]
-    settings = ends.repeat(len(setpoints), axis=1)
-    return Control("voltage", tuple(setpoints), settings, np.array([cell]), ends - network.data[cell])

@@ -56,13 +56,14 @@ class SuppliedPart:
             voltage=solution,
         )
 
-    def bounds(self, reactive: np.ndarray) -> Bounds:
-        """With `reactive` as the Q limits. A bus has the tightest band of its nodes, and an inner one none."""
+    def bounds(self) -> Bounds:
+        """A bus has the tightest band of its nodes, and an inner one none. The Q limits are left open."""
         nodes, edges = self._network.nodes, self._network.edges
         band, bus = np.tile([0, np.inf], (self.bus_count, 1)), self.bus[: len(nodes.bus)]
         np.maximum.at(band[:, 0], bus[bus >= 0], nodes.min_vm[bus >= 0])
         np.minimum.at(band[:, 1], bus[bus >= 0], nodes.max_vm[bus >= 0])
         rating = np.maximum(edges.allowed[self._is_branch], _LEAST_RATING_PU)
+        reactive = np.tile([-np.inf, np.inf], (self.bus_count, 1))
         return Bounds(band, reactive, rating, ~edges.by_power[self._is_branch])
 
     def _sum(self, values: np.ndarray, bus: np.ndarray) -> np.ndarray:

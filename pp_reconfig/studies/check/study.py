@@ -138,7 +138,7 @@ def check(
 
 
 def _flow(grid: ConvertedGrid, verifier: Verifier) -> dict[str, Any]:
-    verdict = verifier.verify(grid.network.edges.closed, solved=verifier.as_given())
+    verdict = verifier.verify(grid.network.edges.closed, solved=grid.solve_as_given())
     return {
         "violations": violation_table(verdict.violations),
         "loss_mw": verdict.loss_mw,

@@ -19,22 +19,12 @@ class Verifier:
         self._flows, self._gap_pu, self._newton_alone = 0, 0.0, False
         self.steps: dict[int, SolvedState] = {}  # those that `verify_steps` has solved
 
-    def as_given(self) -> SolvedState:
-        """The grid before any switching. The sweep need not solve it, as it may be heavily meshed."""
-        verdict = self.grid.solve(self.grid.network.edges.closed)
-        if verdict is None:
-            raise ConvergenceError(
-                f"The grid as given does not converge under {self.grid.judge}. Check the units of its loads "
-                "and impedances; for a net, pandapower's diagnostic helps."
-            )
-        return verdict
-
     def verify(
         self, closed: np.ndarray, step: int | None = None, *, solved: SolvedState | None = None
     ) -> SolvedState:
         """Newton's figures for a state, at the grid's own demand or at a step of the timeline.
 
-        `solved` saves the flow where the caller has just had it.
+        `solved` saves the flow of the grid as given. The sweep need not solve that, as it may be heavily meshed.
         """
         timeline, network = None if step is None else self._timeline, self.grid.network
         if timeline is None or step is None:

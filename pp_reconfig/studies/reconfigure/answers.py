@@ -44,7 +44,7 @@ class Answer:
 class AtOneDemand:
     def __init__(self, grid: ConvertedGrid, space: RadialStates, budget: Budget) -> None:
         self._space, self._budget, self._verifier = space, budget, Verifier(grid, space.solver)
-        self._given = self._verifier.as_given()
+        self._given = self._verifier.grid.solve_as_given()
         self.heaviest = space.network.loading
 
     def solve(self, search: Search, check: UserCheck | None) -> Answer:

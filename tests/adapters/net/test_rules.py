@@ -144,7 +144,10 @@ def test_contract_pandapowers_private_conversion_gives_the_admittances_of_runpp(
     net = grids.real("example_multivoltage")
     net.switch = net.switch.iloc[:0]
     unit = internals.per_unit(newton.working_copy(net))
-    assert unit.bus_row[net.bus.index].tolist() == list(range(len(net.bus)))
+    assert (
+        unit.branch[unit.branch_rows["line"], 0].tolist()
+        == net.bus.index.get_indexer(net.line.from_bus).tolist()
+    )
     assert set(unit.branch_rows) == {"line", "trafo", "trafo3w", "impedance", "xward"}
     net = grids.real("cigre_mv")
     unit = internals.per_unit(newton.working_copy(net))
