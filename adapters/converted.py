@@ -56,7 +56,7 @@ class ConvertedGrid(ABC):
 
     @abstractmethod
     def voltages(self) -> np.ndarray:
-        """The complex voltages of the last `solve` by node. One between two switches may be NaN."""
+        """[node, 2]: magnitude and degrees in the last `solve`. A node between two switches may have NaN."""
 
     @abstractmethod
     def reactive_mvar(self, element: str) -> pd.Series:

@@ -78,7 +78,7 @@ class ConvertedCase(ConvertedGrid):
         return self._judged(loss_mw(solved), solved["bus"][:, col.VM], {"branch": loadings})
 
     def voltages(self) -> np.ndarray:
-        return self._solved["bus"][:, col.VM] * np.exp(1j * np.deg2rad(self._solved["bus"][:, col.VA]))
+        return self._solved["bus"][:, [col.VM, col.VA]]
 
     def reactive_mvar(self, element: str) -> pd.Series:
         return pd.Series(self._solved[element][:, col.QG])

@@ -73,7 +73,7 @@ class ConvertedNet(ConvertedGrid):
 
     def voltages(self) -> np.ndarray:
         at_buses, at_ends = internals.solved_voltages(self.net)
-        voltage = np.full(self.network.node_count, np.nan, dtype=complex)
+        voltage = np.full((self.network.node_count, 2), np.nan)
         edges = np.concatenate([np.zeros(0, int), *self.table_edges.values()])
         rows = np.flatnonzero(edges >= 0)
         voltage[self.network.edges.ends[edges[rows]]] = at_ends[rows]

@@ -8,7 +8,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower import auxiliary, build_branch, build_bus, build_gen, pd2ppc
-from pandapower.pypower import idx_brch, idx_bus, idx_gen
+from pandapower.pypower import idx_brch, idx_bus
 
 from pp_reconfig.adapters.grid import Grid
 
@@ -29,32 +29,10 @@ class PerUnit:
     gen: np.ndarray
     branch_rows: dict[str, range]  # by table; trafo3w has all hv windings, then all mv, then all lv
     options: dict[str, Any]  # of runpp, after `net.user_pf_options`
-
-    def series_impedance(self) -> np.ndarray:
-        """[branch, 2]: seen from the from side and from the to side."""
-        branch = self.branch.real
-        forward = branch[:, idx_brch.BR_R] + 1j * branch[:, idx_brch.BR_X]
-        extra = branch[:, idx_brch.BR_R_ASYM] + 1j * branch[:, idx_brch.BR_X_ASYM]
-        return np.column_stack([forward, forward + extra])
-
-    def branch_shunt(self) -> np.ndarray:
-        """[branch, 2]: the admittance at each end, the from end's behind the tap."""
-        branch = self.branch.real
-        whole = branch[:, idx_brch.BR_G] + 1j * branch[:, idx_brch.BR_B]
-        extra = branch[:, idx_brch.BR_G_ASYM] + 1j * branch[:, idx_brch.BR_B_ASYM]
-        return np.column_stack([whole, whole + extra]) / 2
-
-    def tap(self) -> np.ndarray:
-        """The complex ratio at the from end of each branch."""
-        ratio, shift = self.branch[:, idx_brch.TAP].real, self.branch[:, idx_brch.SHIFT].real
-        return np.where(ratio == 0, 1.0, ratio) * np.exp(1j * np.deg2rad(shift))
-
-    def load_shares(self) -> np.ndarray:
-        """[bus, 4]: the constant-current and constant-impedance shares of P, then of Q."""
-        return self.bus[:, [idx_bus.CID_P, idx_bus.CZD_P, idx_bus.CID_Q, idx_bus.CZD_Q]]
-
-    def gen_buses(self) -> np.ndarray:
-        return self.gen[:, idx_gen.GEN_BUS].real.astype(int)
+    z: np.ndarray  # these three by branch, as in `Edges`
+    y: np.ndarray
+    tap: np.ndarray
+    shares: np.ndarray  # by bus, as in `Nodes`
 
 
 def per_unit(net: Grid, **tables: pd.DataFrame) -> PerUnit:
@@ -79,6 +57,13 @@ def per_unit(net: Grid, **tables: pd.DataFrame) -> PerUnit:
     build_bus._calc_pq_elements_and_add_on_ppc(net, ppc)
     build_bus._calc_shunts_and_add_on_ppc(net, ppc)
     build_gen._build_gen_ppc(net, ppc)
+    branch = ppc["branch"].real
+
+    def at_both_ends(real: int, imaginary: int, extra_real: int, extra_imaginary: int) -> np.ndarray:
+        forward = branch[:, real] + 1j * branch[:, imaginary]
+        return np.column_stack([forward, forward + (branch[:, extra_real] + 1j * branch[:, extra_imaginary])])
+
+    ratio = np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP])
     return PerUnit(
         base_mva=float(ppc["baseMVA"]),
         bus=ppc["bus"],
@@ -86,6 +71,10 @@ def per_unit(net: Grid, **tables: pd.DataFrame) -> PerUnit:
         gen=ppc["gen"],
         branch_rows={table: range(*rows) for table, rows in net["_pd2ppc_lookups"]["branch"].items()},
         options=net["_options"],
+        z=at_both_ends(idx_brch.BR_R, idx_brch.BR_X, idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM),
+        y=at_both_ends(idx_brch.BR_G, idx_brch.BR_B, idx_brch.BR_G_ASYM, idx_brch.BR_B_ASYM) / 2,
+        tap=ratio * np.exp(1j * np.deg2rad(branch[:, idx_brch.SHIFT])),
+        shares=ppc["bus"][:, [idx_bus.CID_P, idx_bus.CZD_P, idx_bus.CID_Q, idx_bus.CZD_Q]],
     )
 
 
@@ -99,8 +88,8 @@ def share_precedence(net: Grid) -> list[int]:
 
 
 def solved_voltages(net: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """After `runpp`, the complex voltage of each bus, and at both ends of each row of `PerUnit.branch`."""
+    """After `runpp`, the magnitude and the degrees at each bus, and at both ends of each row of `PerUnit.branch`."""
     bus, branch = net["_ppc"]["bus"], net["_ppc"]["branch"]
-    voltage = bus[:, idx_bus.VM] * np.exp(1j * np.deg2rad(bus[:, idx_bus.VA]))
+    voltage = bus[:, [idx_bus.VM, idx_bus.VA]]
     ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(int)
     return voltage[net["_pd2ppc_lookups"]["bus"][net.bus.index]], voltage[ends]

@@ -44,7 +44,7 @@ def build_network(
         bus=net.bus.index.to_numpy(np.int64),
         base_kv=base_kv,
         shunt=by_node(unit.bus[:, idx_bus.GS] + 1j * unit.bus[:, idx_bus.BS]) / unit.base_mva,
-        shares=by_node(unit.load_shares()),
+        shares=by_node(unit.shares),
         share_rank=by_node(_share_rank(net, unit)),
         min_vm=min_vm,
         max_vm=max_vm,
@@ -67,7 +67,7 @@ def build_network(
 def _branches(net: Grid, unit: PerUnit, limits: Limits) -> Columns:
     ends = unit.branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64)
     count = len(ends)
-    columns = _blank(ends) | {"z": unit.series_impedance(), "y": unit.branch_shunt(), "tap": unit.tap()}
+    columns = _blank(ends) | {"z": unit.z, "y": unit.y, "tap": unit.tap}
     columns |= {"owner": np.arange(count), "closed": unit.branch[:, idx_brch.BR_STATUS] > 0}
     for element, rows in unit.branch_rows.items():
         table, windings = net[element], len(rows) // len(net[element])
@@ -236,7 +236,7 @@ def _in_service(net: Grid, columns: Columns, base_kv: np.ndarray) -> tuple[Edges
 
 def _plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarray]:
     """The plants, with their generation and setpoints."""
-    gen, bus = unit.gen, unit.gen_buses()
+    gen, bus = unit.gen, unit.gen[:, idx_gen.GEN_BUS].real.astype(int)
     node, plant = np.unique(bus, return_inverse=True)
     setpoint = np.zeros(len(node))
     setpoint[plant] = gen[:, idx_gen.VG]
@@ -269,7 +269,7 @@ def _geodata(net: Grid, edges: Edges) -> Geodata:
 
 def _share_rank(net: Grid, unit: PerUnit) -> np.ndarray:
     rank = np.zeros(len(unit.bus), dtype=np.int32)
-    if unit.load_shares().any():
+    if unit.shares.any():
         buses = share_precedence(net)
         rank[net.bus.index.get_indexer(buses)] = 1 + np.arange(len(buses))
     return rank

@@ -36,10 +36,9 @@ def tap_tables(grid: ConvertedNet, spans: Mapping[Transformer, Span]) -> dict[Tr
     fields: dict[Transformer, list[tuple[np.ndarray, ...]]] = {key: [] for key in positions}
     for step in range(max(map(len, positions.values()), default=0)):
         unit = _converted_at(net, {key: own[min(step, len(own) - 1)] for key, own in positions.items()})
-        z, y, tap = unit.series_impedance(), unit.branch_shunt(), unit.tap()
         for key in (key for key, own in positions.items() if step < len(own)):
             rows = unit.branch_rows[key[0]][_own_rows(net, key)]
-            fields[key].append((z[rows], y[rows], tap[rows]))
+            fields[key].append((unit.z[rows], unit.y[rows], unit.tap[rows]))
     return {
         key: TapTable(windings(grid, key), own, *map(np.array, zip(*fields[key], strict=True)))
         for key, own in positions.items()

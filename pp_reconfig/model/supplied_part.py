@@ -29,15 +29,15 @@ class SuppliedPart:
         self.branch = np.where(self._is_branch, self._is_branch.cumsum() - 1, -1)
 
     def bus_branch(self, voltage: np.ndarray) -> BusBranch:
-        """At the grid's own demand. `voltage` is its solution by node, known at one node of each bus or more."""
+        """At the grid's own demand. `voltage` is its solution: magnitude and degrees by node, or NaN."""
         network, used = self._network, self._is_branch
         nodes, edges, plants, loading = network.nodes, network.edges, network.plants, network.loading
-        solution = self._last(voltage, np.flatnonzero(~np.isnan(voltage)))
+        vm_pu, degrees = self._last(voltage, np.flatnonzero(~np.isnan(voltage[:, 0]))).T
         buses = np.zeros((self.bus_count, model.BUS_WIDTH), complex)
         buses[:, model.SHUNT] = self._sum(nodes.shunt, self.bus)
         buses[:, model.LOAD] = self._sum(loading.load[0], self.bus)
         buses[:, model.GENERATION] = self._sum(loading.generation[0], self.bus[plants.node])
-        buses[:, model.SETPOINT] = np.abs(solution)
+        buses[:, model.SETPOINT] = vm_pu
         branches = branch_data(edges.z[used], edges.y[used], edges.tap[used])
         every_bus, inner = np.arange(self.bus_count), slice(network.bus_count, None)
         is_held = np.isin(every_bus, self.bus[plants.node[loading.setpoint[0] > 0]])
@@ -53,7 +53,7 @@ class SuppliedPart:
             impedance_share=shares[:, 1] + 1j * shares[:, 3],
             is_lossy=edges.element[used] != "xward",
             iron=self._sum(nodes.shunt[inner].real, self.bus[inner]),
-            voltage=solution,
+            voltage=vm_pu * np.exp(1j * np.deg2rad(degrees)),
         )
 
     def bounds(self) -> Bounds:

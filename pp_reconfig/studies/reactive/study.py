@@ -1,6 +1,7 @@
 """`dispatch_reactive`: the generator voltages, taps and shunt steps with the least loss."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from pp_reconfig.reactive.methods.particle_swarm import ParticleSwarm
 from pp_reconfig.reactive.problem import DispatchProblem
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.options import check_options
-from pp_reconfig.studies.common.result import Run, warn_if_infeasible
+from pp_reconfig.studies.common.result import warn_if_infeasible
+from pp_reconfig.studies.common.switching import describe_run
 from pp_reconfig.studies.reactive.result import DispatchResult, changes_of
 
 _AGREEMENT_PU = 1e-5  # of voltages, and of the loss
@@ -68,6 +70,8 @@ def dispatch_reactive(
 
     history = pd.DataFrame(problem.history, columns=["evaluations", "loss_mw", "feasible"])
     history["feasible"] &= not verdict.violations  # only the judge sees a fixed Qg
+    run = describe_run(adapted.grid, chosen, options, budget, verification)
+    name = grid["name"] if isinstance(grid.get("name"), str) else ""
     result = DispatchResult(
         loss_mw=verdict.loss_mw,
         initial_loss_mw=adapted.initial_loss_mw,
@@ -79,16 +83,7 @@ def dispatch_reactive(
         notes=(*_notes(adapted, verdict), *budget.notes()),
         _names=tuple(map(adapted.name_of, setpoints["element"], setpoints["index"])),
         _ranges=np.array([(c.min(), c.max()) for control in problem.controls for c in control.settings.T]),
-        _run=Run(
-            signature=Signature.of(grid),
-            grid_name=grid["name"] if isinstance(grid.get("name"), str) else "",
-            method=chosen.name,
-            parameters=chosen.parameters,
-            limits=limits,
-            options=options,
-            elapsed_s=budget.elapsed_s,
-            verification=verification,
-        ),
+        _run=replace(run, signature=Signature.of(grid), grid_name=name),  # no switch state is assumed
     )
     if adapted.warnings:
         warnings.warn(listing(adapted.warnings, 1), ReconfigWarning, stacklevel=2)

@@ -154,8 +154,8 @@ def test_contract_pandapowers_private_conversion_gives_the_admittances_of_runpp(
     pp.runpp(net)
     voltage = (net.res_bus.vm_pu * np.exp(1j * np.deg2rad(net.res_bus.va_degree))).to_numpy()
     rows = unit.branch_rows["trafo"]
-    high, low = voltage[net.trafo.hv_bus] / unit.tap()[rows], voltage[net.trafo.lv_bus]
-    current = (high - low) / unit.series_impedance()[rows, 0] + high * unit.branch_shunt()[rows, 0]
+    high, low = voltage[net.trafo.hv_bus] / unit.tap[rows], voltage[net.trafo.lv_bus]
+    current = (high - low) / unit.z[rows, 0] + high * unit.y[rows, 0]
     np.testing.assert_allclose((high * current.conj()).real * unit.base_mva, net.res_trafo.p_hv_mw, rtol=1e-9)
 
 

@@ -221,3 +221,12 @@ def test_an_answer_that_the_judge_disputes_is_withheld(monkeypatch):
     monkeypatch.setattr(converted, "loss_mw", lambda solved: case_loss(solved) + 0.01)
     with pytest.raises(ppr.VerificationError, match="runpf gives a loss"):
         ppr.dispatch_reactive(tiny_case())
+
+
+def test_an_open_branch_without_impedance_and_an_endless_band_are_taken():
+    case = tiny_case()
+    case["bus"][:, 9], case["bus"][:, 11], case["gen"][:, 3:5] = 20, np.inf, (99, -99)
+    case["branch"][2, [2, 3, 10]] = 0
+    assert confirmed_case(case, ppr.dispatch_reactive(case))["bus"][:, 7].max() == pytest.approx(
+        1.1, abs=1e-5
+    )

@@ -267,3 +267,21 @@ def test_a_net_without_controls_comes_back_as_given():
     assert result.loss_mw == pytest.approx(0.202677, abs=1e-6)
     assert result.setpoints.empty
     assert "Nothing may move" in result.summary()
+
+
+@pytest.mark.parametrize("neglects", [False, True])
+def test_fused_buses_and_loose_line_ends_equal_brute_force(neglects):
+    net = substation()
+    fused, gone = pp.create_buses(net, 2, 20, min_vm_pu=0.95, max_vm_pu=1.02, in_service=[True, False])
+    pp.create_switch(net, 5, fused, "b")
+    pp.create_load(net, fused, 1.0, 0.5, const_z_p_percent=60, const_i_q_percent=40)
+    tie, _ = (pp.create_line(net, 3, bus, 9, "NA2XS2Y 1x240 RM/25 12/20 kV") for bus in (fused, gone))
+    pp.create_switches(net, [3, 3, fused], [tie] * 3, "l", closed=[True, True, False])
+    pp.set_user_pf_options(net, neglect_open_switch_branches=neglects)
+    assert_optimal(net)
+
+
+def test_a_switch_that_no_search_could_use_does_not_stop_a_dispatch():
+    net = substation()
+    pp.create_switch(net, 3, 0, "l", controllable="perhaps")
+    confirmed_net(net, ppr.dispatch_reactive(net))
