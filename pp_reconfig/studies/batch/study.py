@@ -108,7 +108,7 @@ class _Job(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _BatchSetup:
     """What every worker is sent, once."""
 
     study: str
@@ -126,22 +126,22 @@ class _Plan:
 
 def _plan(
     study: str, options: dict[str, Any], sources: list[GridSource], missing: dict[int, list[int]]
-) -> tuple[_Plan, list[_Job]]:
+) -> tuple[_BatchSetup, list[_Job]]:
     """Many grids travel each with its seeds, to one worker. A few with several seeds go to every worker."""
     if len(missing) > _FEW_GRIDS or all(len(seeds) == 1 for seeds in missing.values()):
-        return _Plan(study, options, {}), [
+        return _BatchSetup(study, options, {}), [
             _Job(place, seeds, sources[place]) for place, seeds in missing.items()
         ]
     jobs = [_Job(place, [seed], None) for place, seeds in missing.items() for seed in seeds]
-    return _Plan(study, options, {place: sources[place] for place in missing}), jobs
+    return _BatchSetup(study, options, {place: sources[place] for place in missing}), jobs
 
 
-def _run(plan: _Plan, job: _Job) -> list[Row]:
+def _run(plan: _BatchSetup, job: _Job) -> list[Row]:
     grid = cache(partial(plan.grid, job))
     return [_attempt(plan, grid, seed) for seed in job.seeds]
 
 
-def _attempt(plan: _Plan, grid: Callable[[], Grid], seed: int) -> Row:
+def _attempt(plan: _BatchSetup, grid: Callable[[], Grid], seed: int) -> Row:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconfigWarning)
