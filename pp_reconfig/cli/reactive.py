@@ -51,7 +51,7 @@ def _run(args: argparse.Namespace) -> int:
             raise InputError(
                 "The method auto has no budget of evaluations. Use --time-limit, or another --method."
             )
-        method: Any = METHODS[args.method]
+        method: Any = METHODS[args.method].parameters
         keywords["method"] = method(evaluations=args.evaluations)
     controls = Controls(only=args.only, locked=args.lock, ranges=dict(args.range))
     return run_study(
