@@ -1,6 +1,6 @@
 """From the user's grid to a `ConvertedGrid`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.adapters.grid import Grid, is_net
@@ -13,14 +13,18 @@ def adapt(
     limits: Limits | None = None,
     controllable: Mapping[int, bool] | None = None,
     *,
-    outage: bool = False,
+    faulted: Collection[tuple[str, int]] | None = None,
 ) -> ConvertedGrid:
-    """Check and convert a grid. Only a net makes pandapower load. An `outage` has emergency limits and cut points."""
+    """Check and convert a grid. Only a net makes pandapower load.
+
+    With `faulted`, which may be empty, it is for an outage. That has emergency limits and cut points, and keeps the
+    faulted branches that are out of service.
+    """
     wishes = {} if controllable is None else controllable
     if is_net(grid):
         from pp_reconfig.adapters.net.converted import ConvertedNet
 
-        return ConvertedNet(grid, as_limits(limits), wishes, outage=outage)
+        return ConvertedNet(grid, as_limits(limits), wishes, faulted=faulted)
     from pp_reconfig.adapters.matpower.converted import ConvertedCase
 
     return ConvertedCase(grid, as_limits(limits), wishes)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,10 @@ from pp_reconfig.adapters.grid import Change, Grid, Signature
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.limits import LOADING_SLACK_PERCENT, VOLTAGE_SLACK_PU, Limits, outside
-from pp_reconfig.model.network import Edges, Network
+from pp_reconfig.model.network import Edges, Injections, Network
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
 from pp_reconfig.model.timeline import Injectors, Timeline
+from pp_reconfig.operations.pickup import Generation
 
 Cells = Iterable[tuple[str, str, np.ndarray]]  # table, column and all of its values
 Loadings = tuple[
@@ -68,7 +69,7 @@ class ConvertedGrid(ABC):
 
     @abstractmethod
     def injectors(self) -> dict[str, Injectors]:
-        """The tables that a demand can drive."""
+        """The tables that a demand can drive, and the other ones of generation."""
 
     @abstractmethod
     def switchgear(self) -> Switchgear: ...
@@ -87,6 +88,26 @@ class ConvertedGrid(ABC):
     @abstractmethod
     def changed(self, changes: Iterable[Change]) -> Self:
         """A copy whose Newton-Raphson has these cells. Its `network` is still that of the grid as given."""
+
+    def de_energised(self, nodes: np.ndarray) -> list[Change]:
+        """The cells without which the grid has no power flow while these nodes are dark."""
+        return []
+
+    def generation(
+        self, loading: Injections, timeline: Timeline | None = None, steps: Any = None
+    ) -> Generation:
+        """At the grid's own demand, or at the `steps` of a timeline that `loading` has."""
+        units = [unit for unit in self.generators() if not unit.is_source]
+        drawn = np.zeros((len(loading.weight), len(units)), dtype=complex)
+        elements, labels = (
+            np.array([unit.element for unit in units]),
+            np.array([unit.label for unit in units]),
+        )
+        for element in set(elements.tolist()) - {"gen"}:
+            table, own = self.injectors()[element], elements == element
+            power = table.power((timeline and timeline.values(element, steps)) or table.own) * table.factor
+            drawn[:, own] = power[..., table.labels.get_indexer(labels[own])]
+        return Generation.of(self.network, units, drawn, loading)
 
     def solve_as_given(self) -> SolvedState:
         if (state := self.solve(self.network.edges.closed)) is None:
@@ -107,7 +128,7 @@ class ConvertedGrid(ABC):
     def mean_load_mw(self, demand: Profiles | None, hours: np.ndarray) -> np.ndarray:
         """The active power of each load, over the first steps of a demand, which last `hours`."""
         loads = self.injectors()["load"]
-        power = np.ones((len(hours), len(loads.labels))) * (loads.factor != 0)
+        power = np.ones((len(hours), len(loads.labels)))
         for column in ("p_mw", "scaling"):
             values = np.tile(loads.own[column], (len(hours), 1))
             frame = (

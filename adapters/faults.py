@@ -1,7 +1,7 @@
 """From the user's words for a fault to its place in the network."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -17,9 +17,18 @@ _EXAMPLE = 'Give a list of (table, index or name), such as [("line", 12)].'
 
 
 class FaultFinder:
-    def __init__(self, network: Network, names: Mapping[str, pd.Series], in_service: np.ndarray) -> None:
-        """`names` has the name of each element by table and index, and `in_service` is by bus."""
-        self._names, self._in_service = names, in_service
+    def __init__(
+        self,
+        network: Network,
+        names: Mapping[str, pd.Series],
+        in_service: np.ndarray,
+        beside: Callable[[str, int], Iterable[int]],
+    ) -> None:
+        """`names` has the name of each element by table and index, and `in_service` is by bus.
+
+        `beside` gives the buses that an element which is out of service would join, from its table and row.
+        """
+        self._names, self._in_service, self._beside = names, in_service, beside
         self._edges: dict[tuple[str, int], list[int]] = defaultdict(list)
         for edge, key in enumerate(
             zip(network.edges.element.tolist(), network.edges.index.tolist(), strict=True)
@@ -81,7 +90,8 @@ class FaultFinder:
         label, name = int(self._names[element].index[row]), self._names[element].iloc[row]
         nodes = (row,) if element == "bus" and self._in_service[row] else ()
         edges = tuple(self._edges.get((element, label), ()))
-        return Fault(element, label, None if pd.isna(name) else str(name), edges, nodes)
+        beside = () if edges or nodes else tuple(map(int, self._beside(element, row)))
+        return Fault(element, label, None if pd.isna(name) else str(name), edges, nodes, beside)
 
 
 def _is_pair(fault: object) -> bool:

@@ -17,6 +17,7 @@ CASE_COLUMNS = {
     ("branch", "status"): 10,
     ("branch", "ratio"): 8,
     ("bus", "Bs"): 5,
+    ("bus", "type"): 1,
     ("gen", "Vg"): 5,
 }
 

@@ -24,7 +24,7 @@ from pp_reconfig.adapters.matpower.case import (
 from pp_reconfig.model.errors import InputError, first_of
 from pp_reconfig.model.limits import Limits, loading_limit, voltage_band
 from pp_reconfig.model.network import Edges, Geodata, Injections, Network, Nodes, Plants
-from pp_reconfig.model.service import Consumers, Generator, Switchgear
+from pp_reconfig.model.service import BREAKER, Consumers, Generator, Switchgear
 from pp_reconfig.model.timeline import Injectors
 
 # A demand speaks of a case in pandapower's words: each bus has one load, which bears its number.
@@ -109,15 +109,27 @@ class ConvertedCase(ConvertedGrid):
         """Each branch is its own breaker."""
         rows, labels = self.network.edges.index, pd.RangeIndex(len(self.case["branch"]))
         unlocked = override(np.ones(len(labels), dtype=bool), "branch", labels, self._controllable)[rows]
-        every = np.ones(len(rows), dtype=bool)
         return Switchgear(
-            isolates=unlocked, is_breaker=every, breaks_load=every, cost=1.0 * every, minutes=0.0 * every
+            kind=np.full(len(rows), BREAKER),
+            written=np.full(len(rows), None),
+            isolates=unlocked,
+            has_trip_setting=np.zeros_like(unlocked),
+            cost=np.ones(len(rows)),
+            minutes=np.zeros(len(rows)),
         )
 
     def fault_finder(self) -> FaultFinder:
         labels = {"branch": pd.RangeIndex(len(self.case["branch"])), "bus": pd.Index(self.network.nodes.bus)}
         names = {element: pd.Series(None, index, dtype=object) for element, index in labels.items()}
-        return FaultFinder(self.network, names, self.case["bus"][:, col.BUS_TYPE] != col.NONE)
+        return FaultFinder(self.network, names, self.case["bus"][:, col.BUS_TYPE] != col.NONE, self._beside)
+
+    def de_energised(self, nodes: np.ndarray) -> list[Change]:
+        return [Change("bus", bus, "type", col.NONE) for bus in self.network.nodes.bus[nodes].tolist()]
+
+    def _beside(self, element: str, row: int) -> np.ndarray:
+        ends = bus_rows(self.case, self.case["branch"][:, :2])
+        at_bus = (ends == row).any(axis=1) & (self.case["branch"][:, col.BR_STATUS] > 0)
+        return np.append(ends[at_bus], row) if element == "bus" else ends[:0, 0]
 
     def generators(self) -> list[Generator]:
         gen = self.case["gen"]
@@ -210,9 +222,18 @@ def _plants(case: Case) -> tuple[Plants, Injections]:
     generation, setpoint = np.zeros(len(node), dtype=complex), np.zeros(len(node))
     np.add.at(generation, plant, (gen[:, col.PG] + 1j * gen[:, col.QG] * ~holds) / base_mva)
     setpoint[plant[holds]] = gen[holds, col.VG]  # the last of several on a bus, as in PYPOWER
+    is_source, output_range = reference_buses(case)[node], np.zeros((len(node), 4))
+    own = np.nan_to_num(
+        gen[:, [col.PMIN, col.PMAX, col.QMIN, col.QMAX]], nan=0, posinf=np.inf, neginf=-np.inf
+    )
+    np.add.at(output_range, plant, own / base_mva)
+    output_range[~is_source, :2] = output_range[setpoint == 0, 2:] = -np.inf, np.inf
     plants = Plants(
         node=node,
-        is_source=reference_buses(case)[node],
+        is_source=is_source,
+        output_range=output_range,
+        element=np.full(len(node), "gen"),
+        index=np.flatnonzero(running)[np.unique(plant, return_index=True)[1]],
         angle=np.deg2rad(np.nan_to_num(bus[node, col.VA])),
         q_range=np.tile([-np.inf, np.inf], (len(node), 1)),
     )

@@ -1,9 +1,10 @@
 """A pandapower net, converted once for every study."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,9 @@ from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
 from pp_reconfig.adapters.net import internals, judge, service
 from pp_reconfig.adapters.net.checks import check_net, names, numbers
+from pp_reconfig.adapters.net.emergency import with_emergency_limits
 from pp_reconfig.adapters.net.network import build_network
+from pp_reconfig.adapters.net.optional import OptionalColumns
 from pp_reconfig.model.demand import COLUMNS
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
@@ -26,29 +29,43 @@ class ConvertedNet(ConvertedGrid):
     judge, service_column = "runpp", "in_service"
 
     def __init__(
-        self, net: Grid, limits: Limits, controllable: Mapping[int, bool] | None, *, outage: bool = False
+        self,
+        net: Grid,
+        limits: Limits,
+        controllable: Mapping[int, bool] | None,
+        *,
+        faulted: Collection[tuple[str, int]] | None = None,
     ) -> None:
-        net = service.with_emergency_limits(net) if outage else net
+        self._is_outage = outage = faulted is not None
+        net = with_emergency_limits(net) if outage else net
         check_net(net)
         self.net = judge.working_copy(net)
         self.name = net.name if isinstance(net.get("name"), str) else ""
         self.limits, self._controllable = limits, {} if controllable is None else controllable
-        self.network, self.table_edges = build_network(self.net, limits, controllable)
+        self.network, self.table_edges = build_network(self.net, limits, controllable, faulted or ())
         self.tolerance_mva = self.net.user_pf_options.get("tolerance_mva", 1e-8) * self.network.base_mva
-        self._switched = "line" if net.switch.empty else "switch"
         edges = self.network.edges
-        self._rows = net[self._switched].index.get_indexer(edges.index[edges.switchable])
         self.signature = self._sign()
         self._own: dict[tuple[str, str], np.ndarray] = {}  # the columns that a demand has overwritten
+        self._tables: dict[str, Injectors] = {}
         cuts = service.cut_points(net) if outage else np.zeros(len(net.line), dtype=bool)
-        self._cuts = service.by_edge(net, edges, "line", cuts, False) & ~edges.switchable
-        self.network = replace(self.network, edges=replace(edges, movable=edges.movable | self._cuts))
+        is_cut = service.by_edge(net, edges, "line", cuts, False) & ~edges.switchable
+        self.network = replace(self.network, edges=replace(edges, movable=edges.movable | is_cut))
+        owns = {
+            element: (edges.element == element) & (edges.switchable | is_cut)
+            for element in ("switch", "line")
+        }
+        self._states = {  # the edges whose state is a cell of a table, and their rows there
+            element: (own, net[element].index.get_indexer(edges.index[own]))
+            for element, own in owns.items()
+            if own.any()
+        }
 
     def _sign(self) -> Signature:
         """An answer counts on what is in service, and on the switches that it may not move."""
         signature, edges = Signature.of(self.net), self.network.edges
         for element in ("bus", "line", "trafo", "trafo3w", "impedance", "ext_grid", "switch"):
-            free = edges.index[edges.movable] if element == self._switched else ()
+            free = edges.index[edges.movable & (edges.element == element)]
             signature = signature.assuming(
                 self.net, element, STATE_COLUMN.get(element, "in_service"), apart_from=free
             )
@@ -56,12 +73,11 @@ class ConvertedNet(ConvertedGrid):
         return signature.assuming(self.net, "gen", "in_service", apart_from=others)
 
     def solve(self, closed: np.ndarray, cells: Cells = ()) -> SolvedState | None:
-        net, column = self.net, STATE_COLUMN[self._switched]
-        states = net[self._switched][column].to_numpy(copy=True)
-        states[self._rows] = closed[self.network.edges.switchable]
-        net[self._switched][column] = states
-        if self._cuts.any():
-            net.line.loc[self.network.edges.index[self._cuts], "in_service"] = closed[self._cuts]
+        net = self.net
+        for element, (own, rows) in self._states.items():
+            states = net[element][STATE_COLUMN[element]].to_numpy(copy=True)
+            states[rows] = closed[own]
+            net[element][STATE_COLUMN[element]] = states
         driven = {(element, name): values for element, name, values in cells}
         self._own = {key: numbers(net[key[0]], key[1]).copy() for key in driven} | self._own
         for (element, name), values in (self._own | driven).items():
@@ -87,17 +103,19 @@ class ConvertedNet(ConvertedGrid):
         return copy.deepcopy(self.net)
 
     def switchgear(self) -> Switchgear:
-        return service.switchgear(self.net, self.network.edges, self._switched, self._controllable)
+        return service.switchgear(self._columns(), self.network.edges, self._controllable)
 
     def fault_finder(self) -> FaultFinder:
         named = {element: names(self.net[element]) for element in _FAULTED_TABLES}
-        return FaultFinder(self.network, named, self.net.bus.in_service.to_numpy(bool))
+        return FaultFinder(
+            self.network, named, self.net.bus.in_service.to_numpy(bool), partial(service.beside, self.net)
+        )
 
     def generators(self) -> list[Generator]:
         return service.generators(self.net)
 
     def consumers(self, load_mw: np.ndarray) -> Consumers:
-        return service.consumers(self.net, load_mw, self.network.node_count)
+        return service.consumers(self._columns(), load_mw, self.network.node_count)
 
     def changed(self, changes: Iterable[Change]) -> Self:
         other = copy.copy(self)
@@ -106,7 +124,17 @@ class ConvertedNet(ConvertedGrid):
         return other
 
     def injectors(self) -> dict[str, Injectors]:
-        return {element: self._injectors(element) for element in COLUMNS}
+        if not self._tables:
+            elements = (*COLUMNS, "asymmetric_sgen")
+            self._tables = {
+                element: self._injectors(element)
+                for element in elements
+                if len(self.net[element]) or element == "load"
+            }
+        return self._tables
+
+    def _columns(self) -> OptionalColumns:
+        return OptionalColumns(self.net, is_strict=self._is_outage)
 
     def _injectors(self, element: str) -> Injectors:
         net, table = self.net, self.net[element]
@@ -116,13 +144,22 @@ class ConvertedNet(ConvertedGrid):
             "p_mw": element in ("sgen", "gen") and net.user_pf_options.get("enforce_p_lims"),
             "q_mvar": element == "sgen" and net.user_pf_options.get("enforce_q_lims"),
         }
+        own: dict[str, Any]
+        if element in COLUMNS:
+            own = {
+                name: self._own.get((element, name), numbers(table, name)).copy() for name in COLUMNS[element]
+            }
+        else:
+            own = {
+                f"{kind}_{unit}": sum(numbers(table, f"{kind}_{phase}_{unit}") for phase in "abc")
+                for kind, unit in (("p", "mw"), ("q", "mvar"))
+            }
+            own["scaling"] = numbers(table, "scaling")
         return Injectors(
             labels=table.index,
             node=node,
-            factor=active * (-1.0 if element == "sgen" else 1.0) / self.network.base_mva,
-            own={
-                name: self._own.get((element, name), numbers(table, name)).copy() for name in COLUMNS[element]
-            },
+            factor=active * (-1.0 if element.endswith("sgen") else 1.0) / self.network.base_mva,
+            own=own,
             bounds={
                 name: (
                     np.fmax(numbers(table, f"min_{name}"), -np.inf),

@@ -1,19 +1,20 @@
 """A pandapower net as a `Network`. All per-unit data come from pandapower's own conversion."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
-from pandapower.pypower import idx_brch, idx_bus, idx_gen
+from pandapower.pypower import idx_brch, idx_bus
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.locks import below_high_voltage, override
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, names, numbers
 from pp_reconfig.adapters.net.internals import PerUnit, per_unit, share_precedence
 from pp_reconfig.adapters.net.judge import UNRATED_KA, allowed_percent, bus_band, pandapower_errors
+from pp_reconfig.adapters.net.plants import build_plants
 from pp_reconfig.model.errors import InputError, first_row
 from pp_reconfig.model.limits import Limits
-from pp_reconfig.model.network import Edges, Geodata, Injections, Network, Nodes, Plants
+from pp_reconfig.model.network import Edges, Geodata, Injections, Network, Nodes
 
 Columns = dict[str, np.ndarray]  # the fields of `Edges`, while they are put together
 
@@ -21,9 +22,15 @@ _ROOT_3 = np.sqrt(3)
 
 
 def build_network(
-    net: Grid, limits: Limits, controllable: Mapping[int, bool] | None
+    net: Grid,
+    limits: Limits,
+    controllable: Mapping[int, bool] | None,
+    faulted: Collection[tuple[str, int]] = (),
 ) -> tuple[Network, dict[str, np.ndarray]]:
-    """Convert a working copy of a checked net. Also, by table, the edge of each of its `branch_rows`, or -1."""
+    """Convert a working copy of a checked net. Also, by table, the edge of each of its `branch_rows`, or -1.
+
+    A `faulted` branch that is out of service stays in it, as an open edge.
+    """
     with pandapower_errors():
         unit = per_unit(net)
     branches = _branches(net, unit, limits)
@@ -31,8 +38,8 @@ def build_network(
     columns = {name: np.concatenate([branches[name], switches[name]]) for name in branches}
     base_kv = np.concatenate([unit.bus[:, idx_bus.BASE_KV], inner_kv])
     columns["movable"] = _movable(net, columns, base_kv, controllable)
-    edges, base_kv, edge = _in_service(net, columns, base_kv)
-    plants, generation, setpoint = _plants(net, unit)
+    edges, base_kv, edge = _in_service(net, columns, base_kv, _marked(columns, faulted))
+    plants, generation, setpoint = build_plants(net, unit)
 
     def by_node(values: np.ndarray) -> np.ndarray:
         return np.concatenate(
@@ -213,7 +220,17 @@ def _movable(
     return movable
 
 
-def _in_service(net: Grid, columns: Columns, base_kv: np.ndarray) -> tuple[Edges, np.ndarray, np.ndarray]:
+def _marked(columns: Columns, elements: Collection[tuple[str, int]]) -> np.ndarray:
+    marked = np.zeros(len(columns["ends"]), dtype=bool)
+    for element, label in elements:
+        own = (columns["element"] == element) & (columns["index"] == label)
+        marked |= own & np.isfinite(columns["z"]).all(axis=1) & np.isfinite(columns["tap"]) & (own.sum() == 1)
+    return marked
+
+
+def _in_service(
+    net: Grid, columns: Columns, base_kv: np.ndarray, wanted: np.ndarray
+) -> tuple[Edges, np.ndarray, np.ndarray]:
     """Drop the edges that can never carry current. As in runpp, a line to a bus out of service stays charged.
 
     Gives the edges, the base voltages with those of such loose ends, and each old edge's new number or -1.
@@ -223,7 +240,7 @@ def _in_service(net: Grid, columns: Columns, base_kv: np.ndarray) -> tuple[Edges
     gone[: len(net.bus)] = ~net.bus.in_service.to_numpy(bool)
     at_gone = gone[ends]
     is_line = columns["element"] == "line"
-    kept = (columns["closed"] | columns["switchable"]) & (is_line | ~at_gone.any(axis=1))
+    kept = (columns["closed"] | columns["switchable"] | wanted) & (is_line | ~at_gone.any(axis=1))
     kept[owner[at_gone.any(axis=1) & columns["closed"] & columns["is_transformer"][owner]]] = False
     kept &= kept[owner]
     loose = at_gone & is_line[:, None]
@@ -232,31 +249,6 @@ def _in_service(net: Grid, columns: Columns, base_kv: np.ndarray) -> tuple[Edges
     number = np.where(kept, np.cumsum(kept) - 1, -1)
     columns["owner"] = number[owner]
     return Edges(**{name: values[kept] for name, values in columns.items()}), base_kv, number
-
-
-def _plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarray]:
-    """The plants, with their generation and setpoints."""
-    gen, bus = unit.gen, unit.gen[:, idx_gen.GEN_BUS].real.astype(int)
-    node, plant = np.unique(bus, return_inverse=True)
-    setpoint = np.zeros(len(node))
-    setpoint[plant] = gen[:, idx_gen.VG]
-    if (row := first_row(abs(setpoint[plant] - gen[:, idx_gen.VG]) > 1e-9)) is not None:
-        raise InputError(
-            f"{named(net, 'bus', bus[row])}: its gens and ext_grids differ in vm_pu. Give them one value."
-        )
-
-    def total(column: int) -> np.ndarray:
-        return np.bincount(plant, gen[:, column], len(node)) / unit.base_mva
-
-    q_range = np.column_stack([total(idx_gen.QMIN), total(idx_gen.QMAX)])
-    enforced = ~np.isnan(q_range) & bool(unit.options["enforce_q_lims"])
-    plants = Plants(
-        node=node,
-        is_source=unit.bus[node, idx_bus.BUS_TYPE] == idx_bus.REF,
-        angle=np.deg2rad(unit.bus[node, idx_bus.VA]),
-        q_range=np.where(enforced, q_range, [-np.inf, np.inf]),
-    )
-    return plants, total(idx_gen.PG).astype(complex), setpoint
 
 
 def _geodata(net: Grid, edges: Edges) -> Geodata:

@@ -10,6 +10,7 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net import judge
 from pp_reconfig.adapters.net.checks import named, names, numbers
 from pp_reconfig.adapters.net.converted import ConvertedNet
+from pp_reconfig.adapters.net.plants import q_range_mvar
 from pp_reconfig.adapters.net.positions import shunt_table
 from pp_reconfig.adapters.net.reactive_controllers import controller_warnings
 from pp_reconfig.adapters.net.reactive_taps import tap_controls
@@ -107,19 +108,7 @@ class NetDispatch(DispatchGrid):
 
 
 def _reactive_range(net: Grid, element: str) -> np.ndarray:
-    """(element, 2): the least and most Q in Mvar, from the capability curve where there is one."""
-    table = net[element]
-    limits = np.c_[
-        np.fmax(numbers(table, "min_q_mvar"), -np.inf), np.fmin(numbers(table, "max_q_mvar"), np.inf)
-    ]
-    curves = net.get("q_capability_curve_table")
-    for row in np.flatnonzero(numbers(table, "reactive_capability_curve") == 1) if curves is not None else ():
-        own = (
-            numbers(curves, "id_q_capability_curve") == numbers(table, "id_q_capability_characteristic")[row]
-        )
-        if own.any():
-            curve = curves[own].sort_values("p_mw")[["p_mw", "q_min_mvar", "q_max_mvar"]].to_numpy(float)
-            limits[row] = [np.interp(table["p_mw"].iloc[row], curve[:, 0], q) for q in curve[:, 1:].T]
+    table, limits = net[element], q_range_mvar(net, element)
     if (wrong := first_row((limits[:, 0] > limits[:, 1]) & table["in_service"].to_numpy(bool))) is not None:
         raise InputError(f"{named(net, element, wrong)}: min_q_mvar is above max_q_mvar. Swap them.")
     return limits

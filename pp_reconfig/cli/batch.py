@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from pp_reconfig.cli import options
 from pp_reconfig.cli.cluster import add_scheduler, connected
+from pp_reconfig.cli.operating import add_operating, operating_options
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.options import check_number
 
@@ -31,6 +32,7 @@ def register(commands: options.Commands) -> None:
         "--max-operations", type=int, metavar="N", help="the most switch operations in a grid"
     )
     add_scheduler(parser)
+    add_operating(parser)
     options.add_limits(parser)
     group = parser.add_argument_group("output")
     group.add_argument("-o", "--output", type=Path, metavar="TABLE", help="write the rows as .csv or .xlsx")
@@ -56,7 +58,9 @@ def _run(args: argparse.Namespace) -> int:
     check_outputs(args, table=True)
     if args.output:
         grids = _apart_from_output(grids, args, resume)
-    settings = options.search_options(args) | {"max_operations": args.max_operations}
+    settings = (
+        options.search_options(args) | operating_options(args) | {"max_operations": args.max_operations}
+    )
     seeds = range(first := settings.pop("seed"), first + args.seeds)
     with connected(args.scheduler) as executor, on_terminal():
         table = batch(grids, seeds=seeds, executor=executor, resume=resume, **settings)

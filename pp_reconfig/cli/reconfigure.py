@@ -3,6 +3,7 @@
 import argparse
 
 from pp_reconfig.cli import options
+from pp_reconfig.cli.operating import add_operating, operating_options
 
 
 def register(commands: options.Commands) -> None:
@@ -20,6 +21,7 @@ def register(commands: options.Commands) -> None:
         help="from 0 to 1: equal feeder loading in place of loss",
     )
     options.add_demand(parser, verify=True)
+    add_operating(parser)
     options.add_limits(parser)
     options.add_outputs(parser)
 
@@ -28,7 +30,7 @@ def _run(args: argparse.Namespace) -> int:
     from pp_reconfig.cli.running import demand, run_study
     from pp_reconfig.studies.reconfigure.study import reconfigure
 
-    settings = options.search_options(args) | options.switching_options(args)
+    settings = options.search_options(args) | operating_options(args) | options.switching_options(args)
     return run_study(
         args,
         lambda grid: reconfigure(

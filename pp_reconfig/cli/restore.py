@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from pp_reconfig.cli import cluster, options
+from pp_reconfig.cli.operating import add_operating, operating_options
 
 _METHODS = ["auto", "enumerate", "ant_colony"]
 _ROWS_SHOWN = 40
@@ -44,6 +45,7 @@ def _add_shared(parser: argparse.ArgumentParser, fault_help: str, needs_fault: b
     options.add_search(parser, _METHODS)
     options.add_switching(parser)
     options.add_demand(parser)
+    add_operating(parser, outage=True)
     options.add_limits(parser)
 
 
@@ -60,7 +62,7 @@ def _settings(args: argparse.Namespace, grid: Any) -> dict[str, Any]:
     from pp_reconfig.cli.running import demand
 
     own = {"demand": demand(args, grid), "planned": args.planned, "repair_hours": args.repair_hours}
-    return options.search_options(args) | options.switching_options(args) | own
+    return options.search_options(args) | operating_options(args) | options.switching_options(args) | own
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -117,4 +119,4 @@ def _summary(table: Any) -> str:
         lines += ["", *(f"{row}  {why}" for row, why in zip(rows, ["reason", *worst.reason], strict=True))]
     if len(short) > _ROWS_SHOWN:
         lines.append(f"... and {len(short) - _ROWS_SHOWN:,} more. -o table.csv writes all.")
-    return "\n".join(lines)
+    return "\n".join([*lines, *table.attrs["notes"]])

@@ -3,6 +3,7 @@
 import argparse
 
 from pp_reconfig.cli import options
+from pp_reconfig.cli.operating import add_operating, operating_options
 
 
 def register(commands: options.Commands) -> None:
@@ -14,6 +15,7 @@ def register(commands: options.Commands) -> None:
     options.add_search(parser, [])
     options.add_switching(parser)
     options.add_demand(parser, required=True, verify=True)
+    add_operating(parser)
     options.add_limits(parser)
     options.add_outputs(parser, "write the grid as it stands at the first step")
 
@@ -23,6 +25,6 @@ def _run(args: argparse.Namespace) -> int:
     from pp_reconfig.model.demand import as_profiles
     from pp_reconfig.studies.schedule.study import schedule
 
-    settings = options.search_options(args) | options.switching_options(args)
+    settings = options.search_options(args) | operating_options(args) | options.switching_options(args)
     settings |= {"operation_cost": args.operation_cost, "verify_all": args.verify_all}
     return run_study(args, lambda grid: schedule(grid, as_profiles(demand(args, grid)), **settings))

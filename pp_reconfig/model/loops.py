@@ -39,7 +39,8 @@ class ChainEdges(NamedTuple):
     is_pick: np.ndarray
 
 
-def encode(network: Network, scope: SwitchingScope) -> tuple[Loops, ChainEdges]:
+def encode(network: Network, scope: SwitchingScope, operations: np.ndarray) -> tuple[Loops, ChainEdges]:
+    """`operations` has what moving each edge takes."""
     root = int(network.sources[0])
     usable = scope.fixed | scope.free
     usable[scope.chords] = False
@@ -48,7 +49,7 @@ def encode(network: Network, scope: SwitchingScope) -> tuple[Loops, ChainEdges]:
     edge, chain, start = np.array(rows, dtype=np.int64).reshape(-1, 3).T
     members = ChainEdges(edge, chain, np.where(scope.ends[edge, 0] == start, 1, -1), scope.free[edge])
     pick_edge, pick_chain = edge[members.is_pick], chain[members.is_pick]
-    switches = 1 + np.bincount(scope.followers[:, 0], minlength=len(usable))[pick_edge]
+    switches = operations[pick_edge] + np.bincount(scope.followers[:, 0], minlength=len(usable))[pick_edge]
     by_junction = np.argsort(chain_ends.ravel(), kind="stable")
     loops = Loops(
         chain_ends=chain_ends,

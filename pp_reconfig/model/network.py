@@ -56,6 +56,11 @@ class Plants:
     is_source: np.ndarray
     angle: np.ndarray  # of a source, in radians
     q_range: np.ndarray  # [plant, 2]: beyond it a generator gives up its voltage; infinite if not enforced
+    output_range: (
+        np.ndarray
+    )  # [plant, 4]: the least and most P of a source, then the least and most Q; or infinite
+    element: np.ndarray  # the user's table and label of its source, or else of its first generator
+    index: np.ndarray
 
 
 class Injections(NamedTuple):

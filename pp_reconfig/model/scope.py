@@ -25,12 +25,12 @@ class SwitchingScope:
     staying: list[list[int]]  # the edges of each of those loops
 
 
-def find_scope(network: Network) -> SwitchingScope:
+def find_scope(network: Network, movable: np.ndarray) -> SwitchingScope:
     edges = network.edges
     supplied = network.supplied(edges.closed)
-    followers, live = _idle_ties(network, supplied)
-    usable = live[edges.ends].all(axis=1) & (edges.closed | edges.movable)
-    free = usable & edges.movable & ~in_parallel(network)
+    followers, live = _idle_ties(network, supplied, movable)
+    usable = live[edges.ends].all(axis=1) & (edges.closed | movable)
+    free = usable & movable & ~in_parallel(network)
     free[followers[:, 1]] = False
     fixed = usable & ~free
     root = int(network.sources[0])
@@ -92,7 +92,7 @@ def _parallel_groups(
     return {sides: group for sides, group in groups.items() if len(group) > 1}
 
 
-def _idle_ties(network: Network, supplied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _idle_ties(network: Network, supplied: np.ndarray, movable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Branches that open switches cut off at both ends: their followers, and the nodes that may be live."""
     edges = network.edges
     idle = ~supplied
@@ -107,7 +107,7 @@ def _idle_ties(network: Network, supplied: np.ndarray) -> tuple[np.ndarray, np.n
     for number, members in groups.items():
         outer = edges.ends[members][~inside[members]]
         opened = [edge for edge in members if not edges.closed[edge]]
-        if len(outer) == 2 and supplied[outer].all() and edges.movable[opened].all():
+        if len(outer) == 2 and supplied[outer].all() and movable[opened].all():
             live[part == number] = True
             pairs += [(opened[0], edge) for edge in opened[1:]]
     return np.array(pairs, dtype=np.int64).reshape(-1, 2), live

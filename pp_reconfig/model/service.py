@@ -1,6 +1,7 @@
-"""What restoration needs to know beyond the power flow: the switchgear, and who is supplied."""
+"""What an operator knows beyond the power flow: the switchgear, and who is supplied."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +13,33 @@ class Fault(NamedTuple):
     element: str
     label: int
     name: str | None
-    edges: tuple[int, ...]  # empty for a bus, and for what is out of service
+    edges: tuple[int, ...]  # empty for a bus
     nodes: tuple[int, ...]  # of a bus
+    beside: tuple[int, ...] = ()  # of an element that is out of service: the buses that it would join
+
+
+BREAKER, RECLOSER, FUSE = "circuit breaker", "recloser", "fuse"
+LOAD_BREAK, DISCONNECTOR, JUMPER = "load-break switch", "disconnector", "jumper"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Switchgear:
     """By edge."""
 
+    kind: np.ndarray  # one of the words above; empty where the edge is no switch
+    written: np.ndarray  # the type as the grid has it, or None
     isolates: np.ndarray  # may be opened to isolate a fault, at any voltage and on transformers too
-    is_breaker: np.ndarray  # clears a fault
-    breaks_load: np.ndarray  # false for a disconnector and a cut point
+    has_trip_setting: np.ndarray  # its limit is that of its protection, and no margin
     cost: np.ndarray  # of one operation
     minutes: np.ndarray
+
+    @cached_property
+    def clears_faults(self) -> np.ndarray:
+        return np.isin(self.kind, [BREAKER, RECLOSER, FUSE])
+
+    @cached_property
+    def breaks_load(self) -> np.ndarray:
+        return self.clears_faults | (self.kind == LOAD_BREAK)
 
 
 @dataclass(frozen=True, kw_only=True)

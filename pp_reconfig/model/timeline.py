@@ -22,9 +22,12 @@ class Injectors:
     node: np.ndarray
     factor: np.ndarray  # from MW to the per unit of `Injections`; negative for an sgen, and 0 out of service
     own: dict[str, np.ndarray]  # the grid's own value of each column
-    bounds: dict[str, tuple[np.ndarray, np.ndarray]] = field(
-        default_factory=dict
-    )  # that the flow clips a column to
+    bounds: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)  # that runpp clips to
+
+    def power(self, values: dict[str, np.ndarray]) -> np.ndarray:
+        """In MVA, from the values of each column."""
+        used = values | {name: np.clip(values[name], *bounds) for name, bounds in self.bounds.items()}
+        return (used["p_mw"] + 1j * used.get("q_mvar", 0)) * used["scaling"]
 
 
 class Timeline:
@@ -32,6 +35,7 @@ class Timeline:
         self.network, self.demand = network, demand
         self.weight = demand.hours * demand.price_per_mwh * network.base_mva
         self._tables = {element: tables[element] for element, _ in demand.profiles if element in tables}
+        self.steps_at_once = max(1, _CELLS_AT_ONCE // network.node_count)
         self._rows = {}
         for key, frame in demand.profiles.items():
             labels = tables[key[0]].labels if key[0] in tables else pd.Index([])
@@ -49,7 +53,7 @@ class Timeline:
 
     def chunks(self) -> Iterator[tuple[slice, Injections]]:
         """All steps, in order."""
-        size = max(1, _CELLS_AT_ONCE // self.network.node_count)
+        size = self.steps_at_once
         for first in range(0, len(self), size):
             steps = slice(first, min(first + size, len(self)))
             yield steps, self.loading(np.arange(steps.start, steps.stop))
@@ -66,11 +70,15 @@ class Timeline:
                 spread = csr_array(
                     (table.factor[used], (used, place[used])), shape=(len(place), target.shape[1])
                 )
-                target += (_power(table, values) - _power(table, table.own)) @ spread
+                target += (table.power(values) - table.power(table.own)) @ spread
             if (element, "vm_pu") in self._rows:
                 driven = np.intersect1d(used, self._rows[element, "vm_pu"])
                 setpoint[:, place[driven]] = values["vm_pu"][:, driven]
         return Injections(load, generation, setpoint, self.weight[steps])
+
+    def values(self, element: str, steps: np.ndarray) -> dict[str, np.ndarray] | None:
+        """[step, element] for each column of a table that the demand drives."""
+        return self._values(element, steps) if element in self._tables else None
 
     def _values(self, element: str, steps: np.ndarray) -> dict[str, np.ndarray]:
         """[step, element] for each column: the profile where there is one, else the grid's own."""
@@ -87,11 +95,3 @@ class Timeline:
         """Each driven table and column, with all of its values at one step."""
         for element, column in self._rows:
             yield element, column, self._values(element, np.array([step]))[column][0]
-
-
-def _power(table: Injectors, values: dict[str, np.ndarray]) -> np.ndarray:
-    used = {
-        name: np.clip(value, *table.bounds[name]) if name in table.bounds else value
-        for name, value in values.items()
-    }
-    return (used["p_mw"] + 1j * used.get("q_mvar", 0)) * used["scaling"]

@@ -1,38 +1,35 @@
-"""The limits that a plan must meet over the repair time, and which of them a state breaks."""
+"""The limits that a plan must meet over some steps of demand, and which of them a state breaks."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.circuit import Circuit
-from pp_reconfig.flow.sweep.figures import DIVERGED, LOSS, VIOLATION
+from pp_reconfig.flow.sweep.circuit import VOLTAGE, Circuit
+from pp_reconfig.flow.sweep.figures import DIVERGED, VIOLATION
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.operations import breaches
 
 # A violation counts as no worse if it grows by less than the last digit that a sheet shows.
-_NO_WORSE_PU = 1e-4
+NO_WORSE_PU = 1e-4
 _NO_WORSE_SHARE = 1e-3
-
-
-class Extremes(NamedTuple):
-    """What a state reaches at the steps where it breaks a limit. NaN where it has no supply."""
-
-    lowest: np.ndarray  # by bus
-    highest: np.ndarray
-    flow: np.ndarray  # [edge, 2]: current or power, whichever is rated
+_TECHNICAL_BAND_PU = 0.9, 1.1
 
 
 def at_steps(loading: Injections, steps: Sequence[int]) -> Injections:
     return Injections(*(part[list(steps)] for part in loading))
 
 
-class LimitCheck:
-    """Solves states at every step of `loading`, against the limits in `circuit`."""
+def joined(*loadings: Injections) -> Injections:
+    return Injections(*map(np.concatenate, zip(*loadings, strict=True)))
 
-    def __init__(self, network: Network, circuit: Circuit, loading: Injections, loops: int) -> None:
-        self.network, self.circuit, self.loading, self._loops = network, circuit, loading, loops
-        self.solver = Solver(network, circuit, loops)
+
+class LimitCheck:
+    """Solves states at every step of `loading`, against the limits in the solver's circuit."""
+
+    def __init__(self, solver: Solver, loading: Injections) -> None:
+        self.solver, self.loading = solver, loading
+        self.network, self.circuit = solver.network, solver.circuit
 
     def figures(self, closed: np.ndarray) -> np.ndarray:
         return self.solver.figures(closed, self.loading)
@@ -41,76 +38,67 @@ class LimitCheck:
         """By step."""
         return self.figures(closed)[:, VIOLATION]
 
-    def totals(self, closed: np.ndarray) -> tuple[float, float]:
-        """The violation and the mean loss in MW."""
-        figures = self.figures(closed)
-        return figures[:, VIOLATION].sum(), figures[:, LOSS] @ self.loading.weight
+    def excess(self, closed: np.ndarray) -> np.ndarray:
+        return self.solver.excess(closed, self.loading)
 
-    def at(self, steps: Sequence[int]) -> "LimitCheck":
-        return LimitCheck(self.network, self.circuit, at_steps(self.loading, steps), self._loops)
+    def rows(self, closed: np.ndarray) -> list[tuple]:
+        return breaches.violation_rows(self.network, self.circuit, self.excess(closed))
+
+    def worst_breach(self, closed: np.ndarray, *, would: bool = False) -> str:
+        """The limit that a state passes by most, in words. Empty if it meets all."""
+        self.solver.flow.excess[:] = 0
+        if self.violations(closed).max() >= DIVERGED and not self.solver.flow.excess.any():
+            return "the voltage would collapse" if would else "the flow has no solution"
+        excess = self.solver.flow.excess
+        if not excess[limit := int(excess.argmax())]:
+            return ""
+        row = breaches.violation_row(self.network, self.circuit, limit, excess[limit])
+        return breaches.in_words(self.network, row, would=would)
+
+    def under(self, loading: Injections) -> "LimitCheck":
+        return LimitCheck(self.solver, loading)
 
     def on(self, network: Network) -> "LimitCheck":
         """The same limits with scratch space of its own, for a network that may have lost sources."""
-        return LimitCheck(network, self.circuit, self.loading, self._loops)
+        return LimitCheck(Solver(network, self.circuit, len(self.solver.tree.chords)), self.loading)
 
     def tolerating(self, closed: np.ndarray) -> "LimitCheck":
         """A check that moves each limit which this state breaks to where the state stands."""
-        reached, band = self._extremes(closed), self.circuit.band
-        low = np.where(reached.lowest < band[:, 0], reached.lowest - _NO_WORSE_PU, band[:, 0])
-        high = np.where(reached.highest > band[:, 1], reached.highest + _NO_WORSE_PU, band[:, 1])
-        usage = np.repeat(np.fmax(self._usage(reached), 1), 2)
-        per_allowed = self.circuit.per_allowed / np.where(usage > 1, usage + _NO_WORSE_SHARE, 1) ** 2
-        circuit = self.circuit._replace(band=np.column_stack([low, high]), per_allowed=per_allowed)
-        return LimitCheck(self.network, circuit, self.loading, self._loops)
-
-    def breaches(self, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By bus and by edge: whether a state breaks its limit."""
-        reached, band = self._extremes(closed), self.circuit.band
-        return (reached.lowest < band[:, 0]) | (reached.highest > band[:, 1]), self._usage(reached) > 1
-
-    def worst_breach(self, closed: np.ndarray) -> str:
-        """The limit that a state passes by most, in words. Empty if it meets all."""
-        violations = self.violations(closed)
-        if not violations.any():
-            return ""
-        if violations.max() >= DIVERGED:
-            return "the voltage would collapse"
-        reached, band, network = self._extremes(closed), self.circuit.band, self.network
-        excess = [band[:, 0] - reached.lowest, reached.highest - band[:, 1], self._usage(reached) - 1]
-        excess = [np.nan_to_num(values, nan=-1) for values in excess]
-        kind = int(np.argmax([values.max() for values in excess]))
-        place = int(excess[kind].argmax())
-        if kind < 2:
-            return (
-                f"bus {network.nodes.bus[place]} would be at {reached[kind][place]:.4f} pu "
-                f"(limit {band[place, kind]:.4g} pu)"
+        circuit, excess = self.circuit, self.excess(closed)
+        if not excess.any():
+            return self
+        voltage, flow, output, back_feed = breaches.blocks(circuit, excess)
+        usage = np.repeat(flow.max(axis=1), 2)
+        return self._with(
+            circuit._replace(
+                band=circuit.band + (voltage + NO_WORSE_PU) * (voltage > 0) * [-1, 1],
+                per_allowed=circuit.per_allowed / (1 + (usage + _NO_WORSE_SHARE) * (usage > 0)) ** 2,
+                output_range=circuit.output_range
+                + (output * [-1, 1, -1, 1] * (1 + _NO_WORSE_SHARE))[: len(circuit.output_range)],
+                upward=np.where(back_feed[circuit.upward // 2] > 0, -1, circuit.upward),
             )
-        percent = 100 * (reached.flow[place] / network.edges.rating[place]).max()
-        limit = percent / (excess[kind][place] + 1)
-        return f"{network.describe(place)} would carry {percent:.1f} % (limit {limit:.4g} %)"
+        )
 
-    def _usage(self, reached: Extremes) -> np.ndarray:
-        """By edge: the flow as a share of its limit."""
-        return (reached.flow * np.sqrt(self.circuit.per_allowed).reshape(-1, 2)).max(axis=1)
+    def guarding(self, closed: np.ndarray) -> "LimitCheck":
+        """A check by which any state that breaks a further limit is worse than this one. A dark bus holds none."""
+        if not (violation := self.violations(closed).sum()):
+            return self
+        circuit = self.circuit._replace(surcharge=self.circuit.surcharge.copy())
+        breaches.guard(circuit, self.excess(closed), violation)
+        breaches.blocks(circuit, circuit.surcharge)[VOLTAGE][
+            ~self.network.supplied(closed)[: self.network.bus_count]
+        ] = 0
+        return self._with(circuit)
 
-    def _extremes(self, closed: np.ndarray) -> Extremes:
-        buses, violations = self.network.bus_count, self.violations(closed)
-        reached = Extremes(np.full(buses, np.nan), np.full(buses, np.nan), np.full((len(closed), 2), np.nan))
-        for step in np.flatnonzero((violations > 0) & (violations < DIVERGED)).tolist():
-            self.solver.figures(closed, at_steps(self.loading, [step]))
-            voltage = self.solver.voltages()
-            np.fmin(reached.lowest, abs(voltage[:buses]), out=reached.lowest)
-            np.fmax(reached.highest, abs(voltage[:buses]), out=reached.highest)
-            np.fmax(reached.flow, self._flows(closed, voltage), out=reached.flow)
-        return reached
+    def without_margins(self, is_fixed: np.ndarray) -> "LimitCheck | None":
+        """A check that allows at least 100 % and 0.9 to 1.1 pu, but on the edges `is_fixed`. None if this one does."""
+        circuit, (low, high) = self.circuit, _TECHNICAL_BAND_PU
+        band = np.column_stack([np.minimum(circuit.band[:, 0], low), np.maximum(circuit.band[:, 1], high)])
+        rated = np.minimum(circuit.per_allowed, circuit.per_rating)
+        per_allowed = np.where(np.repeat(is_fixed, 2), circuit.per_allowed, rated)
+        if np.array_equal(band, circuit.band) and np.array_equal(per_allowed, circuit.per_allowed):
+            return None
+        return self._with(circuit._replace(band=band, per_allowed=per_allowed))
 
-    def _flows(self, closed: np.ndarray, voltage: np.ndarray) -> np.ndarray:
-        """[edge, 2]: what enters each pi section at its ends."""
-        edges = self.network.edges
-        ratio = np.column_stack([edges.tap, np.ones(len(closed))])
-        with np.errstate(invalid="ignore"):
-            inner = voltage[edges.ends] / ratio
-            series = (inner - inner[:, ::-1]) / np.where(edges.z == 0, 1, edges.z)
-            current = abs((series + edges.y * inner) / ratio)
-        flow = np.where(edges.by_power[:, None], current * abs(voltage[edges.ends]), current)
-        return np.where(closed[:, None], flow, np.nan)
+    def _with(self, circuit: Circuit) -> "LimitCheck":
+        return LimitCheck(Solver(self.network, circuit, len(self.solver.tree.chords)), self.loading)

@@ -22,9 +22,23 @@ class StateFigures(NamedTuple):
 
 
 class Operation(NamedTuple):
+    """A row of a switching plan, and the state after it."""
+
     edge: int
     closes: bool
-    after: StateFigures
+    after: StateFigures  # with generation back, but for what is kept off
+    closed: np.ndarray  # by edge
+    live: np.ndarray  # by node
     note: str = ""
-    minutes: float = 0.0
-    live: np.ndarray = np.zeros(0, dtype=bool)  # by node, in a study that leaves some without supply
+    interrupted: np.ndarray | None = None  # the nodes that lose supply, if any draws power
+    picked_up: np.ndarray | None = None  # by node, if load gets supply: all whose generation is still off
+    at_pickup: StateFigures | None = None
+    makes_loop: bool = False
+    loop_current_ka: float = np.nan
+    is_forced: bool = False  # a disconnector switches current, as nothing else can
+    is_trip: bool = False
+    is_guard: bool = False  # it takes the current off a disconnector, or gives it back
+
+    @property
+    def violation(self) -> float:
+        return max(self.after.violation, self.at_pickup.violation if self.at_pickup else 0.0)

@@ -1,137 +1,128 @@
-"""The order of the operations. A tie closes only onto a dark island, so every step is radial."""
+"""The order in which any change of state is carried out."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.model.graph import adjacency
-from pp_reconfig.model.service import Consumers, Switchgear
-from pp_reconfig.operations.limit_check import LimitCheck
-from pp_reconfig.operations.records import Operation, StateFigures
+from pp_reconfig.operations.moves import HARMLESS, Move, Risk, Switcher
 
-Action = tuple[int, bool]  # an edge, and whether it closes
+
+class Tactic(NamedTuple):
+    transfers_first: bool  # before dark load is picked up, and may fill the loops
+    makes_room: bool  # by leaving load dark for a while, where every other move breaks a limit
+
+
+_TACTICS = (Tactic(False, False), Tactic(True, False), Tactic(False, True))
 
 
 class Sequencer:
-    """Carries out operations on a state, and keeps the sheet of them."""
+    """Takes the first harmless move at each turn, and else the one of least risk."""
 
-    def __init__(
-        self, checker: LimitCheck, gear: Switchgear, consumers: Consumers, closed: np.ndarray
-    ) -> None:
-        self._checker, self._gear, self._consumers = checker, gear, consumers
-        self._network = checker.network
-        self._carries_power = abs(checker.loading.load).max(axis=0) > 0
-        self._carries_power[self._network.plants.node] = True
-        self.closed, self.now, self.live = closed.copy(), self.read(closed), self._network.supplied(closed)
-        self.steps: list[Operation] = []
+    def __init__(self, switcher: Switcher, target: np.ndarray) -> None:
+        self._switcher, self._target, self._network = switcher, target, switcher.network
+        self._ends, self._gear = switcher.network.edges.ends, switcher.rules.gear
+        self._stays_live = self._network.supplied(target)
+        self._ceiling = float(switcher.checker.violations(target).sum())
 
-    def read(self, closed: np.ndarray) -> StateFigures:
-        return StateFigures.of(self._checker.figures(closed), self._checker.loading.weight)
+    def reach(self, start: Move) -> Move:
+        best = self._follow(start, _TACTICS[0])
+        for tactic in _TACTICS[1:]:
+            risk = self.risk(best, start)
+            if risk.violation if tactic.makes_room else risk != HARMLESS and self._has_both(best, start):
+                best = min(best, self._follow(start, tactic), key=lambda move: self.risk(move, start))
+        return best
 
-    def isolate(self, tripped: list[int], opened: np.ndarray) -> None:
-        """The breakers trip, the border of the zone opens, and those breakers that are not on it close again."""
-        for edge in tripped:
-            self._do(edge, False, "trips", minutes=0.0)
-        self._open_all(sorted(opened.tolist(), key=self._is_behind_the_zone(opened).__getitem__))
-        for edge in tripped:
-            if edge not in opened:
-                self._do(edge, True, "recloses")
+    def risk(self, move: Move, since: Move) -> Risk:
+        return self._switcher.risk(move, since, self._ceiling, self._stays_live)
 
-    def reach(self, target: np.ndarray) -> None:
-        """Close one tie after another, the most rewarding first, each after the openings that it needs."""
-        while moves := self._moves(target):
-            trials = [self._try(move) for move in moves]
-            breaks_limit, _, move = min(trials)
-            if breaks_limit:  # what is left is then part of the target at every step
-                self._open_all(np.flatnonzero(self.closed & ~target).tolist())
-            self._open_all(edge for edge, closes in move if not closes)
-            for edge in (edge for edge, closes in move if closes):
-                self._operate(edge, True)
-        self._open_all(np.flatnonzero(self.closed & ~target).tolist())
-        for edge in np.flatnonzero(target & ~self.closed).tolist():  # parallel circuits and dead parts
-            self._operate(edge, True)
+    def _has_both(self, move: Move, start: Move) -> bool:
+        """Whether there is load to pick up, and a transfer that might go before it."""
+        return self._switcher.rules.closed_transition and bool((move.live & ~start.live).any())
 
-    def _is_behind_the_zone(self, border: np.ndarray) -> np.ndarray:
-        closed = self.closed.copy()
-        closed[border] = False
-        return ~self._network.supplied(closed)[self._network.edges.ends].any(axis=1)
+    def _follow(self, move: Move, tactic: Tactic) -> Move:
+        while not np.array_equal((move := self._move_idle_disconnectors(move)).closed, self._target):
+            tried: list[tuple[Risk, int, Move]] = []
+            for option in self._options(move, tactic):
+                tried.append((self.risk(other := option(), move), len(tried), other))
+                if tried[-1][0] == HARMLESS:
+                    break
+            risk, _, best = min(tried, default=(None, 0, None))
+            if best is None or (risk and risk.violation and tactic.makes_room):
+                best = min(self._openings(move), key=lambda other: self.risk(other, move), default=best)
+            move = best or self._switcher.operate_all(
+                move, np.flatnonzero(self._target & ~move.closed).tolist(), True
+            )
+        return move
 
-    def _moves(self, target: np.ndarray) -> list[list[Action]]:
-        """For each tie that can close next: the openings around its island, the dead disconnectors, and itself."""
-        if not (target & ~self.closed).any():
-            return []
-        piece = self._network.parts(self.closed & target)
-        piece[np.isin(piece, piece[self._network.sources])] = -1
-        ends = piece[self._network.edges.ends]
-        ties = adjacency(ends, np.flatnonzero(target & ~self.closed))
-        pending = np.flatnonzero(self.closed & ~target)
-        moves = []
-        for tie, first in ties[-1]:
-            if first == -1:
-                continue
-            island, closings = [first], [tie]
-            for reached in island:
-                for edge, other in ties[reached]:
-                    if not self._gear.breaks_load[edge] and other != -1 and other not in island:
-                        island.append(other)
-                        closings.append(edge)
-            around = pending[np.isin(ends[pending], island).any(axis=1)].tolist()
-            moves.append([(edge, False) for edge in around] + [(edge, True) for edge in closings[::-1]])
-        return moves
+    def _move_idle_disconnectors(self, move: Move) -> Move:
+        """Each as soon as it switches no current, the dead ones first."""
+        pending = np.flatnonzero((move.closed != self._target) & ~self._gear.breaks_load).tolist()
+        for edge in sorted(pending, key=lambda edge: move.live[self._ends[edge]].any()):
+            if self._switcher.is_idle(move.closed, edge, strictly=True):
+                move = self._switcher.step(move, edge, bool(self._target[edge]))
+        return move
 
-    def _try(self, move: list[Action]) -> tuple[bool, float, list[Action]]:
-        """Whether a move breaks a limit, and the weighted load that it gains for its effort, negated."""
-        closed, edges = self.closed.copy(), [edge for edge, _ in move]
-        closed[edges] = [closes for _, closes in move]
-        after, weight = self.read(closed), self._consumers.weight
-        effort = (self._gear.minutes if self._gear.minutes.any() else self._gear.cost)[edges].sum()
-        gain = weight[self._network.supplied(closed)].sum() - weight[self.live].sum()
-        return after.violation > self.now.violation, -gain / max(effort, 1e-9), move
-
-    def _open_all(self, edges: Iterable[int]) -> None:
-        """Disconnectors go last, when most are dead."""
-        for edge in sorted(edges, key=lambda edge: not self._gear.breaks_load[edge]):
-            if self.closed[edge]:
-                self._operate(edge, False)
-
-    def _operate(self, edge: int, closes: bool) -> None:
-        if self._gear.breaks_load[edge] or not self._switches_load(self.closed, edge):
-            self._do(edge, closes)
-        elif (guard := self._guard(edge)) is None:
-            self._do(edge, closes, "switches load: no breaker can take it off")
-        else:
-            self._do(guard, False, f"takes the load off {self._network.describe(edge)}")
-            self._do(edge, closes)
-            self._do(guard, True, "recloses")
-
-    def _switches_load(self, closed: np.ndarray, edge: int) -> bool:
-        other = closed.copy()
-        other[edge] = not closed[edge]
-        return bool(
-            self._carries_power[self._network.supplied(closed) != self._network.supplied(other)].any()
+    def _options(self, move: Move, tactic: Tactic) -> Iterator[Callable[[], Move]]:
+        closings = np.flatnonzero(self._target & ~move.closed)
+        live_ends = move.live[self._ends[closings]].sum(axis=1)
+        pickups, transfers = (
+            self._pickups(move, closings[live_ends == 1]),
+            self._transfers(move, closings[live_ends == 2]),
         )
+        for options in (transfers, pickups) if tactic.transfers_first else (pickups, transfers):
+            yield from options
+        for edge in self._to_open(move):
+            if self._is_for_good(move, edge):
+                yield partial(self._switcher.operate, move, edge, False)
 
-    def _guard(self, disconnector: int) -> int | None:
-        """The neighbouring breaker that takes the load off a disconnector and interrupts the least."""
-        ends, able = self._network.edges.ends, self._gear.isolates & self._gear.breaks_load
-        part = self._network.parts(self.closed & ~able)
-        near = np.isin(part[ends], part[ends[disconnector]]).any(axis=1)
-        guards = []
-        for edge in np.flatnonzero(near & able & self.closed).tolist():
-            closed = self.closed.copy()
-            closed[edge] = False
-            if not self._switches_load(closed, disconnector):
-                guards.append(
-                    (
-                        self._consumers.weight[~self._network.supplied(closed)].sum(),
-                        self._gear.cost[edge],
-                        edge,
-                    )
-                )
-        return min(guards)[2] if guards else None
+    def _pickups(self, move: Move, ties: np.ndarray) -> Iterator[Callable[[], Move]]:
+        """Each tie onto a dark part, after the openings around that part. The most load for the effort goes first."""
+        if not len(ties):
+            return
+        piece, weight = self._network.parts(move.closed & self._target), self._switcher.rules.consumers.weight
+        pending, settled = np.flatnonzero(move.closed & ~self._target), piece[self._network.sources]
+        effort = self._gear.minutes if self._gear.minutes.any() else self._gear.cost
+        ranked = []
+        for tie in ties.tolist():
+            dark, fed = sorted(self._ends[tie].tolist(), key=move.live.__getitem__)
+            if self._stays_live[dark]:
+                around = pending[(piece[self._ends[pending]] == piece[dark]).any(axis=1)].tolist()
+                gain = weight[piece == piece[dark]].sum() / max(effort[[tie, *around]].sum(), 1e-9)
+                ranked.append((-gain, piece[fed] not in settled, tie, around))
+        for *_, tie, around in sorted(ranked):
+            yield partial(self._pick_up, move, tie, around)
 
-    def _do(self, edge: int, closes: bool, note: str = "", minutes: float | None = None) -> None:
-        self.closed[edge] = closes
-        self.now, self.live = self.read(self.closed), self._network.supplied(self.closed)
-        taken = float(self._gear.minutes[edge]) if minutes is None else minutes
-        self.steps.append(Operation(edge, closes, self.now, note, taken, self.live))
+    def _pick_up(self, move: Move, tie: int, around: list[int]) -> Move:
+        return self._switcher.operate(self._switcher.operate_all(move, around, False), tie, True)
+
+    def _transfers(self, move: Move, ties: np.ndarray) -> Iterator[Callable[[], Move]]:
+        """Each tie with an opening on its loop. One whose loop stays, as a parallel circuit's, goes first."""
+        pending, switcher = set(np.flatnonzero(move.closed & ~self._target).tolist()), self._switcher
+        loops = {
+            tie: switcher.checker.solver.loop_through(move.closed, tie)[0] & pending for tie in ties.tolist()
+        }
+        for tie in sorted(loops, key=lambda tie: bool(loops[tie])):
+            if not loops[tie]:
+                yield partial(switcher.operate, move, tie, True)
+            for edge in sorted(loops[tie], key=lambda edge: (not self._gear.breaks_load[edge], edge)):
+                yield partial(switcher.transfer, move, [tie], [edge], self._ceiling)
+
+    def _to_open(self, move: Move) -> list[int]:
+        """Disconnectors go last, when most are dead, and a transformer's low side before its high one."""
+        pending, base_kv = np.flatnonzero(move.closed & ~self._target), self._network.nodes.base_kv
+        return pending[
+            np.lexsort((base_kv[self._ends[pending, 0]], ~self._gear.breaks_load[pending]))
+        ].tolist()
+
+    def _is_for_good(self, move: Move, edge: int) -> bool:
+        """Whether an opening leaves dark only what stays so."""
+        closed = move.closed.copy()
+        closed[edge] = False
+        lost = move.live & ~self._network.supplied(closed)
+        return not (lost & self._stays_live & self._switcher.rules.draws).any()
+
+    def _openings(self, move: Move) -> Iterator[Move]:
+        why = "opens ahead: in any other order a limit would be broken"
+        return (self._switcher.operate(move, edge, False, why) for edge in self._to_open(move))

@@ -1,111 +1,125 @@
-"""The order of the operations: close before open, safe exchanges first, and of those the most saving."""
+"""The exchanges that lead to a state: the harmless ones first, and of those the most saving."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.model.loops import State
-from pp_reconfig.model.network import Injections
-from pp_reconfig.operations.records import Operation, StateFigures
-from pp_reconfig.reconfiguration.outcomes import IslandFlows
+from pp_reconfig.operations.limit_check import NO_WORSE_PU, LimitCheck
+from pp_reconfig.operations.moves import HARMLESS, Move, Risk, Switcher
+from pp_reconfig.operations.records import Operation
+from pp_reconfig.operations.remarks import with_remarks
+from pp_reconfig.operations.rules import OperatingRules
+from pp_reconfig.operations.sequence import Sequencer
 from pp_reconfig.reconfiguration.search.exchanger import Exchanger
 from pp_reconfig.reconfiguration.search.trees import kruskal
 from pp_reconfig.reconfiguration.states import RadialStates
 
-_BROKEN = "a limit is broken after this operation"
 _WORK = 4e5  # in nodes solved, for comparing exchanges over the whole sequence
+_PATIENCE = 4  # times as many exchanges are tried while all of them interrupt somebody
+
+STOPS_SHORT = (
+    "A better state was found, and is not ordered: the way to it would break a limit, or interrupt customers only "
+    "to ease a violation that remains."
+)
+
+Stage = list[Operation]  # leaves everyone supplied
 
 
-class _Candidate(NamedTuple):
-    added_violation: float
-    needs_note: bool
+class Route(NamedTuple):
+    stages: list[Stage]
+    reached: State
+
+
+class _Exchange(NamedTuple):
+    risk: Risk
     loss: float
     tie: int
     pick: int
-    stage: list[Operation]
+    move: Move
 
 
 class ExchangeOrder:
-    def __init__(self, space: RadialStates, loading: Injections) -> None:
-        self._space, self._loading = space, loading
-        self._exchanger, self.outcomes = Exchanger(space, loading), IslandFlows(space, loading)
+    """From the switch states `closed` to a radial state."""
 
-    def stages(self, closed: np.ndarray, target: State) -> list[list[Operation]]:
-        """The operations from the switch states `closed` to `target`, in stages that leave everyone supplied."""
-        space, closed = self._space, closed.copy()
-        if np.array_equal(closed, space.closed(target)):
-            return []
-        edges = space.loops.pick_edge
-        state = kruskal(space.loops, 2.0 * ~closed[edges] + np.isin(np.arange(len(edges)), target))
-        stages = self._open_loops(closed, [edge for edge in edges[list(state)].tolist() if closed[edge]])
-        remaining = len(set(state) - set(target))
-        tries = max(1, int(_WORK / (2 * max(remaining, 1) * space.flow_work * len(self._loading.weight))))
-        self._exchanger.freeze(state)
-        self.outcomes.settle(closed)
-        now = self.outcomes.whole(closed)
+    def __init__(self, space: RadialStates, rules: OperatingRules, closed: np.ndarray, target: State) -> None:
+        self._space, self._rules, self._closed, self._target = space, rules, closed, target
+        self._goal = space.closed(target)
+        self._checker = LimitCheck(space.solver, rules.generation.running).guarding(closed)
+        self._ceiling = float(self._checker.violations(self._goal).sum())
+
+    def route(self, *, may_stop: bool = True) -> Route:
+        """It stops short where going on would break a limit for no gain in limits, or only ease one by interrupting."""
+        stages = list(self._by_price()) if not np.array_equal(self._closed, self._goal) else []
+        closed = stages[-1][-1].closed if stages else self._closed
+        if np.array_equal(closed, self._goal):
+            return Route(stages, self._target)
+        switcher = Switcher(self._checker, self._rules, closed)
+        sequencer = Sequencer(switcher, self._goal)
+        rest = sequencer.reach(switcher.start)
+        risk, reached = sequencer.risk(rest, switcher.start), self._space.state_of(closed)
+        is_unsafe = risk.violation and switcher.start.figures.violation <= self._ceiling
+        if (
+            may_stop
+            and len(reached) == len(self._target)
+            and (is_unsafe or self._only_eases(closed, rest, risk))
+        ):
+            return Route(stages, reached)
+        return Route([*stages, with_remarks(switcher, rest)], self._target)
+
+    def _by_price(self) -> Iterator[Stage]:
+        """Open the loops of a meshed grid, then exchange, for as long as that keeps the limits."""
+        space, closed, edges = self._space, self._closed, self._space.loops.pick_edge
+        state = kruskal(space.loops, 2.0 * ~closed[edges] + np.isin(np.arange(len(edges)), self._target))
+        if loops := [edge for edge in edges[list(state)].tolist() if closed[edge]]:
+            switcher = Switcher(self._checker, self._rules, closed)
+            for edge in loops:
+                move = switcher.operate(switcher.start, edge, False)
+                if switcher.risk(move, switcher.start, self._ceiling).violation:
+                    return
+                yield with_remarks(switcher, move)
+                switcher.go_on_from(move)
+            closed = switcher.start.closed
+        switcher = Switcher(
+            self._checker, self._rules, closed, islands=np.split(space.sources, space.source_start[1:-1])
+        )
+        loading, remaining = self._checker.loading, len(set(state) - set(self._target))
+        tries = max(1, int(_WORK / (2 * max(remaining, 1) * space.flow_work * len(loading.weight))))
+        exchanger = Exchanger(space, loading)
+        exchanger.freeze(state)
         for _ in range(remaining):
-            tie, pick, stage = self._next_exchange(closed, now, target, tries)
-            self._exchanger.take(tie, pick)
-            for operation in stage:
-                closed[operation.edge] = operation.closes
-            self.outcomes.settle(closed, [operation.edge for operation in stage])
-            stages.append(stage)
-            now = stage[-1].after
-        return stages
-
-    def _open_loops(self, closed: np.ndarray, edges: list[int]) -> list[list[Operation]]:
-        """Make a meshed grid radial."""
-        stages, now = [], self.outcomes.whole(closed) if edges else None
-        for edge in edges:
-            closed[edge] = False
-            before, now = now, self.outcomes.whole(closed)
-            is_new = before is not None and now.violation > 0 == before.violation
-            stages.append([Operation(edge, False, now, _BROKEN if is_new else "")])
-        return stages
+            best = self._next_exchange(switcher, exchanger.exchanges_towards(self._target), tries)
+            if best is None:
+                return
+            yield with_remarks(switcher, best.move)
+            exchanger.take(best.tie, best.pick)
+            switcher.go_on_from(best.move)
 
     def _next_exchange(
-        self, closed: np.ndarray, now: StateFigures, target: State, tries: int
-    ) -> tuple[int, int, list[Operation]]:
-        """The best of the `tries` cheapest exchanges, or of a few more while none is safe."""
-        options = []
-        for tie, pick in self._exchanger.exchanges_towards(target)[: 4 * tries]:
-            stage = self._exchange(closed, now, *self._space.loops.pick_edge[[tie, pick]].tolist())
-            after = stage[-1].after
-            risk = (after.violation > now.violation) * after.violation, any(step.note for step in stage)
-            options.append(_Candidate(*risk, np.nan_to_num(after.loss), tie, pick, stage))
-            best = min(options)
-            if len(options) >= tries and not (best.added_violation or best.needs_note):
-                break
-        return best.tie, best.pick, best.stage
-
-    def _exchange(self, closed: np.ndarray, now: StateFigures, tie: int, opened: int) -> list[Operation]:
-        leaders, followers = self._space.scope.followers.T
-        closing = [(edge, True) for edge in [*followers[leaders == tie].tolist(), tie]]
-        stage = self._perform(closed, [*closing, (opened, False)])
-        if gap := self._phase_gap(closed, closing):
-            stage = self._perform(closed, [(opened, False), *closing])
-            note = (
-                f"opens first, with an interruption: closing first would join phase shifts {gap:.0f}° apart"
+        self, switcher: Switcher, cheapest: list[tuple[int, int]], tries: int
+    ) -> _Exchange | None:
+        """The best of the first `tries`, or of more while none is harmless. None if all break a limit."""
+        best, start = None, switcher.start
+        for tried, (tie, pick) in enumerate(cheapest, 1):
+            move = switcher.transfer(start, self._switches(tie), self._switches(pick), self._ceiling)
+            option = _Exchange(
+                switcher.risk(move, start, self._ceiling), np.nan_to_num(move.figures.loss), tie, pick, move
             )
-            return [stage[0]._replace(note=note), *stage[1:]]
-        meshed, after = stage[-2].after, stage[-1].after
-        if meshed.violation > max(now.violation, after.violation):
-            effect = "has no solution" if meshed.violation >= DIVERGED else "breaks a limit"
-            stage[-2] = stage[-2]._replace(note=f"closing first {effect} until the next operation")
-        if after.violation > 0 == now.violation:
-            stage[-1] = stage[-1]._replace(note=_BROKEN)
-        return stage
+            if not (option.risk.violation or self._only_eases(start.closed, move, option.risk)):
+                best = min(best or option, option, key=lambda exchange: exchange[:-1])
+            if best and tried >= (tries if best.risk == HARMLESS else _PATIENCE * tries):
+                break
+        return best
 
-    def _phase_gap(self, closed: np.ndarray, closing: list[tuple[int, bool]]) -> float:
-        before = closed.copy()
-        before[[edge for edge, _ in closing[:-1]]] = True
-        return self._space.solver.phase_gap_degree(before, closing[-1][0])
+    def _switches(self, pick: int) -> list[int]:
+        """A tie may be open at both ends."""
+        edge, (leaders, followers) = int(self._space.loops.pick_edge[pick]), self._space.scope.followers.T
+        return [*followers[leaders == edge].tolist(), edge] if len(leaders) else [edge]
 
-    def _perform(self, closed: np.ndarray, actions: list[tuple[int, bool]]) -> list[Operation]:
-        """Try actions on the settled state `closed`, solving after each."""
-        closed, changed, done = closed.copy(), [edge for edge, _ in actions], []
-        for edge, closes in actions:
-            closed[edge] = closes
-            done.append(Operation(edge, closes, self.outcomes.near(closed, changed)))
-        return done
+    def _only_eases(self, before: np.ndarray, move: Move, risk: Risk) -> bool:
+        """Whether a move interrupts somebody, and lessens a violation that the target still has."""
+        if not (risk.load_mw and self._ceiling):
+            return False
+        eased = self._checker.excess(before) - self._checker.excess(move.closed) > NO_WORSE_PU
+        return bool(self._checker.excess(self._goal)[eased].any())

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pp_reconfig.flow.sweep.circuit import OUTPUT
 from pp_reconfig.flow.sweep.figures import (
     FIGURES,
     LOSS,
@@ -24,6 +25,7 @@ from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Injections
 from pp_reconfig.model.timeline import Timeline
+from pp_reconfig.operations import breaches
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search.exchanger import Score, by_merit
 from pp_reconfig.reconfiguration.states import RadialStates
@@ -41,6 +43,10 @@ class Period:
         self.space, self.timeline, self.budget = space, timeline, budget
         self._solved: dict[bytes, np.ndarray] = {}
         self.given = self.figures([space.network.edges.closed])[0]
+        self.given_excess = self.excess(space.network.edges.closed, self.given)
+        self.notes = breaches.waive(space.network, space.circuit, self.given_excess)
+        if self.given_excess[space.circuit.first_limit[OUTPUT] :].any():
+            self.solve_anew()
         self.sound = np.flatnonzero(~np.isnan(self.given[:, LOSS]))  # the steps that converge as given
         if not len(self.sound):
             raise ConvergenceError(
@@ -48,6 +54,29 @@ class Period:
             )
         self.peak = int(np.nanargmax(self.given[:, LOSS]))
         self.heaviest = timeline.loading(np.array([self.peak]))
+
+    def solve_anew(self) -> None:
+        """After the limits have changed."""
+        self._solved, closed = {}, self.space.network.edges.closed
+        self.given = self.figures([closed])[0]
+        self.given_excess = self.excess(closed, self.given)
+
+    def excess(self, closed: np.ndarray, figures: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
+        """By limit: the most that a state with these figures passes it by, at all steps or at the marked ones."""
+        broken = np.flatnonzero((figures[:, VIOLATION] > 0) & (True if steps is None else steps))
+        excess = np.zeros(len(self.space.circuit.surcharge))
+        for some in (
+            np.array_split(broken, -(-len(broken) // self.timeline.steps_at_once)) if len(broken) else ()
+        ):
+            np.maximum(excess, self.space.solver.excess(closed, self.timeline.loading(some)), out=excess)
+        return excess
+
+    def guard_against(self, excess: np.ndarray) -> bool:
+        """If `excess` breaks a limit that holds as given, put such limits before all others from now on."""
+        given = self.given[self.sound, VIOLATION].sum()
+        if is_needed := breaches.guard_against(self.space.circuit, excess, self.given_excess, given):
+            self.solve_anew()
+        return is_needed
 
     def figures(self, states: Sequence[np.ndarray]) -> list[np.ndarray]:
         """[step, figure] over all steps, for each array of switch states."""
@@ -99,9 +128,8 @@ class Period:
         """The problem on some steps, each with its weight. Limits hold at all of them."""
         steps = sorted(weights) or [0]
         weight = np.array([weights.get(step, 1.0) for step in steps], dtype=float)
-        return ReconfigProblem(
-            self.space, self.timeline.loading(np.array(steps))._replace(weight=weight), self.budget
-        )
+        loading = self.timeline.loading(np.array(steps))._replace(weight=weight)
+        return ReconfigProblem(self.space, loading, self.budget, steps)
 
     @property
     def finalist_count(self) -> int:

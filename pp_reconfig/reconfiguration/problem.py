@@ -16,9 +16,11 @@ from pp_reconfig.runtime.budget import Budget
 class ReconfigProblem:
     """Find the radial state of least violation, then least cost, then fewest operations."""
 
-    def __init__(self, space: RadialStates, loading: Injections, budget: Budget) -> None:
+    def __init__(
+        self, space: RadialStates, loading: Injections, budget: Budget, steps: Sequence[int] = (0,)
+    ) -> None:
         self.space, self.loops, self.budget = space, space.loops, budget
-        self.loading = loading
+        self.loading, self.steps = loading, np.array(steps)  # those of a demand that it has
         self.exchanger = Exchanger(space, loading)
         self.scores: dict[State, Score] = {}
         self.history: list[tuple[int, Score]] = []

@@ -74,9 +74,11 @@ class Scheduler:
         violation = np.where(unsolved, DIVERGED / 1e3, figures[:, :, VIOLATION])
         cost = self._space.objective.costs(figures, self._period.timeline.weight[:, None])
         closed = np.array([self._space.closed(state) for state in self.pool])
-        moving = closed[:, closed.any(axis=0) != closed.all(axis=0)]
-        distance = np.array([(moving != row).sum(axis=1) for row in moving], dtype=np.int64)
-        first = (closed != self._space.network.edges.closed).sum(axis=1)
+        moves, each = closed.any(axis=0) != closed.all(axis=0), self._space.edge_operations
+        distance = np.array(
+            [(closed[:, moves] != row) @ each[moves] for row in closed[:, moves]], dtype=np.int64
+        )
+        first = (closed != self._space.network.edges.closed) @ each
         return cheapest_path(violation, cost, distance, first, self._price, self._space.max_operations)
 
     def _improvements(self, whole: ReconfigProblem, route: np.ndarray) -> Iterable[State]:

@@ -8,9 +8,11 @@ import numpy as np
 from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.graph import as_graph, components, edges_along
 from pp_reconfig.operations.limit_check import LimitCheck
+from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.problem import RestoreProblem
 from pp_reconfig.restoration.sections import SOURCES
 
+FROM_EXPORT = " from the export of generation"
 _HALVINGS = 14
 _MOST_DOUBLINGS = 20
 
@@ -21,7 +23,9 @@ class DarkArea(NamedTuple):
     breach: str  # the limit that it would break; empty if none
 
 
-def dark_areas(problem: RestoreProblem, checker: LimitCheck, state: np.ndarray) -> list[DarkArea]:
+def dark_areas(
+    outage: Outage, problem: RestoreProblem, checker: LimitCheck, state: np.ndarray
+) -> list[DarkArea]:
     """The connected parts with load that a plan could reach and leaves dark."""
     sections = problem.sections
     part = components(len(sections.weight), sections.ends[state])
@@ -34,8 +38,29 @@ def dark_areas(problem: RestoreProblem, checker: LimitCheck, state: np.ndarray) 
         trials = [problem.closed(_with_nearest_load(problem, state, dark, tie)) for tie in ties]
         best = int(np.argmin([checker.violations(closed).sum() for closed in trials]))
         nodes = (problem.section_of >= 0) & (area[problem.section_of] == number)
-        areas.append(DarkArea(nodes, int(sections.edge[ties[best]]), checker.worst_breach(trials[best])))
+        areas.append(
+            DarkArea(nodes, int(sections.edge[ties[best]]), what_stops(outage, checker, trials[best]))
+        )
     return areas
+
+
+def what_stops(outage: Outage, checker: LimitCheck, closed: np.ndarray) -> str:
+    """The limit that a state would break, with its cause where that is not the load. Empty if it meets all."""
+    generation, excess = outage.rules.generation, checker.excess(closed)
+    running = checker.under(generation.without(outage.off_at_reclosing))
+    if not (breach := checker.worst_breach(closed, would=True)):
+        breach = running.worst_breach(closed, would=True)
+        return breach and f"unless generation is kept off, {breach} from its export"
+    if not running.violations(closed).any():
+        return f"at pickup, {breach}"
+    limit = excess.argmax()
+    if (
+        excess[limit]
+        and len(generation.node)
+        and not checker.under(generation.without(~generation.none())).excess(closed)[limit]
+    ):
+        return breach + FROM_EXPORT
+    return f"with more load, {breach}"
 
 
 def _with_nearest_load(problem: RestoreProblem, state: np.ndarray, dark: np.ndarray, tie: int) -> np.ndarray:
@@ -52,12 +77,15 @@ def _with_nearest_load(problem: RestoreProblem, state: np.ndarray, dark: np.ndar
     return state
 
 
-def spare_mw(checker: LimitCheck, closed: np.ndarray, node: int, power: complex) -> float:
-    """Step 8 of the paper's section 4: the load, at the power factor of `power`, that a supplied node can add."""
-    loading = checker.loading._replace(load=checker.loading.load.copy())
+def spare_mw(checker: LimitCheck, closed: np.ndarray, island: np.ndarray, node: int, power: complex) -> float:
+    """Step 8 of the paper's section 4: the load that a tie can take, at the power factor of `power`.
+
+    `closed` has the tie closed, and the load takes the place of the `island`'s own, at the `node` behind the tie.
+    """
+    loading = checker.loading._replace(load=checker.loading.load * ~island)
 
     def holds(share: float) -> bool:
-        loading.load[:, node] = checker.loading.load[:, node] + share * power
+        loading.load[:, node] = share * power
         return not checker.solver.figures(closed, loading)[:, VIOLATION].any()
 
     low, high = 0.0, 1.0

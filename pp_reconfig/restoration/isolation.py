@@ -7,6 +7,7 @@ import numpy as np
 
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.service import Fault, Switchgear
+from pp_reconfig.operations.switchgear import Bays
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,22 +15,22 @@ class Isolation:
     faulted: np.ndarray  # edges
     zone: np.ndarray  # by node: stays without voltage until the repair
     barred: np.ndarray  # by edge: in the zone or on its border, so no plan may move it
-    opened: np.ndarray  # the edges on the border that were closed
+    opened: np.ndarray  # the edges that isolate it, and were closed
     closed: np.ndarray  # by edge, once the faults are isolated
 
 
 class Zones:
     """The smallest parts of a network that switches can cut out."""
 
-    def __init__(self, network: Network, gear: Switchgear) -> None:
-        self._network, self._gear = network, gear
+    def __init__(self, network: Network, gear: Switchgear, bays: Bays) -> None:
+        self._network, self._gear, self._bays = network, gear, bays
         self._zone_of = network.parts(network.edges.closed & ~gear.isolates)
-        self._protected_part = network.parts(network.edges.closed & ~(gear.isolates & gear.is_breaker))
+        self._protected_part = network.parts(network.edges.closed & ~(gear.isolates & gear.clears_faults))
 
     def key(self, fault: Fault) -> tuple:
         """Equal for faults that have the same isolation."""
         own_switches = tuple(edge for edge in fault.edges if self._gear.isolates[edge])
-        return own_switches, tuple(np.unique(self._zone_of[self._nodes(fault)]).tolist())
+        return own_switches, fault.beside, tuple(np.unique(self._zone_of[self._nodes(fault)]).tolist())
 
     def isolate(self, faults: Sequence[Fault]) -> Isolation:
         edges = self._network.edges
@@ -37,9 +38,15 @@ class Zones:
         zone = np.isin(
             self._zone_of, self._zone_of[[node for fault in faults for node in self._nodes(fault)]]
         )
-        inside = zone[edges.ends]
-        barred, border = inside.any(axis=1), inside[:, 0] != inside[:, 1]
-        barred[faulted] = True
+        border = np.not_equal(*zone[edges.ends].T)
+        for edge in np.flatnonzero(border & edges.closed & ~self._gear.breaks_load).tolist():
+            outside = edges.ends[edge][~zone[edges.ends[edge]]]
+            bay = self._bays.beyond(edge, outside[0]) if len(outside) else None
+            if (
+                bay and (edges.element[bay.edges] == "switch").all()
+            ):  # nobody recloses onto an open disconnector
+                zone[bay.nodes] = border[bay.switch] = True
+        barred = zone[edges.ends].any(axis=1) | np.isin(edges.owner, faulted)
         border[faulted] |= self._gear.isolates[faulted]
         return Isolation(
             faulted=faulted,
@@ -50,7 +57,7 @@ class Zones:
         )
 
     def tripped(self, fault: Fault, network: Network) -> list[int] | None:
-        """The nearest breaker on each path from a source of `network`. None if one path has no breaker."""
+        """The nearest breaker, recloser or fuse on each path from a source. None if a path has none."""
         part = self._protected_part
         hit = np.isin(part, part[self._nodes(fault)])
         if hit[network.sources].any():
@@ -59,7 +66,10 @@ class Zones:
         around = inside[:, 0] != inside[:, 1]
         around[[edge for edge in fault.edges if self._gear.isolates[edge]]] = True
         fed = network.supplied(network.edges.closed & ~around)[network.edges.ends].any(axis=1)
-        return np.flatnonzero(around & network.edges.closed & fed).tolist()
+        tripped = np.flatnonzero(around & network.edges.closed & fed)
+        return tripped[
+            np.argsort(network.nodes.base_kv[network.edges.ends[tripped, 0]], kind="stable")
+        ].tolist()
 
     def _nodes(self, fault: Fault) -> list[int]:
         """Where a fault touches the network. A branch that is its own switch takes no node with it."""

@@ -1,135 +1,184 @@
-"""From faults to a plan: isolate, search at the critical steps of demand, and check at all of them."""
+"""From an outage to the best plan that can be carried out."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.circuit import build_circuit, most_loops
 from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.model.errors import ConvergenceError
-from pp_reconfig.model.network import Injections, Network
-from pp_reconfig.model.scope import in_parallel
-from pp_reconfig.model.service import Consumers, Fault, Switchgear
-from pp_reconfig.operations.limit_check import LimitCheck
-from pp_reconfig.restoration.isolation import Isolation, Zones
+from pp_reconfig.model.network import Injections
+from pp_reconfig.operations.limit_check import LimitCheck, at_steps, joined
+from pp_reconfig.operations.moves import HARMLESS, Risk
+from pp_reconfig.operations.records import StateFigures
+from pp_reconfig.restoration.execution import Execution, carry_out
+from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.problem import Plan, RestoreProblem
-from pp_reconfig.restoration.sections import build_sections
 from pp_reconfig.runtime.budget import Budget
 
-Search = Callable[[RestoreProblem], None]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Outage:
-    """Faults, isolated."""
-
-    faults: Sequence[Fault]
-    isolation: Isolation
-    network: Network  # without the sources in the zone
+_MOST_SEARCHES_AGAIN = 2  # after a plan has failed on its way
+_ROWS_FOR_EQUALS = 60  # the operations that are put in order to find the least interrupting of equal plans
 
 
 class Solution(NamedTuple):
     problem: RestoreProblem
     plan: Plan
-    checker: LimitCheck  # the limits that the plan meets at every step
+    others: list[Plan]  # ranked, and less those that were seen to fail
+    checker: LimitCheck  # the limits that the plan meets, under the last of the loadings that were searched
+    execution: Execution
+    proven: bool
 
     @property
     def closed(self) -> np.ndarray:
-        return self.problem.closed(self.plan.state)
+        return self.execution.move.closed
 
 
 class Planner:
-    """What all faults of a grid share. Nothing in it changes, so threads may share it too."""
-
     def __init__(
         self,
-        network: Network,
-        gear: Switchgear,
-        consumers: Consumers,
-        loading: Injections,
+        outage: Outage,
+        search: Callable[[RestoreProblem], None],
         max_operations: int | None,
+        budget: Budget,
     ) -> None:
-        self.network, self.gear, self.consumers = network, gear, consumers
-        self.max_operations = max_operations
-        self.zones = Zones(network, gear)
-        self.supplied = network.supplied(network.edges.closed)
-        self._strict = LimitCheck(network, build_circuit(network), loading, most_loops(network))
-        self.checker = self._strict.tolerating(network.edges.closed)
-        dead_buses = ~self.supplied & (np.arange(network.node_count) < network.bus_count)
-        self._free = (
-            network.edges.movable & ~in_parallel(network) & ~dead_buses[network.edges.ends].any(axis=1)
+        self.outage, self._search, self.max_operations, self.budget = outage, search, max_operations, budget
+        self._dark = outage.supplied & ~outage.live
+        self._mildest = outage.sections[0].given
+
+    def solve(self, checker: LimitCheck | None = None) -> Solution:
+        """The best plan. Where none meets the limits, they are eased if that breaks none and interrupts nobody."""
+        checker = (checker or self.outage.checker).under(self.loadings()[-1])
+        if solution := self._best(checker, []):
+            return solution
+        given, isolated = self.outage.sections[0].given, self.outage.isolation.closed
+        collapses = checker.violations(isolated).max() >= DIVERGED
+        guarded = checker.guarding(isolated)
+        if not collapses and guarded.circuit.surcharge[checker.excess(self._closed(self._mildest)) > 0].any():
+            self._mildest = self.problem(guarded, []).archive.mildest
+        for state in (self._mildest, given):
+            if checker.violations(self._closed(state)).max() < DIVERGED:
+                solution = self._best(checker.tolerating(self._closed(state)), [state])
+            is_for_easing = not (collapses or np.array_equal(state, given))
+            if solution and not (is_for_easing and solution.execution.risk.load_mw):
+                return solution._replace(proven=False)
+        raise ConvergenceError(
+            "The power flow has no solution once the fault is isolated, and no switching was found that gives it "
+            "one. Load has to be shed."
         )
-        self._heaviest = int(loading.load.real.sum(axis=1).argmax())
 
-    def outage(self, faults: Sequence[Fault]) -> Outage:
-        isolation, plants = self.zones.isolate(faults), self.network.plants
-        left = plants.is_source & ~isolation.zone[plants.node]
-        network = self.network
-        if not np.array_equal(left, plants.is_source):
-            network = replace(network, plants=replace(plants, is_source=left))
-        return Outage(faults=faults, isolation=isolation, network=network)
+    def loadings(self) -> list[Injections]:
+        """A plan has to hold under one of these: with the generation of the dark parts back, or kept off.
 
-    def solve(self, outage: Outage, search: Search, budget: Budget) -> Solution:
-        """The best plan. If none meets the limits, the best of those that break them no more than the mildest."""
-        checker = self.checker.on(outage.network)
-        problem = self._search_until_all_steps_hold(outage, checker, search, budget, None)
-        if problem.best() is None:
-            mildest = problem.archive.mildest
-            if checker.violations(problem.closed(mildest)).max() >= DIVERGED:
-                raise ConvergenceError(
-                    "The power flow has no solution once the fault is isolated, and no switching was found that "
-                    "gives it one. Load has to be shed."
-                )
-            checker = checker.tolerating(problem.closed(mildest))
-            problem = self._search_until_all_steps_hold(outage, checker, search, budget, mildest)
-            problem.proven = False
-        plans = problem.plans()
-        if len(checker.loading.weight) > 1:  # the search knew the loss at its own steps only
-            equals = [plan for plan in plans if plan.rank()[:-1] == plans[0].rank()[:-1]]
-            plans = [min(equals, key=lambda plan: checker.totals(problem.closed(plan.state)))]
-        return Solution(problem, plans[0], checker)
-
-    def problem(self, outage: Outage, checker: LimitCheck, budget: Budget) -> RestoreProblem:
-        isolation = outage.isolation
-        sections, section_of = build_sections(
-            outage.network, self.gear, isolation, self._free & ~isolation.barred, self.consumers.weight
+        Each has the moment of pickup too. Where that is the only step, it leaves nothing to gain from generation.
+        """
+        outage, rules, generation = self.outage, self.outage.rules, self.outage.rules.generation
+        tripped = generation.at(self._dark & ~outage.isolation.zone)
+        back, off = (
+            generation.without(outage.off_at_reclosing | units) for units in (generation.none(), tripped)
         )
-        return RestoreProblem(sections, section_of, isolation.closed, checker, self.max_operations, budget)
+        stays_on = outage.planned and rules.closed_transition
+        is_alone = len(off.weight) == 1 and rules.cold_load >= 1 and not stays_on
+        loadings = [back, off] if tripped.any() and not is_alone else [off]
+        if stays_on or (rules.cold_load == 1 and (is_alone or not tripped.any())):
+            return loadings
+        return [joined(loading, self._pickup(self._dark)) for loading in loadings]
 
-    def existing_violations(self, outage: Outage, closed: np.ndarray) -> set[tuple[str, int]]:
-        """The elements that broke a limit before the fault, and do so by no more in this state."""
-        edges = self.network.edges
-        before = self._strict.on(self.network).breaches(edges.closed)
-        grown = self.checker.on(outage.network).breaches(closed)
-        buses, stack = (then & ~now for then, now in zip(before, grown, strict=True))
-        spared = stack[edges.owner]  # a branch's limit stands for those of its switches too
-        elements = list(zip(edges.element.tolist(), edges.index.tolist(), strict=True))
-        existing = {("bus", label) for label in self.network.nodes.bus[buses].tolist()}
-        existing |= {elements[edge] for edge in np.flatnonzero(spared)}
-        return existing - {elements[edge] for edge in np.flatnonzero(grown[1])}
-
-    def _search_until_all_steps_hold(
-        self, outage: Outage, checker: LimitCheck, search: Search, budget: Budget, known: np.ndarray | None
-    ) -> RestoreProblem:
-        """A step at which the best plan fails joins the critical ones, and the search starts again."""
-        steps, earlier = [self._heaviest], [] if known is None else [known]
+    def problem(self, checker: LimitCheck, known: list[np.ndarray]) -> RestoreProblem:
+        """Search at the heaviest step. A step at which the best plan fails joins it, and the search starts again."""
+        steps, known = [int(checker.loading.load.real.sum(axis=1).argmax())], list(known)
         while True:
-            problem = self.problem(
-                outage, checker if len(checker.loading.weight) == 1 else checker.at(steps), budget
+            some = checker.under(at_steps(checker.loading, steps))
+            problem = RestoreProblem(
+                *self.outage.sections, self.outage.isolation.closed, some, self.max_operations, self.budget
             )
-            for state in earlier:
+            for state in known:
                 problem.offer(state)
-            search(problem)
-            plans = problem.plans()
-            violations = (
-                checker.violations(problem.closed(plans[0].state))
-                if plans
-                else np.zeros(len(checker.loading.weight))
-            )
+            self._search(problem)
+            if len(steps) == len(checker.loading.weight) or not (best := problem.best()):
+                return problem
+            violations = checker.violations(problem.closed(best.state))
             violations[steps] = 0
             if not violations.any():
                 return problem
             steps.append(int(violations.argmax()))
-            earlier += [plan.state for plan in plans]
+            known += [plan.state for plan in problem.plans(3)]
+
+    def _best(self, checker: LimitCheck, known: list[np.ndarray]) -> Solution | None:
+        """A plan may fail on its way, when load that it interrupts comes back without its generation. That moment
+        then joins the steps, and the search starts again."""
+        loadings = self.loadings()
+        tried: dict[bytes, Execution] = {}
+        problems = [self.problem(checker.under(loading), known) for loading in loadings]
+        self._mildest, is_proven = problems[-1].archive.mildest, all(problem.proven for problem in problems)
+        top = min((best.rank()[:-1] for problem in problems if (best := problem.best())), default=None)
+        for again in range(_MOST_SEARCHES_AGAIN + 1):
+            found = {
+                plan.state.tobytes(): (plan, problem) for problem in problems for plan in problem.plans()
+            }
+            ranked = sorted((plan for plan, _ in found.values()), key=Plan.rank)
+            plan = next(self._that_hold(checker, ranked, tried), None)
+            failed = next(iter(tried.values()), None) if plan is None or plan.rank()[:-1] != top else None
+            if failed is None or again == _MOST_SEARCHES_AGAIN or self.budget.spent():
+                break
+            loadings[-1] = joined(loadings[-1], self._pickup(self._worst_pickup(tried)))
+            problems.append(self.problem(checker.under(loadings[-1]), known))
+        if plan is None:
+            return None
+        others = [other for other in ranked if other.rank()[:-1] >= plan.rank()[:-1] and other is not plan]
+        others = [
+            other
+            for other in others
+            if other.state.tobytes() not in tried or self._holds(tried[other.state.tobytes()])
+        ]
+        key = plan.state.tobytes()
+        return Solution(
+            found[key][1], plan, others, checker, tried[key], is_proven and plan.rank()[:-1] == top
+        )
+
+    def _that_hold(
+        self, checker: LimitCheck, ranked: list[Plan], tried: dict[bytes, Execution]
+    ) -> Iterator[Plan]:
+        """Of each group of equal plans, the one that interrupts least; then the one of least loss."""
+        running = checker.under(self.outage.rules.generation.without(self.outage.off_at_reclosing))
+
+        def merit(plan: Plan) -> tuple[float, float]:
+            return StateFigures.of(running.figures(self._closed(plan.state)), running.loading.weight)[:2]
+
+        for _, group in groupby(ranked, key=lambda plan: plan.rank()[:-1]):
+            first, *rest = sorted(group, key=merit)
+            holding: list[tuple[Risk, int, Plan]] = []
+            rows = 0
+            for plan in [first, *sorted(rest, key=lambda plan: plan.moved)]:
+                if (key := plan.state.tobytes()) not in tried:
+                    tried[key] = carry_out(self.outage, checker, self._closed(plan.state))
+                if self._holds(tried[key]):
+                    holding.append((tried[key].risk, len(holding), plan))
+                rows += plan.operations
+                if (holding and min(holding)[0] == HARMLESS) or rows > _ROWS_FOR_EQUALS:
+                    break
+            if holding:
+                yield min(holding)[-1]
+
+    def _holds(self, execution: Execution) -> bool:
+        """The isolation alone always does: there is nothing less to do."""
+        count = len(execution.restoring)
+        return not count or (
+            not execution.risk.violation and (self.max_operations is None or count <= self.max_operations)
+        )
+
+    def _worst_pickup(self, tried: dict[bytes, Execution]) -> np.ndarray:
+        """The nodes that are without generation at once, in the best plans that failed."""
+        failed = [execution for execution in tried.values() if not self._holds(execution)]
+        return np.any(
+            [self._dark, *(execution.move.cold for execution in failed[: 1 + len(failed) // 2])], axis=0
+        )
+
+    def _pickup(self, nodes: np.ndarray) -> Injections:
+        rules = self.outage.rules
+        return at_steps(rules.generation.at_pickup(self.outage.off_at_reclosing, nodes, rules.cold_load), [0])
+
+    def _closed(self, state: np.ndarray) -> np.ndarray:
+        closed = self.outage.isolation.closed.copy()
+        closed[self.outage.sections[0].edge] = state
+        return closed

@@ -36,6 +36,7 @@ class Plan(NamedTuple):
     cost: float
     operations: int
     loss: float
+    moved: float  # the customers with supply whom it feeds in another way
 
     @property
     def complete(self) -> bool:
@@ -70,6 +71,7 @@ class RestoreProblem:
             self._asked = min(self._asked, max_operations)
         self.most_operations = min(self._asked, MOST_OPERATIONS)
         self.proven = False  # that no plan supplies more, or as much for less
+        self.notes: list[str] = []  # what a result should say of the search
         self.archive = new_archive(sections, self.most_operations)
         self.supply = new_supply(sections, closed, MOST_OPERATIONS)
         self._stack = new_stack(sections, MOST_OPERATIONS)
@@ -93,17 +95,16 @@ class RestoreProblem:
         closed[self.sections.edge] = state
         return closed
 
-    def plans(self, within: int = MOST_OPERATIONS) -> list[Plan]:
-        """The plans that meet the limits with at most so many operations, the best first."""
-        states, scores = self.archive.states, self.archive.scores[: within + 1]
-        found = []
+    def plans(self, ranks: int | None = None) -> list[Plan]:
+        """The plans that meet the limits, the best first: all, or the first `ranks` for each number of operations."""
+        states, scores, found = self.archive.states, self.archive.scores[:, :ranks], {}
         for operations, rank in np.argwhere(scores[:, :, WEIGHT] > -1).tolist():
-            weight, cost, loss = scores[operations, rank].tolist()
-            found.append(Plan(states[operations, rank].copy(), weight, cost, operations, loss))
-        return sorted(found, key=Plan.rank)
+            (weight, cost, loss, moved), state = scores[operations, rank].tolist(), states[operations, rank]
+            found[state.tobytes()] = Plan(state.copy(), weight, cost, operations, loss, moved)
+        return sorted(found.values(), key=Plan.rank)
 
-    def best(self, within: int = MOST_OPERATIONS) -> Plan | None:
-        return next(iter(self.plans(within)), None)
+    def best(self) -> Plan | None:
+        return next(iter(self.plans(1)), None)
 
     def offer(self, state: np.ndarray) -> None:
         """Solve a radial state, and keep it if it is among the best."""
@@ -146,7 +147,15 @@ class RestoreProblem:
     @cached_property
     def safe_mode(self) -> int:
         """The quickest mode that misses no plan."""
-        return MONOTONE if is_monotone(self.checker, self._isolated, self.section_of) else EXHAUSTIVE
+        monotone = not self._may_feed_back and is_monotone(self.checker, self._isolated, self.section_of)
+        return MONOTONE if monotone else EXHAUSTIVE
+
+    @cached_property
+    def _may_feed_back(self) -> bool:
+        """Whether a plan may open a transformer, which mends a back-feed without shedding any load."""
+        edges = self.checker.network.edges
+        moved = self.sections.edge[self.sections.movable]
+        return bool((edges.is_transformer[edges.owner[moved]] | ~edges.movable[moved]).any())
 
     @cached_property
     def _lightest(self) -> dict[int, float]:
@@ -156,7 +165,7 @@ class RestoreProblem:
         return {
             EXHAUSTIVE: 0.0,
             MONOTONE: float(weight[relieving][~keep[relieving]].min(initial=np.inf)),
-            GUIDED: float(weight[weight > 0].min(initial=np.inf)),
+            GUIDED: float(weight[weight > 0].min(initial=np.inf)) if not self._may_feed_back else 0.0,
         }
 
     def prepare(self, state: np.ndarray, goal: Plan | None, only: np.ndarray | None) -> None:

@@ -6,13 +6,13 @@ import numpy as np
 
 from pp_reconfig.model.graph import components, without_leaves
 from pp_reconfig.model.network import Network
-from pp_reconfig.model.service import Switchgear
-from pp_reconfig.restoration.isolation import Isolation
+from pp_reconfig.operations.limit_check import LimitCheck
+from pp_reconfig.operations.rules import OperatingRules
+from pp_reconfig.operations.switchgear import GUARDED, Bays
 
 SOURCES = (
     0  # the section of all sources. It holds no other node, so the feeders that leave it are independent.
 )
-WRAPPED = 3  # operations to move a live disconnector: open a breaker, move it, close the breaker
 
 
 class Sections(NamedTuple):
@@ -24,20 +24,25 @@ class Sections(NamedTuple):
     operations: np.ndarray  # what moving it counts as
     cost: np.ndarray
     heads: np.ndarray  # the links that leave the sources
+    feeder_of: (
+        np.ndarray
+    )  # by head: its feeder. Those of one source are one feeder if its output may limit them.
     start: np.ndarray  # section s touches the links `around[start[s] : start[s + 1]]`
     around: np.ndarray
     weight: np.ndarray  # by section: its share of the weighted load that could be resupplied
     keep: np.ndarray  # by section: has a bus with supply once the faults are isolated
+    customers: np.ndarray  # by section: those who have supply then
 
 
 def build_sections(
-    network: Network, gear: Switchgear, isolation: Isolation, free: np.ndarray, weight: np.ndarray
+    checker: LimitCheck, rules: OperatingRules, bays: Bays, closed: np.ndarray, free: np.ndarray
 ) -> tuple[Sections, np.ndarray]:
     """The sections, and that of each node: -1 where no plan can reach it.
 
-    `free` marks the edges that a plan may move, and `weight` is by node.
+    `closed` is the isolated state, and `free` marks the edges that a plan may move.
     """
-    ends, closed = network.edges.ends, isolation.closed
+    network, gear, weight = checker.network, rules.gear, rules.consumers.weight
+    ends = network.edges.ends
     live = network.supplied(closed)
     reachable = network.supplied(closed | free)
     usable = (closed | free) & reachable[ends[:, 0]]
@@ -54,22 +59,45 @@ def build_sections(
     dark = reachable & ~live
     shares = np.bincount(section[dark], weight[dark], count)
     wrapped = ~gear.breaks_load[edge] & live[ends[edge]].any(axis=1)
+    for link in np.flatnonzero(wrapped & free[edge] & ~closed[edge]):  # behind an open switch it closes idle
+        wrapped[link] = not (bay := bays.of(edge[link])) or closed[bay.switch]
+    heads, meshed = np.flatnonzero(pairs[:, 0] == SOURCES), _meshed(count, pairs, closed[edge])
     switches = gear.cost[gear.isolates & gear.breaks_load]
     sections = Sections(
         ends=pairs,
         edge=edge,
         movable=free[edge],
         given=closed[edge],
-        meshed=_meshed(count, pairs, closed[edge]),
-        operations=np.where(wrapped, WRAPPED, 1),
-        cost=gear.cost[edge] + wrapped * (WRAPPED - 1) * (switches.min() if len(switches) else 0.0),
-        heads=np.flatnonzero(pairs[:, 0] == SOURCES),
+        meshed=meshed,
+        operations=np.where(wrapped, GUARDED, 1),
+        cost=gear.cost[edge] + wrapped * (GUARDED - 1) * (switches.min() if len(switches) else 0.0),
+        heads=heads,
+        feeder_of=_feeders(checker, rules, edge[heads], meshed[heads]),
         start=np.searchsorted(pairs.ravel()[by_section], np.arange(count + 1)),
         around=by_section // 2,
         weight=shares / (shares.sum() or 1.0),
         keep=np.bincount(section[: network.bus_count][live[: network.bus_count]], minlength=count) > 0,
+        customers=np.bincount(section[live], rules.consumers.customers[live], count),
     )
     return sections, section
+
+
+def _feeders(checker: LimitCheck, rules: OperatingRules, heads: np.ndarray, meshed: np.ndarray) -> np.ndarray:
+    network, ranges, feeder = checker.network, checker.circuit.output_range, np.arange(len(heads))
+    if not len(ranges):
+        return feeder
+    running = rules.generation.running
+    most = 2 * max(rules.cold_load, 1) * abs(running.load).sum(axis=1).max()  # with room for the losses
+    is_passive = not (len(rules.generation.node) or network.edges.y.any() or network.nodes.shunt.any())
+    least = 0.0 if is_passive and min(running.load.real.min(), running.load.imag.min()) >= 0 else -np.inf
+    may_bind = (ranges[:, 1::2] < (most if is_passive else np.inf)).any(axis=1) | (
+        ranges[:, ::2] > least
+    ).any(axis=1)
+    for source in network.plants.node[may_bind & network.plants.is_source]:
+        own = (network.edges.ends[heads] == source).any(axis=1)
+        own = np.isin(feeder, feeder[own | (meshed & meshed[own].any())])
+        feeder[own] = feeder[own].min(initial=len(heads))
+    return feeder
 
 
 def _dead_ends(network: Network, usable: np.ndarray, live: np.ndarray) -> np.ndarray:

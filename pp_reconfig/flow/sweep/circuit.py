@@ -7,6 +7,8 @@ import numpy as np
 from pp_reconfig.model.limits import LOADING_SLACK_PERCENT, VOLTAGE_SLACK_PU
 from pp_reconfig.model.network import Network
 
+OUTPUT_SLACK_MVA = 1e-4  # how far a source or a generator may pass its range before it counts
+
 
 class Circuit(NamedTuple):
     """A network, laid out for walking. Arc 2e runs along edge e from its start, and arc 2e + 1 back.
@@ -38,6 +40,10 @@ class Circuit(NamedTuple):
     plant: np.ndarray  # by node, or -1
     source_phase: np.ndarray  # by plant: a unit phasor, or 0 for a generator
     q_range: np.ndarray
+    output_range: np.ndarray  # [plant, 4] as in `Plants`; no rows if none is limited
+    upward: np.ndarray  # the arcs that lead up through a transformer, which must not supply a bus; -1 is none
+    first_limit: np.ndarray  # the number of the first limit of each block below, and that of all
+    surcharge: np.ndarray  # by limit: what breaking it adds to the violation, on top of the excess
 
 
 class Tree(NamedTuple):
@@ -94,6 +100,11 @@ class Phasors(NamedTuple):
     unknown: np.ndarray
     mismatch: np.ndarray
     inverse: np.ndarray  # of the mismatch's sensitivity to the unknowns, beside room to invert it in
+    excess: np.ndarray  # by limit: the most that it was passed by, since the caller last cleared this
+
+
+# Limits are numbered in blocks: two for each bus, one for each arc, four for each plant, one for each edge.
+VOLTAGE, FLOW, OUTPUT, BACK_FEED, LIMITS = range(5)
 
 
 def build_circuit(network: Network) -> Circuit:
@@ -109,6 +120,8 @@ def build_circuit(network: Network) -> Circuit:
     allowed = (
         edges.allowed + np.where(np.isfinite(edges.rating), edges.rating, 0) * LOADING_SLACK_PERCENT / 200
     )
+    output_slack = np.array([-1, 1, -1, 1]) * OUTPUT_SLACK_MVA / network.base_mva
+    first_limit = np.cumsum([0, 2 * network.bus_count, len(near), 4 * len(plants.node), len(ideal)])
     return Circuit(
         arc_start=np.searchsorted(near[arcs], np.arange(network.node_count + 1)).astype(np.uint32),
         arcs=arcs.astype(np.uint32),
@@ -132,7 +145,27 @@ def build_circuit(network: Network) -> Circuit:
         plant=plant,
         source_phase=np.exp(1j * plants.angle) * plants.is_source,
         q_range=np.ascontiguousarray(plants.q_range),
+        output_range=(plants.output_range + output_slack)[
+            : len(plants.node) * np.isfinite(plants.output_range).any()
+        ],
+        upward=_upward_arcs(network),
+        first_limit=first_limit,
+        surcharge=np.zeros(first_limit[LIMITS]),
     )
+
+
+def _upward_arcs(network: Network) -> np.ndarray:
+    """Of three windings, the middle one may feed the lowest: only the ways in and out at the ends count."""
+    edges = network.edges
+    rows = np.flatnonzero(edges.is_transformer)
+    near, far = network.nodes.base_kv[edges.ends[rows]].T
+    arcs = np.where(near > far, 2 * rows + 1, 2 * rows)
+    counts = ~np.isclose(near, far, rtol=0.1) & (np.minimum(near, far) > 0)
+    for label in np.unique(edges.index[rows][edges.element[rows] == "trafo3w"]):
+        windings = np.flatnonzero((edges.element[rows] == "trafo3w") & (edges.index[rows] == label))
+        high = windings[0]  # it runs from its bus to the star point
+        arcs[high], counts[high], counts[windings[1:-1]] = 2 * rows[high] + 1, True, False
+    return arcs[counts].astype(np.int64)
 
 
 def _by_arc(forward: np.ndarray, backward: np.ndarray) -> np.ndarray:
@@ -193,4 +226,5 @@ def allocate(circuit: Circuit, loops: int) -> tuple[Tree, Phasors]:
         unknown=np.zeros(unknowns),
         mismatch=np.zeros(unknowns),
         inverse=np.empty((unknowns, 2 * unknowns)),
+        excess=np.zeros(len(circuit.surcharge)),
     )

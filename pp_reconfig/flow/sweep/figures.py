@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.circuit import CHORDS, HOLDERS, NODES, ROOTS, SLOTS, Circuit, Phasors, Tree
+from pp_reconfig.flow.sweep.circuit import CHORDS, FLOW, HOLDERS, NODES, ROOTS, SLOTS, Circuit, Phasors, Tree
+from pp_reconfig.flow.sweep.limits import breach
 from pp_reconfig.flow.sweep.ordering import norm, reciprocal
 from pp_reconfig.runtime.jit import kernel, subroutine
 
 # The columns of a row of figures. Loss is in per unit and loading in percent. The violation sums
 # what voltages pass their limits by, in per unit, and what flows do, as shares of their limits.
-# The margin is the least distance to any limit, in the same units.
+# `limits` has what else it counts. The margin is the least distance to a limit of voltage or flow.
 LOSS, IMBALANCE, VIOLATION, MIN_VM, MAX_VM, MAX_LOADING, MARGIN = range(7)
 FIGURES = 7
 DIVERGED = 1e6  # the violation of a step without a solution
@@ -31,7 +32,10 @@ def measure(circuit: Circuit, tree: Tree, flow: Phasors, figures: np.ndarray) ->
             magnitude = flow.magnitude[tree.slot[node]]
             lowest, highest = min(lowest, magnitude), max(highest, magnitude)
             room = min(magnitude - circuit.band[node, 0], circuit.band[node, 1] - magnitude)
-            violation += max(-room, 0.0)
+            if room < 0:
+                violation += breach(
+                    circuit, flow, 2 * np.int64(node) + (magnitude > circuit.band[node, 1]), -room
+                )
             if tree.slot[node] >= tree.size[ROOTS]:
                 margin = min(margin, room)
     for place in range(tree.size[ROOTS], slots + tree.size[CHORDS]):
@@ -59,7 +63,8 @@ def measure(circuit: Circuit, tree: Tree, flow: Phasors, figures: np.ndarray) ->
         used = max(at_near * circuit.per_allowed[arc], at_far * circuit.per_allowed[back])
         usage = max(usage, used)
         if used > 1:
-            violation += np.sqrt(used) - 1
+            end = arc if at_near * circuit.per_allowed[arc] >= at_far * circuit.per_allowed[back] else back
+            violation += breach(circuit, flow, circuit.first_limit[FLOW] + np.int64(end), np.sqrt(used) - 1)
     figures[LOSS], figures[IMBALANCE], figures[VIOLATION] = loss, imbalance, violation
     figures[MIN_VM], figures[MAX_VM], figures[MAX_LOADING] = lowest, highest, 100 * np.sqrt(loading)
     figures[MARGIN] = min(margin, 1 - np.sqrt(usage))

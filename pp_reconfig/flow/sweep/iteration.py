@@ -16,6 +16,7 @@ from pp_reconfig.flow.sweep.circuit import (
 )
 from pp_reconfig.flow.sweep.compensation import back_and_forth, compensated_sweep
 from pp_reconfig.flow.sweep.figures import DIVERGED, LOSS, VIOLATION, measure
+from pp_reconfig.flow.sweep.limits import back_feed_violation, output_violation
 from pp_reconfig.flow.sweep.ordering import grow, norm, reciprocal, refer
 from pp_reconfig.model.network import Injections
 from pp_reconfig.runtime.jit import kernel, subroutine
@@ -152,11 +153,15 @@ def sweep(
     `figures` gets one row a step. `tree` and `flow` are left at the last step.
     """
     ordered = grow(circuit, closed, sources, tree) and refer(circuit, tree)
+    back_feed = back_feed_violation(circuit, tree, flow) if ordered else 0.0
     violation = loss = 0.0
     for step in range(len(loading.weight)):
         row = figures[step]
         if ordered and _gather(circuit, tree, loading, step, flow) and _converge(circuit, tree, flow):
             measure(circuit, tree, flow, row)
+            row[VIOLATION] += back_feed
+            if len(circuit.output_range):
+                row[VIOLATION] += output_violation(circuit, tree, flow, loading, step)
             loss += loading.weight[step] * row[LOSS]
         else:
             for column in range(len(row)):

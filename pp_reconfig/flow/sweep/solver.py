@@ -37,21 +37,43 @@ class Solver:
         sweep(self.circuit, closed, sources, loading, self.tree, self.flow, figures)
         return figures
 
+    def excess(self, closed: np.ndarray, loading: Injections | None = None) -> np.ndarray:
+        """By limit: the most that a state passes it by, at the steps that have a solution."""
+        self.flow.excess[:] = 0
+        self.figures(closed, loading)
+        return self.flow.excess.copy()
+
     def voltages(self) -> np.ndarray:
         """The voltage of each node at the last step solved. NaN marks a dead node."""
         supplied = self.tree.seen == self.tree.size[STAMP]
         return np.where(supplied, self.flow.previous[self.tree.slot], np.nan)
 
-    def currents(self, closed: np.ndarray, loading: Injections) -> np.ndarray | None:
+    def currents(
+        self, closed: np.ndarray, loading: Injections, sources: np.ndarray | None = None
+    ) -> np.ndarray | None:
         """[step, edge] currents of a state, as `edge_currents` gives them. None if a step diverges."""
         currents = np.zeros((len(loading.weight), len(closed)), dtype=complex)
-        figures, sources = np.empty((1, FIGURES)), self.network.sources
+        figures, sources = np.empty((1, FIGURES)), self.network.sources if sources is None else sources
         for step, row in enumerate(currents):
             one = Injections(*(part[step : step + 1] for part in loading))
             if sweep(self.circuit, closed, sources, one, self.tree, self.flow, figures)[0] >= DIVERGED:
                 return None
             edge_currents(self.circuit, self.tree, self.flow, one.load[0], np.zeros_like(one.load[0]), row)
         return currents
+
+    def loop_through(
+        self, closed: np.ndarray, edge: int, sources: np.ndarray | None = None
+    ) -> tuple[set[int], bool]:
+        """The loop that closing `edge` between two supplied nodes would make, and whether it joins two sources."""
+        grow(self.circuit, closed, self.network.sources if sources is None else sources, self.tree)
+        via, far, roots = self.tree.via, self.circuit.far, set()
+        loop: set[int] = set()
+        for node in self.network.edges.ends[edge].tolist():
+            while (arc := via.item(node)) >= 0:
+                loop ^= {arc // 2}
+                node = far.item(arc ^ 1)
+            roots.add(node)
+        return loop, len(roots) > 1
 
     def phase_gap_degree(self, closed: np.ndarray, edge: int) -> float:
         """The phase shift that closing `edge` between two supplied nodes would bridge; 0 for a small one."""

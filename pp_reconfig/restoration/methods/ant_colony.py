@@ -66,7 +66,13 @@ def search(problem: RestoreProblem, params: AntColony, rng: np.random.Generator)
         pheromone = (1 - params.evaporation) * pheromone + _deposits(objectives) @ ~states
         if objectives.min() < fittest[0]:
             fittest = objectives.min(), states[objectives.argmin()]
+    own = problem.best()
     _shed(problem, fittest[1])
+    if (best := problem.best()) and (own is None or best.rank()[:-1] < own.rank()[:-1]):
+        problem.notes.append(
+            "No ant met the limits with all the load. This plan is not the ants' own: the default's guided search "
+            "made it, by shedding load from their fittest state."
+        )
 
 
 def _tours(sections: Sections, appeal: np.ndarray, ants: int, rng: np.random.Generator) -> np.ndarray:

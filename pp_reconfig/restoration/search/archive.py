@@ -4,40 +4,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.restoration.search.supply import DARK, SAME, Supply
-from pp_reconfig.restoration.sections import Sections
+from pp_reconfig.restoration.search.supply import DARK, SAME, Supply, across
+from pp_reconfig.restoration.sections import SOURCES, Sections
 from pp_reconfig.runtime.jit import inlined, subroutine
 
-WEIGHT, COST, LOSS = range(3)
+WEIGHT, COST, LOSS, MOVED = range(4)
 SAME_COST = 1e-9
-_KEPT = 3
+_WORTH_SHARE, _WORTH_AMOUNT = 0.02, 1e-3  # of a violation: what an operation has to ease it by
+_KEPT = 6  # of equal plans: so many of the least loss, and then so many that move the fewest customers
 
 
 class PlanArchive(NamedTuple):
     states: np.ndarray  # [operations, rank, link]
-    scores: np.ndarray  # [operations, rank, 3]; an empty place has the weight -1
+    scores: np.ndarray  # [operations, rank, 4]; an empty place has the weight -1
     goal: np.ndarray  # the weight and the cost that the running search has to match
     mildest: np.ndarray  # by link: the least violating state, for when none meets the limits
     least_violation: np.ndarray  # one cell
-    plan: np.ndarray  # scratch by link
+    plan: np.ndarray  # scratch: the state that is offered, and its scores
+    score: np.ndarray
 
 
 def new_archive(sections: Sections, most_operations: int) -> PlanArchive:
     return PlanArchive(
-        states=np.zeros((most_operations + 1, _KEPT, len(sections.edge)), dtype=bool),
-        scores=np.full((most_operations + 1, _KEPT, 3), -1.0),
+        states=np.zeros((most_operations + 1, 2 * _KEPT, len(sections.edge)), dtype=bool),
+        scores=np.full((most_operations + 1, 2 * _KEPT, 4), -1.0),
         goal=np.array([-1.0, np.inf]),
         mildest=sections.given.copy(),
         least_violation=np.array([np.inf]),
         plan=sections.given.copy(),
+        score=np.zeros(4),
     )
 
 
 @inlined
-def _beats(weight: float, cost: float, loss: float, score: np.ndarray) -> bool:
-    if abs(weight - score[WEIGHT]) > SAME:
-        return weight > score[WEIGHT]
-    return cost < score[COST] if abs(cost - score[COST]) > SAME_COST else loss < score[LOSS]
+def _beats(score: np.ndarray, other: np.ndarray, last: int) -> bool:
+    """`last` is the score that decides between plans of one weight and cost."""
+    if abs(score[WEIGHT] - other[WEIGHT]) > SAME:
+        return score[WEIGHT] > other[WEIGHT]
+    return (
+        score[COST] < other[COST] if abs(score[COST] - other[COST]) > SAME_COST else score[last] < other[last]
+    )
 
 
 @inlined
@@ -46,15 +52,44 @@ def copy_into(source: np.ndarray, target: np.ndarray) -> None:
         target[place] = source[place]
 
 
-@inlined
-def _holds(archive: PlanArchive, operations: int) -> bool:
-    for rank in range(_KEPT):
-        same = archive.scores[operations, rank, WEIGHT] > -1
+@subroutine
+def _insert(archive: PlanArchive, operations: int, last: int) -> None:
+    """Rank the offered plan among those that are kept for the score `last`."""
+    first = (last - LOSS) * _KEPT
+    states, scores, rank = archive.states[operations], archive.scores[operations], first + _KEPT - 1
+    if not _beats(archive.score, scores[rank], last):
+        return
+    for held in range(first, first + _KEPT):
+        same = scores[held, WEIGHT] > -1
         for link in range(len(archive.plan)):
-            same &= archive.states[operations, rank, link] == archive.plan[link]
+            same &= states[held, link] == archive.plan[link]
         if same:
-            return True
-    return False
+            return
+    while rank > first and _beats(archive.score, scores[rank - 1], last):
+        copy_into(states[rank - 1], states[rank])
+        copy_into(scores[rank - 1], scores[rank])
+        rank -= 1
+    copy_into(archive.plan, states[rank])
+    copy_into(archive.score, scores[rank])
+
+
+@subroutine
+def _moved(sections: Sections, supply: Supply, plan: np.ndarray) -> float:
+    """The customers with supply whom a plan feeds over a link that it closes."""
+    reached, stack, pending, moved = supply.marks, supply.stack, 1, 0.0
+    for section in range(len(reached)):
+        reached[section] = section == SOURCES
+    stack[0] = SOURCES
+    while pending:
+        pending -= 1
+        section = stack[pending]
+        for link in sections.around[sections.start[section] : sections.start[section + 1]]:
+            other = across(sections, link, section)
+            if plan[link] and sections.given[link] and not reached[other]:
+                reached[other], stack[pending], pending = 1, other, pending + 1
+    for section in range(len(reached)):
+        moved += sections.customers[section] * (1 - reached[section])
+    return moved
 
 
 @subroutine
@@ -79,20 +114,18 @@ def record(sections: Sections, supply: Supply, depth: int, weight: float, archiv
     if operations >= len(archive.scores):
         return
     if violation > 0:
-        if violation < 0.99 * archive.least_violation[0]:  # a smaller gain is not worth an operation
-            archive.least_violation[0] = violation
+        handicapped = violation * (1 + _WORTH_SHARE * operations) + _WORTH_AMOUNT * operations
+        if handicapped < archive.least_violation[0]:
+            archive.least_violation[0] = handicapped
             copy_into(archive.plan, archive.mildest)
         return
     if weight > archive.goal[WEIGHT] + SAME or (
         weight > archive.goal[WEIGHT] - SAME and cost < archive.goal[COST]
     ):
         archive.goal[WEIGHT], archive.goal[COST] = weight, cost
-    states, scores, rank = archive.states[operations], archive.scores[operations], _KEPT - 1
-    if not _beats(weight, cost, loss, scores[rank]) or _holds(archive, operations):
-        return
-    while rank and _beats(weight, cost, loss, scores[rank - 1]):
-        copy_into(states[rank - 1], states[rank])
-        copy_into(scores[rank - 1], scores[rank])
-        rank -= 1
-    copy_into(archive.plan, states[rank])
-    scores[rank, WEIGHT], scores[rank, COST], scores[rank, LOSS] = weight, cost, loss
+    score = archive.score
+    score[WEIGHT], score[COST], score[LOSS], score[MOVED] = weight, cost, loss, 0.0
+    if weight > archive.scores[operations, _KEPT - 1, WEIGHT] - SAME:
+        score[MOVED] = _moved(sections, supply, archive.plan)
+        for last in range(LOSS, MOVED + 1):
+            _insert(archive, operations, last)

@@ -22,6 +22,7 @@ def is_monotone(checker: LimitCheck, closed: np.ndarray, section_of: np.ndarray)
         and np.allclose(abs(edges.tap[used]), 1, rtol=0, atol=1e-12)
         and (section_of[network.plants.node] <= SOURCES).all()
         and min(part.min(initial=0) for part in (load.real, load.imag, z.real, z.imag)) >= 0
+        and checker.circuit.output_range[:, ::2].max(initial=0) <= 0
         and highest_allowed.min(initial=np.inf) >= loading.setpoint.max()
         and not loop_count(
             network.node_count, np.where(section_of[ends] == SOURCES, network.sources[0], ends)

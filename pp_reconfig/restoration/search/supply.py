@@ -104,8 +104,8 @@ def begin(sections: Sections, supply: Supply) -> None:
     for head, link in enumerate(sections.heads):
         supply.violation[0, head] = supply.loss[0, head] = 0
         if supply.state[link] and labels[sections.ends[link, 1]] == DARK:
-            spread(sections, supply, labels, sections.ends[link, 1], link, head, ZERO)
-            supply.violation[0, head] = STALE
+            spread(sections, supply, labels, sections.ends[link, 1], link, sections.feeder_of[head], ZERO)
+            supply.violation[0, sections.feeder_of[head]] = STALE
 
 
 @subroutine
@@ -162,6 +162,7 @@ def move(sections: Sections, supply: Supply, depth: int, link: int) -> int:
             feeder = 0
             while sections.heads[feeder] != link:
                 feeder += 1
+            feeder = sections.feeder_of[feeder]
         spread(sections, supply, labels, low if labels[low] == DARK else high, link, feeder, ZERO)
     supply.violation[depth + 1, feeder] = STALE
     return feeder

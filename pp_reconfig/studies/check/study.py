@@ -14,12 +14,15 @@ from pp_reconfig.model.errors import ReconfigError, counted
 from pp_reconfig.model.limits import Limits, as_limits, violation_table
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.scope import describe_loop, in_parallel
+from pp_reconfig.model.service import Switchgear
+from pp_reconfig.operations.breaches import waive
 from pp_reconfig.plots import grid as grid_plot
 from pp_reconfig.plots import voltage as voltage_plot
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.plots.scene import Scene
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.result import Findings, Run, power_text
 from pp_reconfig.studies.common.switching import extremes_text
 from pp_reconfig.studies.common.verification import Verifier
@@ -28,7 +31,8 @@ from pp_reconfig.studies.reconfigure.result import feeder_loads
 _COLUMNS = {
     "sources": ["bus", "vn_kv", "vm_pu"],
     "feeders": ["element", "index", "name", "buses", "load_mva", "loading_percent"],
-    "switches": ["element", "index", "name", "closed", "movable", "reason"],
+    "switches": ["element", "index", "name", "closed", "movable", "reason", "type", "taken_as"],
+    "switch_types": ["type", "taken_as", "switches"],
     "staying_loops": ["elements"],
     "dead_parts": ["buses", "load_mw"],
 }
@@ -42,6 +46,7 @@ class Inspection(Findings):
     sources: pd.DataFrame
     feeders: pd.DataFrame
     switches: pd.DataFrame  # whether each may move, and why not
+    switch_types: pd.DataFrame  # how each type was taken
     staying_loops: pd.DataFrame
     dead_parts: pd.DataFrame
     loss_mw: float = np.nan
@@ -50,7 +55,7 @@ class Inspection(Findings):
     _space: RadialStates | None = None
 
     _title = "Check"
-    _tables_in_summary = ("unsupported", "sources", "feeders", "staying_loops", "dead_parts")
+    _tables_in_summary = ("unsupported", "sources", "feeders", "switch_types", "staying_loops", "dead_parts")
 
     @property
     def feasible(self) -> bool:
@@ -114,10 +119,11 @@ def check(
     fields |= {"violations": violation_table(), "notes": ()}
     verification = "no flow was run"
     if adapted is not None:
-        space = RadialStates(adapted.network)
-        fields |= _structure(space) | {
-            "notes": ("The figures leave out what is not modelled.",) * bool(problems)
-        }
+        rules = operating_rules(adapted)
+        space = radial_states(adapted, rules)
+        notes = waive(space.network, space.circuit, space.solver.excess(space.network.edges.closed))
+        fields |= _structure(space, rules.gear)
+        fields["notes"] = (*["The figures leave out what is not modelled."] * bool(problems), *notes)
         verifier = Verifier(adapted, space.solver)
         try:
             fields |= _flow(adapted, verifier)
@@ -147,18 +153,22 @@ def _flow(grid: ConvertedGrid, verifier: Verifier) -> dict[str, Any]:
     }
 
 
-def _structure(space: RadialStates) -> dict[str, Any]:
+def _structure(space: RadialStates, gear: Switchgear) -> dict[str, Any]:
     network, closed = space.network, space.network.edges.closed
     sources = (network.nodes.bus[network.sources], network.nodes.base_kv[network.sources])
     setpoints = network.loading.setpoint[0, network.plants.is_source]
     feeder = space.feeders.of_nodes(closed)[: network.bus_count]
     feeders = feeder_loads(space, network.loading, closed)
+    switches = _switches(space, gear)
+    typed = switches[switches.element == "switch"]
+    kinds = typed.assign(type=typed.type.fillna("").astype(str)).groupby(["type", "taken_as"], sort=False)
     return {
         "sources": pd.DataFrame(dict(zip(_COLUMNS["sources"], (*sources, setpoints), strict=True))),
         "feeders": feeders.assign(buses=np.bincount(feeder[feeder >= 0], minlength=len(feeders)))[
             _COLUMNS["feeders"]
         ],
-        "switches": _switches(space),
+        "switches": switches,
+        "switch_types": kinds.size().reset_index(name="switches"),
         "staying_loops": pd.DataFrame(
             {"elements": [describe_loop(network, loop) for loop in space.scope.staying]}, dtype=object
         ),
@@ -167,13 +177,14 @@ def _structure(space: RadialStates) -> dict[str, Any]:
     }
 
 
-def _switches(space: RadialStates) -> pd.DataFrame:
+def _switches(space: RadialStates, gear: Switchgear) -> pd.DataFrame:
     edges, free = space.network.edges, space.scope.free.copy()
     free[space.scope.followers[:, 1]] = True
     reasons = {
         "": free,
         "on a transformer": ~edges.movable & edges.is_transformer[edges.owner],
         "locked or at high voltage": ~edges.movable,
+        "a disconnector": space.edge_operations == 0,
         "between parallel circuits": in_parallel(space.network),
     }
     reason = np.select(list(reasons.values()), list(reasons), "at a dead part")
@@ -184,6 +195,8 @@ def _switches(space: RadialStates) -> pd.DataFrame:
         edges.closed,
         free,
         reason.astype(object),
+        gear.written,
+        gear.kind.astype(object),
     )
     return pd.DataFrame(dict(zip(_COLUMNS["switches"], columns, strict=True)))[edges.switchable].reset_index(
         drop=True

@@ -23,6 +23,7 @@ _RULES: dict[str, Callable[[str, Any], object]] = {
     "check": partial(
         _check_kind, Callable | None, "a function that takes the solved grid and returns True or False"
     ),
+    "cold_load": partial(check_number, high=100),
     "demand": lambda _, demand: demand is None or as_profiles(demand),
     "engine": partial(check_choice, choices=("fast", "pypower")),
     "limits": lambda _, limits: as_limits(limits),
@@ -32,6 +33,7 @@ _RULES: dict[str, Callable[[str, Any], object]] = {
     "repair_hours": partial(check_number, low=1e-6, optional=True),
     "seed": partial(check_number, whole=True),
     "time_limit_s": partial(check_number, optional=True),
+    "transition": partial(check_choice, choices=("closed", "open")),
 }
 
 

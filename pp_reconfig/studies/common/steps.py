@@ -9,7 +9,9 @@ import pandas as pd
 from pp_reconfig.flow.sweep.figures import LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, VIOLATION
 from pp_reconfig.model.errors import counted, listing
 from pp_reconfig.model.limits import VIOLATION_COLUMNS
+from pp_reconfig.operations.breaches import violation_rows
 from pp_reconfig.reconfiguration.period import Period, critical_steps
+from pp_reconfig.studies.common.switching import violation_fields
 from pp_reconfig.studies.common.verification import Verifier
 
 _MOST_VIOLATED = 8  # steps that are verified for being the worst
@@ -48,6 +50,11 @@ class StepRecord:
         hours, price = self._demand.hours, self._demand.price_per_mwh
         initial_mw = self._period.given[:, LOSS] * self._base_mva
         steps = self._steps(initial_mw)
+        network, circuit = self._period.space.network, self._period.space.circuit
+        given, still = (
+            violation_rows(network, circuit, own) for own in (self._period.given_excess, self.excess())
+        )
+        rows = [*self._verifier.worst_violations(), *self._unsolved(), *more_violations]
         energy, initial_energy = (float(np.nansum(loss * hours)) for loss in (self._loss_mw, initial_mw))
         return {
             "loss_mw": energy / (hours[self._solved].sum() or np.nan),
@@ -60,14 +67,23 @@ class StepRecord:
             "max_loading_percent": float(steps.max_loading_percent.max()),
             "steps": steps,
             "binding_steps": self._binding(steps),
-            "violations": pd.DataFrame(
-                [*self._verifier.worst_violations(), *self._unsolved(), *more_violations],
-                columns=[*VIOLATION_COLUMNS, "step"],
+            **violation_fields(
+                network, given, pd.DataFrame(rows, columns=[*VIOLATION_COLUMNS, "step"]), still
             ),
         }
 
+    def excess(self) -> np.ndarray:
+        """By limit, over all steps. Those of one state share one array in `closed`."""
+        excess = np.zeros_like(self._period.given_excess)
+        if self._figures[:, VIOLATION].any():
+            states = np.array([id(closed) for closed in self._closed])
+            for step in np.unique(states, return_index=True)[1]:
+                own = self._period.excess(self._closed[step], self._figures, states == states[step])
+                np.maximum(excess, own, out=excess)
+        return excess
+
     def notes(self) -> list[str]:
-        labels, notes = self._demand.steps, list(self._demand._notes)
+        labels, notes = self._demand.steps, [*self._demand._notes, *self._period.notes]
         unsolved = {"the answer": ~self._solved, "the grid as given": np.isnan(self._period.given[:, LOSS])}
         for subject, steps in unsolved.items():
             if steps.any():

@@ -10,9 +10,10 @@ import pandas as pd
 
 from pp_reconfig.adapters.converted import ConvertedGrid, state_changes
 from pp_reconfig.adapters.grid import Change
+from pp_reconfig.model.limits import VIOLATION_COLUMNS, violation_table
 from pp_reconfig.model.methods import Method
 from pp_reconfig.model.network import Injections, Network
-from pp_reconfig.operations.records import Operation
+from pp_reconfig.operations.breaches import tell_apart
 from pp_reconfig.plots import grid as grid_plot
 from pp_reconfig.plots import voltage as voltage_plot
 from pp_reconfig.plots.canvas import Axes, Figure
@@ -20,24 +21,17 @@ from pp_reconfig.plots.scene import Scene
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.result import Result, Run
 
-OPERATION_COLUMNS = ["element", "index", "name", "action", "min_vm_pu", "max_loading_percent", "note"]
 
-
-def operation_row(network: Network, operation: Operation) -> tuple:
-    """A row under `OPERATION_COLUMNS`. In a grid without ratings, the loading is missing."""
-    edges, (edge, closes, after, note) = network.edges, operation[:4]
-    label = (
-        str(edges.element[edge]),
-        int(edges.index[edge]),
-        None if pd.isna(edges.name[edge]) else edges.name[edge],
-    )
-    loading = after.max_loading_percent if np.isfinite(edges.rating).any() else np.nan
-    return *label, "close" if closes else "open", after.min_vm_pu, loading, note
-
-
-def operation_table(rows: Iterable[tuple]) -> pd.DataFrame:
-    kinds = {"index": np.int64, "min_vm_pu": float, "max_loading_percent": float}
-    return pd.DataFrame(list(rows), columns=OPERATION_COLUMNS).astype(kinds)
+def violation_fields(
+    network: Network, before: list[tuple], after: pd.DataFrame, more: Iterable[tuple] = ()
+) -> dict[str, Any]:
+    """The table `after` with the `status` of each violation, and those that are `cured` in it and in `more`."""
+    rows = list(after[VIOLATION_COLUMNS].itertuples(index=False, name=None))
+    status, cured = tell_apart(network, before, [*rows, *more])
+    return {
+        "violations": after.assign(status=pd.Series(status[: len(rows)], dtype=object)),
+        "cured": violation_table(cured),
+    }
 
 
 def extremes_text(min_vm_pu: float, max_loading_percent: float) -> dict[str, str]:
@@ -65,6 +59,7 @@ def describe_run(
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SwitchingResult(Result):
     operations: pd.DataFrame
+    cured: pd.DataFrame  # the violations as given that the answer is rid of
     _network: Network
     _closed: np.ndarray  # by edge, in the answer
     _loading: Injections | None = None  # the step that voltages are drawn at, if not the grid's own demand
@@ -86,6 +81,15 @@ class SwitchingResult(Result):
     @cached_property
     def _scene(self) -> Scene:
         return Scene(self._network)
+
+    def _all_facts(self) -> dict[str, str]:
+        counts = {"cured": len(self.cured)} | {
+            "remain" if status == "remains" else status: count
+            for status, count in self.violations.status.value_counts().items()
+        }
+        facts = list(super()._all_facts().items())
+        told = ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
+        return dict([facts[0], *[("Violations", told)] * bool(told), *facts[1:]])
 
     def _faults(self) -> tuple[Sequence[int], Sequence[int]]:
         """The faulted edges and nodes."""

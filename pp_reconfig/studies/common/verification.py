@@ -1,21 +1,33 @@
 """Verification: Newton-Raphson solves a state again, and must agree with the sweep."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid, SolvedState
+from pp_reconfig.flow.sweep.circuit import OUTPUT
 from pp_reconfig.flow.sweep.figures import LOSS
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.errors import ConvergenceError, VerificationError, counted, listing
+from pp_reconfig.model.network import Injections
 from pp_reconfig.model.timeline import Timeline
+from pp_reconfig.operations.breaches import violation_rows
+from pp_reconfig.operations.limit_check import at_steps
 
 _AGREEMENT = 1e-5  # in per unit of voltage, and as a share of the loss
 
 
 class Verifier:
-    def __init__(self, grid: ConvertedGrid, solver: Solver, timeline: Timeline | None = None) -> None:
-        self.grid, self._solver, self._timeline = grid, solver, timeline
+    def __init__(
+        self,
+        grid: ConvertedGrid,
+        solver: Solver,
+        timeline: Timeline | None = None,
+        loading: Injections | None = None,
+    ) -> None:
+        """`loading` has the first steps for the sweep, where `grid` differs from its network or timeline."""
+        self.grid, self._solver, self._timeline, self._loading = grid, solver, timeline, loading
         self._flows, self._gap_pu, self._newton_alone = 0, 0.0, False
         self.steps: dict[int, SolvedState] = {}  # those that `verify_steps` has solved
 
@@ -35,6 +47,8 @@ class Verifier:
                 timeline.loading(np.array([step])),
             )
             when = f" at step {timeline.demand.steps[step]}"
+        loading = loading if self._loading is None else at_steps(self._loading, [step or 0])
+        self._solver.flow.excess[:] = 0
         loss_mw = self._solver.figures(closed, loading)[0, LOSS] * network.base_mva
         if verdict is not None and verdict is solved and np.isnan(loss_mw):
             self._newton_alone = True  # the grid as given, such as a transmission grid, needs no sweep
@@ -58,7 +72,10 @@ class Verifier:
                 f"the flow{when}: {verdict.loss_mw:.6g} and {loss_mw:.6g} MW of loss, {gap_pu:.1e} pu apart"
             )
         self._flows, self._gap_pu = self._flows + 1, max(self._gap_pu, gap_pu)
-        return verdict
+        others = violation_rows(
+            network, self._solver.circuit, self._solver.flow.excess, OUTPUT
+        )  # the sweep's own
+        return replace(verdict, violations=verdict.violations + others)
 
     def verify_steps(
         self, steps: Iterable[int], closed: Sequence[np.ndarray], figures: np.ndarray

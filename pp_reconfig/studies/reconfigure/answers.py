@@ -1,30 +1,34 @@
 """From a search to a verified answer, at the grid's own demand or over a period."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pp_reconfig.adapters.converted import Cells, ConvertedGrid
-from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.model.demand import Profiles
-from pp_reconfig.model.errors import ConvergenceError, InputError
+from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.limits import violation_table
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Injections
-from pp_reconfig.reconfiguration.finalists import finalists
+from pp_reconfig.model.timeline import Timeline
+from pp_reconfig.operations import breaches
+from pp_reconfig.operations.rules import OperatingRules
+from pp_reconfig.reconfiguration.order import Stage
 from pp_reconfig.reconfiguration.period import Period, critical_steps
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.operating import at_steps_of
 from pp_reconfig.studies.common.steps import StepRecord
+from pp_reconfig.studies.common.switching import violation_fields
 from pp_reconfig.studies.common.verification import Verifier
+from pp_reconfig.studies.reconfigure.vetting import UserCheck, Vetting
 
 Search = Callable[[ReconfigProblem], None]
-UserCheck = Callable[[Grid], bool]
 
 _ALTERNATIVES = 5
+_SCORED_AGAIN = 200  # of the states that a first search met
 _REJECTED = ("check", -1, "passed", 0.0, 1.0)  # the violation of an answer that the user's check rejects
 
 
@@ -33,7 +37,9 @@ class Answer:
     problem: ReconfigProblem
     verifier: Verifier
     states: list[State]  # the answer, then its alternatives
-    figures: list[np.ndarray]  # of each of them, by the sweep: [step, figure]
+    stages: list[Stage]  # that lead to the answer
+    rules: OperatingRules
+    figures: list[np.ndarray]  # of each state, by the sweep: [step, figure]
     weight: np.ndarray  # by step
     hours: np.ndarray | None  # by step; None at the grid's own demand
     heaviest: Injections
@@ -42,23 +48,31 @@ class Answer:
 
 
 class AtOneDemand:
-    def __init__(self, grid: ConvertedGrid, space: RadialStates, budget: Budget) -> None:
-        self._space, self._budget, self._verifier = space, budget, Verifier(grid, space.solver)
-        self._given = self._verifier.grid.solve_as_given()
+    def __init__(
+        self, grid: ConvertedGrid, space: RadialStates, rules: OperatingRules, budget: Budget
+    ) -> None:
+        self._space, self._rules, self._budget = space, rules, budget
+        self._verifier, self._given = Verifier(grid, space.solver), grid.solve_as_given()
         self.heaviest = space.network.loading
+        self._notes = breaches.waive(
+            space.network, space.circuit, space.solver.excess(space.network.edges.closed)
+        )
 
     def solve(self, search: Search, check: UserCheck | None) -> Answer:
         space = self._space
-        problem = ReconfigProblem(space, self.heaviest, self._budget)
-        search(problem)
-        states, rejected = _vetted(problem, 1 + _ALTERNATIVES, self._verifier.grid, check)
+        problem = self._search(search)
+        vetting = Vetting(problem, self._verifier.grid, check)
+        states, route = vetting.carried_out(vetting.finalists(1 + _ALTERNATIVES), self._rules, problem.ranked)
         closed = space.closed(states[0])
         is_unchanged = np.array_equal(closed, space.network.edges.closed)
         verdict = self._verifier.verify(closed, solved=self._given if is_unchanged else None)
+        violations = violation_table(verdict.violations + [_REJECTED] * vetting.rejected_all)
         return Answer(
             problem=problem,
             verifier=self._verifier,
             states=states,
+            stages=route.stages,
+            rules=self._rules,
             figures=[space.solver.figures(space.closed(state)) for state in states],
             weight=self.heaviest.weight,
             hours=None,
@@ -68,87 +82,74 @@ class AtOneDemand:
                 "initial_loss_mw": self._given.loss_mw,
                 "min_vm_pu": float(np.nanmin(verdict.vm_pu)),
                 "max_loading_percent": verdict.max_loading_percent,
-                "violations": violation_table(verdict.violations + [_REJECTED] * rejected),
+                **violation_fields(space.network, self._given.violations, violations),
             },
-            notes=_check_notes(rejected),
+            notes=self._notes + vetting.notes,
         )
+
+    def _search(self, search: Search) -> ReconfigProblem:
+        """Once more if the least violating state breaks a limit that holds as given."""
+        space, given = self._space, self._space.network.edges.closed
+        search(problem := ReconfigProblem(space, self.heaviest, self._budget))
+        if not problem.scores[problem.best].feasible:
+            after, before = (space.solver.excess(closed) for closed in (space.closed(problem.best), given))
+            if breaches.guard_against(
+                space.circuit, after, before, space.solver.figures(given)[0, VIOLATION]
+            ):
+                known, problem = problem.ranked(), ReconfigProblem(space, self.heaviest, self._budget)
+                problem.score_all(known[:: 1 + len(known) // _SCORED_AGAIN])
+                search(problem)
+        return problem
 
 
 class OverPeriod:
     def __init__(
-        self, grid: ConvertedGrid, space: RadialStates, budget: Budget, demand: Profiles, verify_all: bool
+        self,
+        grid: ConvertedGrid,
+        space: RadialStates,
+        rules: OperatingRules,
+        budget: Budget,
+        timeline: Timeline,
+        verify_all: bool,
     ) -> None:
-        self._period = Period(space, grid.timeline(demand), budget)
-        self._verifier, self._verify_all = Verifier(grid, space.solver, self._period.timeline), verify_all
-        self.heaviest = self._period.heaviest
+        self._period, self._rules = Period(space, timeline, budget), rules
+        self._verifier, self.heaviest = Verifier(grid, space.solver, timeline), self._period.heaviest
+        self._verify_all = verify_all
 
-    def solve(self, search: Search, check: UserCheck | None, *, every_step: bool = False) -> Answer:
-        period = self._period
-        problem = period.search(search, every_step=every_step)
-        count = 1 + _ALTERNATIVES if check else period.finalist_count
-        critical = dict.fromkeys([period.peak, *critical_steps(period.given)])
-        states, rejected = _vetted(
-            problem,
-            count,
-            self._verifier.grid,
-            check,
-            [list(period.timeline.cells(step)) for step in critical],
-        )
-        held = (
-            [problem.start]
-            if check is None and not period.space.is_meshed and problem.start not in states
-            else []
-        )
-        states = period.ranked(states + held)[: 1 + _ALTERNATIVES]
+    def solve(self, search: Search, check: UserCheck | None) -> Answer:
+        period, grid = self._period, self._verifier.grid
+        problem, vetting, states = self._finalists(search, check)
+        if period.guard_against(period.excess(period.space.closed(states[0]), period.of(states)[0])):
+            problem, vetting, states = self._finalists(search, check)
+        rules = at_steps_of(self._rules, grid, period.timeline, problem.steps, problem.loading)
+        states, route = vetting.carried_out(states, rules, period.ranked)
         figures = period.of(states)
-        record = StepRecord(
-            period, self._verifier, [period.space.closed(states[0])] * len(period.timeline), figures[0]
-        )
+        closed = [period.space.closed(states[0])] * len(period.timeline)
+        record = StepRecord(period, self._verifier, closed, figures[0])
         record.verify(everything=self._verify_all)
         return Answer(
             problem=problem,
             verifier=self._verifier,
             states=states,
+            stages=route.stages,
+            rules=rules,
             figures=figures,
             weight=period.timeline.weight,
             hours=period.timeline.demand.hours,
             heaviest=self.heaviest,
-            fields=record.fields([(*_REJECTED, None)] * rejected),
-            notes=record.notes() + _check_notes(rejected),
+            fields=record.fields([(*_REJECTED, None)] * vetting.rejected_all),
+            notes=record.notes() + vetting.notes,
         )
 
-
-def _vetted(
-    problem: ReconfigProblem,
-    count: int,
-    grid: ConvertedGrid,
-    check: UserCheck | None,
-    steps: Sequence[Cells] = ((),),
-) -> tuple[list[State], bool]:
-    """The finalists, and whether the user's check rejected them all. It is asked at each of `steps`."""
-
-    def passes(state: State) -> bool:
-        return all(passes_at(problem.space.closed(state), cells) for cells in steps)
-
-    def passes_at(closed: np.ndarray, cells: Cells) -> bool:
-        if check is None or grid.solve(closed, cells) is None:
-            return False
-        verdict = check(grid.solved_copy())
-        if not isinstance(verdict, bool | np.bool_):
-            raise InputError(f"check returned {verdict!r:.60}. Have it return True or False.")
-        return bool(verdict)
-
-    accepted = finalists(problem, count, passes) if check else []
-    states = accepted or finalists(problem, count)
-    if problem.start and not problem.scores[states[0]].converged and len(problem.loading.weight) == 1:
-        raise ConvergenceError(
-            "No radial state was found on which the sweep converges. The grid may need its loops: lock the "
-            "switches on them. Or it has the wide voltage angles of a transmission grid: study the part below that."
+    def _finalists(
+        self, search: Search, check: UserCheck | None
+    ) -> tuple[ReconfigProblem, Vetting, list[State]]:
+        period = self._period
+        problem, critical = period.search(search), dict.fromkeys([period.peak, *critical_steps(period.given)])
+        vetting = Vetting(
+            problem, self._verifier.grid, check, [list(period.timeline.cells(step)) for step in critical]
         )
-    return states, check is not None and not accepted
-
-
-def _check_notes(rejected: bool) -> list[str]:
-    return [
-        "Your check rejected every state that was put to it. This is the best state without it."
-    ] * rejected
+        states = vetting.finalists(1 + _ALTERNATIVES if check else period.finalist_count)
+        if check is None and not period.space.is_meshed and problem.start not in states:
+            states.append(problem.start)
+        return problem, vetting, period.ranked(states)[: 1 + _ALTERNATIVES]

@@ -9,21 +9,20 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
-from pp_reconfig.model.errors import counted, listing
+from pp_reconfig.model.errors import counted
 from pp_reconfig.model.network import Injections
+from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.records import Operation
 from pp_reconfig.plots import convergence as convergence_plot
 from pp_reconfig.plots import savings as savings_plot
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.plots.timeline import plot_losses
-from pp_reconfig.reconfiguration.order import ExchangeOrder
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.studies.common.result import Run, change_text, power_text
+from pp_reconfig.studies.common.sheet import plan_notes, plan_table, switch_row
 from pp_reconfig.studies.common.switching import (
     SwitchingResult,
     extremes_text,
-    operation_row,
-    operation_table,
 )
 from pp_reconfig.studies.reconfigure.answers import Answer
 from pp_reconfig.studies.reconfigure.bound import bound_fields, bound_notes
@@ -109,20 +108,26 @@ def period_facts(result: Any) -> dict[str, str]:
 def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfiguration:
     problem, space = answer.problem, answer.problem.space
     closed = space.closed(answer.states[0])
-    sequencer = ExchangeOrder(space, problem.loading)
-    stages = sequencer.stages(space.network.edges.closed, answer.states[0])
-    operations = sheet(space, [operation for stage in stages for operation in stage])
+    stages, before = (
+        answer.stages,
+        LimitCheck(space.solver, problem.loading).figures(space.network.edges.closed),
+    )
+    rows = [
+        switch_row(space.network, answer.rules.consumers, operation)
+        for stage in stages
+        for operation in stage
+    ]
     return Reconfiguration(
         **answer.fields,
         **bound_fields(answer),
-        operations=operations,
-        savings=_savings(stages, sequencer.outcomes.whole(space.network.edges.closed).loss, answer),
+        operations=plan_table(space.network, rows),
+        savings=_savings(stages, before[:, LOSS] @ problem.loading.weight, answer),
         alternatives=_alternatives(answer),
         feeders=_feeders(space, answer.heaviest, closed),
         history=_history(answer),
         notes=(
             *_search_notes(answer, stages),
-            *sheet_notes(operations),
+            *plan_notes(rows),
             *answer.notes,
             *bound_notes(answer),
             *notes,
@@ -134,18 +139,6 @@ def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfi
     )
 
 
-def sheet(space: RadialStates, operations: list[Operation]) -> pd.DataFrame:
-    return operation_table(operation_row(space.network, operation) for operation in operations)
-
-
-def sheet_notes(operations: pd.DataFrame) -> list[str]:
-    marked = operations[operations.note != ""]
-    return [
-        f"At {rows.element.iloc[0]} {listing(rows['index'].unique())}: {note}."
-        for note, rows in marked.groupby("note", sort=False)
-    ]
-
-
 def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
     problem = answer.problem
     if not problem.start:
@@ -155,6 +148,11 @@ def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
     notes = []
     if problem.space.is_meshed:
         notes.append("The grid is meshed as given. It comes back radial, which may lose more.")
+        violations = answer.fields["violations"]
+        if ((violations.status == "new") & (violations.element != "check")).any():
+            notes.append(
+                "No radial state was found that keeps the limits which the meshed grid holds. It needs its loops."
+            )
     elif (
         answer.fields["loss_mw"] > answer.fields["initial_loss_mw"]
         and not problem.scores[problem.start].feasible

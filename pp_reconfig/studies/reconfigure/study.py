@@ -11,14 +11,13 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.methods import Auto
-from pp_reconfig.model.scope import scope_notes
 from pp_reconfig.reconfiguration.methods import METHODS
 from pp_reconfig.reconfiguration.methods.copt_ainet import CoptAiNet
 from pp_reconfig.reconfiguration.methods.evolutionary.method import Evolutionary
 from pp_reconfig.reconfiguration.methods.exact.method import Exact
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
-from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
@@ -36,6 +35,7 @@ def reconfigure(
     controllable: Mapping[int, bool] | None = None,
     check: Callable[[Grid], bool] | None = None,
     balance: float = 0.0,
+    transition: str = "closed",
     verify_all: bool = False,
     seed: int = 0,
     time_limit_s: float | None = None,
@@ -51,6 +51,7 @@ def reconfigure(
         controllable: Locks (False) or frees (True) switches, by index.
         check: Gets a solved copy of the grid in each finalist's state, and returns whether that is acceptable.
         balance: From 0 to 1, how far equal loading of the feeders takes the place of loss as the objective.
+        transition: "closed" moves load through a loop where that holds the limits. "open" always opens first.
         verify_all: With a demand, have Newton-Raphson solve every step, not the critical ones and a sample.
         seed: The same seed gives the same answer.
         time_limit_s: Ends the search early with its best state. Verification comes on top. For "exact" it is
@@ -59,17 +60,20 @@ def reconfigure(
     profiles = None if demand is None else as_profiles(demand)
     options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "balance": balance}
     options |= {"time_limit_s": time_limit_s, "controllable": controllable, "demand": profiles}
+    options |= {"transition": transition}
     chosen = check_options(METHODS, method=method, check=check, **options)
     options["time_limit_s"] = chosen.time_limit_s if time_limit_s is None else time_limit_s
     options["check"] = None if check is None else getattr(check, "__name__", "yes")
     budget, rng = Budget(options["time_limit_s"]), np.random.default_rng(seed)
     adapted = adapt(grid, limits, controllable)
-    space = RadialStates(adapted.network, max_operations)
-    notes = scope_notes(space.network, space.scope)
-    if profiles is None:
-        study: AtOneDemand | OverPeriod = AtOneDemand(adapted, space, budget)
+    timeline = None if profiles is None else adapted.timeline(profiles)
+    rules = operating_rules(adapted, transition, timeline)
+    space = radial_states(adapted, rules, max_operations)
+    notes = space.notes()
+    if timeline is None:
+        study: AtOneDemand | OverPeriod = AtOneDemand(adapted, space, rules, budget)
     else:
-        study = OverPeriod(adapted, space, budget, profiles, verify_all)
+        study = OverPeriod(adapted, space, rules, budget, timeline, verify_all)
     notes += space.objective.weigh_balance(balance, space.feeders, study.heaviest)
 
     def search(problem: ReconfigProblem) -> None:

@@ -1,7 +1,7 @@
 """`restore_each`: the plan for every single fault, as one table."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,16 @@ from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ReconfigError, ReconfigWarning, counted
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.service import Fault
+from pp_reconfig.operations.breaches import in_words, tell_apart
+from pp_reconfig.restoration.diagnosis import FROM_EXPORT
+from pp_reconfig.restoration.outage import Outage
+from pp_reconfig.restoration.planner import Solution
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.runtime.parallel import Workers, check_executor, spread
 from pp_reconfig.studies.restore.prepared import NoSourceLeft, PreparedGrid, RestoreMethod
-from pp_reconfig.studies.restore.sheet import Sheet
-from pp_reconfig.studies.restore.tables import IN_THE_ZONE, dark_parts
+from pp_reconfig.studies.restore.sheet import ISOLATE, KEEP_OFF, NO_TIMES, RESTORE, Sheet
+from pp_reconfig.studies.restore.tables import IN_THE_ZONE, dark_parts, without_margins
+from pp_reconfig.studies.restore.verification import AT_PICKUP, Violation, verify
 
 _COLUMNS = {
     "element": object,
@@ -34,6 +39,7 @@ _COLUMNS = {
     "unsupplied_customers": float,
     "energy_not_supplied_mwh": float,
     "customer_minutes": float,
+    "interrupted_customers": float,
     "min_vm_pu": float,
     "max_loading_percent": float,
     "isolate": object,
@@ -57,6 +63,8 @@ def restore_each(
     controllable: Mapping[int, bool] | None = None,
     repair_hours: float | None = None,
     planned: bool = False,
+    transition: str = "closed",
+    cold_load: float = 1.0,
     seed: int = 0,
     time_limit_s: float | None = None,
     executor: Workers = None,
@@ -69,11 +77,17 @@ def restore_each(
         executor: A `concurrent.futures.Executor` or a Dask client. By default the local cores do the work.
     """
     check_executor(executor)
+    faults = list(faults) if isinstance(faults, Iterator) else faults
     options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "controllable": controllable}
     options |= {"repair_hours": repair_hours, "planned": planned, "time_limit_s": time_limit_s}
-    prepared = PreparedGrid(grid, options | {"method": method, "demand": demand, "limits": limits})
-    chosen = _chosen(prepared.grid.fault_finder(), faults)
-    keys = [prepared.planner.zones.key(fault) for fault in chosen]
+    options |= {"transition": transition, "cold_load": cold_load}
+    prepared = PreparedGrid(
+        grid,
+        options | {"method": method, "demand": demand, "limits": limits},
+        lambda finder: _chosen(finder, faults),
+    )
+    chosen = prepared.faults
+    keys = [prepared.normal.zones.key(fault) for fault in chosen]
     zones = dict(zip(keys, chosen, strict=True))
     number = {key: place for place, key in enumerate(zones)}
     solved = spread(
@@ -97,6 +111,7 @@ def restore_each(
         )
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     table.attrs["missing"] = missing
+    table.attrs["notes"] = prepared.normal.notes + [NO_TIMES] * (not prepared.normal.rules.gear.minutes.any())
     return table
 
 
@@ -123,42 +138,52 @@ def _solve_zone(shared: tuple[PreparedGrid, float | None], fault: Fault) -> dict
 
 def _plan_cells(prepared: PreparedGrid, fault: Fault, budget: Budget) -> dict[str, Any]:
     outage = prepared.outage([fault])
-    solution = prepared.solve(outage, budget)
-    sheet, verified = Sheet(prepared, outage, solution), prepared.verify(outage, solution.closed)
+    planner = prepared.planner(outage, budget)
+    solution = planner.solve()
+    sheet = Sheet(prepared, outage, solution.execution, remarks=False)
+    verified = verify(prepared, outage, solution.execution)
     complete = not sheet.unsupplied_mw(sheet.live | outage.isolation.zone)
-    dark = [] if complete else dark_parts(prepared, outage, solution, sheet.live)
+    dark = [] if complete else dark_parts(planner, solution, sheet.live)
     dark = sorted((part for part in dark if part.load_mw), key=lambda part: -part.load_mw)
     reasons = [part.reason for part in dark if part.reason != IN_THE_ZONE][:_MOST_REASONS]
-    broken = [violation for violation in verified.violations if not violation.existing]
-    if broken:
-        element, index, quantity, value, limit = max(broken, key=lambda row: abs(row.value - row.limit))[:5]
-        reasons.insert(
-            0, f"no plan meets the limits: {element} {index} has {quantity} {value:.4g} (limit {limit:.4g})"
-        )
+    reasons += [*without_margins(planner, solution, sheet), *solution.problem.notes]
+    if broken := [violation for violation in verified.violations if not violation.existing]:
+        reasons.insert(0, f"no plan meets the limits: {_cause(outage, solution, broken)}")
     energy_mwh, customer_minutes = sheet.interruption()
     return {
         "feasible": not broken,
         "fully_restored": complete,
-        "operations": sheet.count("restore"),
-        "proven_minimal": solution.problem.proven,
+        "operations": sheet.count(RESTORE),
+        "proven_minimal": solution.proven,
         "restored_mw": sheet.restored_mw(sheet.live),
         "unsupplied_mw": sheet.unsupplied_mw(sheet.live),
         "zone_mw": sheet.unsupplied_mw(~outage.isolation.zone),
         "unsupplied_customers": sheet.unsupplied_customers(sheet.live),
         "energy_not_supplied_mwh": energy_mwh,
         "customer_minutes": customer_minutes,
+        "interrupted_customers": solution.execution.risk.customers,
         "min_vm_pu": verified.min_vm_pu,
         "max_loading_percent": verified.max_loading_percent,
-        "isolate": _in_words(sheet, "isolate"),
-        "restore": _in_words(sheet, "restore"),
+        "isolate": _in_words(sheet, ISOLATE),
+        "restore": _in_words(sheet, KEEP_OFF, RESTORE),
         "reason": "; ".join(reasons),
     }
 
 
+def _cause(outage: Outage, solution: Solution, broken: list[Violation]) -> str:
+    worst = max(broken, key=lambda row: abs(row.value - row.limit))
+    if worst.status == AT_PICKUP:
+        return f"at pickup, {in_words(outage.network, worst)}"
+    idle = outage.checker.under(outage.rules.generation.without(~outage.rules.generation.none()))
+    is_export = tell_apart(outage.network, idle.rows(solution.closed), [worst])[0] == ["new"]
+    return in_words(outage.network, worst) + FROM_EXPORT * is_export
+
+
 def _blackout_cells(prepared: PreparedGrid, fault: Fault) -> dict[str, Any]:
-    planner, hours = prepared.planner, prepared.hours.sum()
+    normal, hours = prepared.normal, prepared.hours.sum()
     load_mw, customers = (
-        values * planner.supplied for values in (planner.consumers.load_mw, planner.consumers.customers)
+        values * normal.supplied
+        for values in (normal.rules.consumers.load_mw, normal.rules.consumers.customers)
     )
     return (
         _UNSOLVED
@@ -166,7 +191,7 @@ def _blackout_cells(prepared: PreparedGrid, fault: Fault) -> dict[str, Any]:
         | {
             "restored_mw": 0.0,
             "unsupplied_mw": load_mw.sum(),
-            "zone_mw": load_mw[planner.zones.isolate([fault]).zone].sum(),
+            "zone_mw": load_mw[normal.zones.isolate([fault]).zone].sum(),
             "unsupplied_customers": customers.sum(),
             "energy_not_supplied_mwh": load_mw.sum() * hours,
             "customer_minutes": customers.sum() * hours * 60,
@@ -175,6 +200,7 @@ def _blackout_cells(prepared: PreparedGrid, fault: Fault) -> dict[str, Any]:
     )
 
 
-def _in_words(sheet: Sheet, stage: str) -> str:
-    rows = (line.row for line in sheet.lines if line.stage == stage)
-    return ", ".join(f"{action} {element} {index}" for element, index, _, action, *_ in rows)
+def _in_words(sheet: Sheet, *stages: str) -> str:
+    return ", ".join(
+        f"{row.action} {row.element} {row.index}" for row, stage, *_ in sheet.rows if stage in stages
+    )

@@ -1,129 +1,86 @@
-"""What `restore` and `restore_each` share: a grid made ready for faults, and one verified plan."""
+"""What `restore` and `restore_each` share: a grid made ready for faults."""
 
-import threading
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.flow.sweep.figures import DIVERGED, MARGIN, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.errors import ConvergenceError, InputError, describe, listing
 from pp_reconfig.model.methods import Auto
-from pp_reconfig.model.network import Injections
 from pp_reconfig.model.service import Fault, Generator
 from pp_reconfig.restoration.methods import METHODS
 from pp_reconfig.restoration.methods.ant_colony import AntColony
 from pp_reconfig.restoration.methods.enumeration import Enumerate
-from pp_reconfig.restoration.planner import Outage, Planner, Solution
+from pp_reconfig.restoration.outage import NormalState, Outage
+from pp_reconfig.restoration.planner import Planner
 from pp_reconfig.restoration.problem import RestoreProblem
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.operating import at_steps_of, operating_rules
 from pp_reconfig.studies.common.options import check_options
-from pp_reconfig.studies.common.verification import Verifier
 
 RestoreMethod = str | Auto | Enumerate | AntColony
 _MOST_CELLS = 30_000_000  # steps times nodes
-_newton = threading.Lock()  # it works in the one copy of the grid that threads share
 
 
 class NoSourceLeft(InputError):
     """Isolating the faults takes every source with it."""
 
 
-class Violation(NamedTuple):
-    element: str
-    label: int
-    quantity: str
-    value: float
-    limit: float
-    step: object
-    existing: bool  # it was there before the fault, and has not grown
-
-
-class Verified(NamedTuple):
-    """The end state. Over a demand, the loss is the mean and the others are the worst."""
-
-    loss_mw: float
-    min_vm_pu: float
-    max_loading_percent: float
-    violations: list[Violation]
-    fails_from_step: object
-    sentence: str
-
-
 class PreparedGrid:
-    def __init__(self, grid: Grid, options: Mapping[str, Any]) -> None:
-        """`options` are those of `restore`, by name."""
-        self.method = check_options(METHODS, **options)
-        self.planned, self._seed, demand = bool(options["planned"]), options["seed"], options["demand"]
-        self.grid = adapt(grid, options["limits"], options["controllable"], outage=True)
-        self.demand = None if demand is None else as_profiles(demand)
-        self.hours = _repair_time(self.demand, options["repair_hours"], self.grid.network.node_count)
-        self._timeline = None if self.demand is None else self.grid.timeline(self.demand)
+    def __init__(
+        self, grid: Grid, options: Mapping[str, Any], choose: Callable[[FaultFinder], list[Fault]]
+    ) -> None:
+        """`options` are those of `restore`, by name, and `choose` finds the faults."""
+        self.method, self._options = check_options(METHODS, **options), options
+        self.max_operations = options["max_operations"]
+        self.grid = adapt(grid, options["limits"], options["controllable"], faulted=())
+        self.faults = choose(self.grid.fault_finder())
+        if out := [fault[:2] for fault in self.faults if fault.beside and fault.element != "bus"]:
+            self.grid = adapt(grid, options["limits"], options["controllable"], faulted=out)
+            self.faults = choose(self.grid.fault_finder())
+        self.demand = None if options["demand"] is None else as_profiles(options["demand"])
         network = self.grid.network
-        loading = (
-            network.loading if self._timeline is None else self._timeline.loading(np.arange(len(self.hours)))
+        self.hours = _repair_time(self.demand, options["repair_hours"], network.node_count)
+        self.timeline = None if self.demand is None else self.grid.timeline(self.demand)
+        rules = operating_rules(self.grid, options["transition"], self.timeline, self.hours)
+        steps, weight = np.arange(len(self.hours)), self.hours / self.hours.sum() * network.base_mva
+        if self.timeline is not None:
+            loading = self.timeline.loading(steps)._replace(weight=weight)
+            rules = at_steps_of(rules, self.grid, self.timeline, steps, loading)
+        self.normal = NormalState(
+            network, replace(rules, cold_load=float(options["cold_load"]), pickup_steps=(0,))
         )
-        loading = loading._replace(weight=self.hours / self.hours.sum() * network.base_mva)
-        consumers = self.grid.consumers(self.grid.mean_load_mw(self.demand, self.hours))
-        self.planner = Planner(network, self.grid.switchgear(), consumers, loading, options["max_operations"])
         self._generators = self.grid.generators()
         self._check_as_given()
 
     def outage(self, faults: Sequence[Fault]) -> Outage:
-        outage = self.planner.outage(faults)
+        outage = self.normal.outage(faults, planned=bool(self._options["planned"]))
         if not len(outage.network.sources):
             raise NoSourceLeft(self._why_no_source(outage))
         return outage
 
-    def solve(self, outage: Outage, budget: Budget) -> Solution:
-        return self.planner.solve(outage, self.search, budget)
-
-    def search(self, problem: RestoreProblem) -> None:
-        self.method.search(problem, self.method.parameters, np.random.default_rng(self._seed))
+    def planner(self, outage: Outage, budget: Budget) -> Planner:
+        return Planner(outage, self._search, self.max_operations, budget)
 
     def generators_in(self, outage: Outage, *, sources: bool) -> list[Generator]:
         zone = outage.isolation.zone
         return [unit for unit in self._generators if zone[unit.node] and unit.is_source == sources]
 
-    def heaviest(self) -> Injections | None:
-        """The step of the repair time with the most load. None without a demand."""
-        if self._timeline is None:
-            return None
-        step = self.planner.checker.loading.load.real.sum(axis=1).argmax()
-        return self._timeline.loading(np.array([step]))
-
     def step_label(self, violations: np.ndarray) -> object:
         """The first step of the demand that has a violation, if any does."""
         return self.demand.steps[int((violations > 0).argmax())] if self.demand and violations.any() else None
 
-    def verify(self, outage: Outage, closed: np.ndarray) -> Verified:
-        """Newton-Raphson solves the end state, over a demand at each step that sets one of its figures."""
-        checker = self.planner.checker.on(outage.network)
-        figures = checker.figures(closed)
-        worst = [figures[:, column].argmin() for column in (MARGIN, MIN_VM)]
-        worst += [figures[:, column].argmax() for column in (MAX_LOADING, VIOLATION)]
-        with _newton:
-            lost = self.generators_in(outage, sources=True)
-            verifier = Verifier(
-                self.grid.without(lost) if lost else self.grid, checker.solver, self._timeline
-            )
-            loss_mw = verifier.verify_steps(dict.fromkeys(map(int, worst)), [closed] * len(figures), figures)
-        verdicts, rows = verifier.steps.values(), verifier.worst_violations()
-        existing = self.planner.existing_violations(outage, closed) if rows else set()
-        return Verified(
-            loss_mw=float(np.average(loss_mw, weights=self.hours)),
-            min_vm_pu=min(float(np.nanmin(verdict.vm_pu)) for verdict in verdicts),
-            max_loading_percent=max(verdict.max_loading_percent for verdict in verdicts),
-            violations=[Violation._make((*row, row[:2] in existing)) for row in rows],
-            fails_from_step=self.step_label(figures[:, VIOLATION]),
-            sentence=verifier.sentence(),
-        )
+    def _search(self, problem: RestoreProblem) -> None:
+        self.method.search(problem, self.method.parameters, np.random.default_rng(self._options["seed"]))
 
     def _check_as_given(self) -> None:
-        violations = self.planner.checker.violations(self.grid.network.edges.closed)
+        violations = self.normal.checker.violations(self.grid.network.edges.closed)
         if violations.max() >= DIVERGED:
             when = f" at step {self.step_label(violations >= DIVERGED)}" if self.demand else ""
             raise ConvergenceError(

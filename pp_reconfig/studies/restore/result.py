@@ -8,14 +8,16 @@ import pandas as pd
 
 from pp_reconfig.adapters.grid import Change, Grid, write_changes
 from pp_reconfig.model.errors import counted, describe, listing
-from pp_reconfig.model.limits import VIOLATION_COLUMNS
-from pp_reconfig.restoration.planner import Outage, Solution
-from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.operations.limit_check import at_steps
+from pp_reconfig.restoration.outage import Outage
+from pp_reconfig.restoration.planner import Planner, Solution
 from pp_reconfig.studies.common.result import Run, power_text
+from pp_reconfig.studies.common.sheet import plan_notes
 from pp_reconfig.studies.common.switching import SwitchingResult, extremes_text
 from pp_reconfig.studies.restore import tables
-from pp_reconfig.studies.restore.prepared import PreparedGrid, Violation
-from pp_reconfig.studies.restore.sheet import Sheet
+from pp_reconfig.studies.restore.prepared import PreparedGrid
+from pp_reconfig.studies.restore.sheet import NO_TIMES, Sheet
+from pp_reconfig.studies.restore.verification import verify
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -40,7 +42,9 @@ class Restoration(SwitchingResult):
     back_to_normal: pd.DataFrame
     _faulted: np.ndarray  # edges
     _faulted_nodes: np.ndarray
-    _disconnections: tuple[Change, ...]  # of the sources in the zone
+    _disconnections: tuple[
+        Change, ...
+    ]  # of the sources in the zone, the generation kept off and the dark buses
 
     _title = "Restoration"
     _tables_in_summary = ("operations", "unsupplied", "alternatives", "ties", "back_to_normal")
@@ -70,38 +74,55 @@ class Restoration(SwitchingResult):
         existing = int(self.violations["existing"].sum())
         if not self.feasible:
             since = "" if self.fails_from_step is None else f", from step {self.fails_from_step}"
-            return f"NOT FEASIBLE, {counted(len(self.violations) - existing, 'new violation')}{since}"
+            return f"NOT FEASIBLE, {counted(len(self.violations) - existing, 'violation')} since the fault{since}"
         return f"no new violation, {existing:,} from before the fault" if existing else "all limits met"
 
     def _facts(self) -> dict[str, str]:
-        isolating = int((self.operations.stage == "isolate").sum())
+        isolating, restoring = ((self.operations.stage == stage).sum() for stage in ("isolate", "restore"))
         proof = "proven minimal" if self.proven_minimal else "not proven minimal"
         customers = counted(round(self.unsupplied_customers), "customer")
         return {
             "Faults": listing(describe(*fault) for fault in self.faults),
-            "Operations": f"{isolating} to isolate, {len(self.operations) - isolating} to restore ({proof})",
+            "Operations": f"{isolating} to isolate, {restoring} to restore ({proof})",
             "Restored": power_text(self.restored_mw),
             "Unsupplied": f"{power_text(self.unsupplied_mw)}, {customers}",
             "Interruption": f"{self.energy_not_supplied_mwh:,.3f} MWh and {self.customer_minutes:,.0f} customer "
-            f"minutes, for a repair in {self.repair_hours:g} h",
+            f"minutes, for a repair in {self.repair_hours:g} h"
+            + ", switching not counted"
+            * (NO_TIMES in self.notes),
             "Loss": power_text(self.loss_mw),
             **extremes_text(self.min_vm_pu, self.max_loading_percent),
         }
 
 
 def wrap(
-    prepared: PreparedGrid, outage: Outage, solution: Solution, budget: Budget, run: Callable[[str], Run]
+    prepared: PreparedGrid, planner: Planner, solution: Solution, run: Callable[[str], Run]
 ) -> Restoration:
-    sheet, verified = Sheet(prepared, outage, solution), prepared.verify(outage, solution.closed)
-    energy_mwh, customer_minutes = sheet.interruption()
-    notes = [*_notes(prepared, outage, solution), *sheet.notes, *budget.notes()]
+    outage, grid = planner.outage, prepared.grid
+    sheet, verified = (
+        Sheet(prepared, outage, solution.execution),
+        verify(prepared, outage, solution.execution),
+    )
+    (energy_mwh, customer_minutes), (back, back_rows) = sheet.interruption(), sheet.back_to_normal()
+    notes = [
+        *plan_notes(row.row for row in sheet.rows),
+        *(
+            f"{sentence}. The option limits, or emergency limits, allow it."
+            for sentence in tables.without_margins(planner, solution, sheet)
+        ),
+        *_notes(prepared, outage, sheet),
+        *plan_notes(back_rows, "The return to normal"),
+        *solution.problem.notes,
+    ]
+    out = [*prepared.generators_in(outage, sources=True), *sheet.kept_off.values()]
+    loading = solution.execution.switcher.checker.loading
     return Restoration(
         faults=[(fault.element, fault.label) for fault in outage.faults],
         operations=sheet.operations(),
         restored_mw=sheet.restored_mw(sheet.live),
         unsupplied_mw=sheet.unsupplied_mw(sheet.live),
         unsupplied_customers=sheet.unsupplied_customers(sheet.live),
-        proven_minimal=solution.problem.proven,
+        proven_minimal=solution.proven,
         repair_hours=float(prepared.hours.sum()),
         energy_not_supplied_mwh=energy_mwh,
         customer_minutes=customer_minutes,
@@ -109,43 +130,57 @@ def wrap(
         min_vm_pu=verified.min_vm_pu,
         max_loading_percent=verified.max_loading_percent,
         fails_from_step=verified.fails_from_step,
-        violations=_violation_table(prepared, verified.violations),
+        **verified.tables(prepared.demand is not None),
         unsupplied=pd.DataFrame(
-            tables.dark_parts(prepared, outage, solution, sheet.live), columns=tables.DarkPart._fields
+            tables.dark_parts(planner, solution, sheet.live), columns=tables.DarkPart._fields
         ),
-        alternatives=tables.alternatives(prepared, outage, solution, sheet, budget),
-        ties=tables.ties(prepared, outage, solution, sheet.isolated),
-        back_to_normal=sheet.back_to_normal(),
-        notes=tuple(notes),
-        _network=prepared.grid.network,
+        alternatives=tables.alternatives(prepared, planner, solution, sheet),
+        ties=tables.ties(outage, solution),
+        back_to_normal=back,
+        notes=(*notes, *planner.budget.notes()),
+        _network=grid.network,
         _closed=solution.closed,
         _faulted=outage.isolation.faulted,
         _faulted_nodes=np.array(
             [node for fault in outage.faults if not fault.edges for node in fault.nodes], dtype=int
         ),
-        _loading=prepared.heaviest(),
-        _disconnections=tuple(map(prepared.grid.disconnection, prepared.generators_in(outage, sources=True))),
+        _loading=at_steps(loading, [int(loading.load.real.sum(axis=1).argmax())])
+        if prepared.demand or out
+        else None,
+        _disconnections=(*map(grid.disconnection, out), *grid.de_energised(~sheet.live)),
         _run=run(verified.sentence),
     )
 
 
-def _violation_table(prepared: PreparedGrid, rows: list[Violation]) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=[*VIOLATION_COLUMNS, "step", "existing"]).astype({"existing": bool})
-    return table.drop(columns="step") if prepared.demand is None else table
-
-
-def _notes(prepared: PreparedGrid, outage: Outage, solution: Solution) -> list[str]:
-    notes = [] if prepared.demand is None else list(prepared.demand._notes)
-    if idle := [describe(*fault[:3]) for fault in outage.faults if not (fault.edges or fault.nodes)]:
-        notes.append(f"Out of service already, so there is nothing to isolate: {listing(idle)}.")
+def _notes(prepared: PreparedGrid, outage: Outage, sheet: Sheet) -> list[str]:
+    network, notes = outage.normal.network, [] if prepared.demand is None else list(prepared.demand._notes)
+    if tripped := [
+        network.describe(edge) for edge in np.flatnonzero(network.edges.closed != outage.given).tolist()
+    ]:
+        notes.append(f"The grid is taken to stand after the trip, with {listing(tripped)} closed before it.")
+    if out := [
+        describe(*fault[:3])
+        for fault in outage.faults
+        if not (fault.nodes or outage.given[list(fault.edges)].any())
+    ]:
+        notes.append(f"Out of service already, so there is nothing to isolate: {listing(out)}.")
+    if any(fault.beside for fault in outage.faults):
+        notes.append("The return to normal ends at the grid as given: put what is out of service back first.")
+    if unguarded := [describe(*fault[:3]) for fault, found in outage.protection.items() if found is None]:
+        notes.append(
+            f'No breaker, recloser or fuse (such as a switch of type "CB") lies between {listing(unguarded)} and the '
+            "source. The sheet leaves out the protection that clears the fault, and opens the feeding side first."
+        )
     if units := [describe(*unit[:3]) for unit in prepared.generators_in(outage, sources=False)]:
         notes.append(
             f"Generation in the zone could feed it. Disconnect and lock before work starts: {listing(units, 40)}."
         )
-    moved = solution.closed != outage.isolation.closed
-    isolated = outage.network.supplied(outage.isolation.closed)
-    if (moved & ~solution.closed & isolated[outage.network.edges.ends[:, 0]]).any():
+    if units := [describe(*unit[:3]) for unit in sheet.kept_off.values()]:
         notes.append(
-            "Load moves between healthy feeders. To stay radial, it is off between opening and closing."
+            f"Kept off until the return to normal, as its export would break a limit: {listing(units)}."
         )
-    return notes
+    if len(dead := network.nodes.bus[~outage.supplied[: network.bus_count]]):
+        notes.append(
+            f"Dead apart from the fault, and left dead: {counted(len(dead), 'bus')} ({listing(dead, 20)})."
+        )
+    return [*notes, *outage.normal.notes, *[NO_TIMES] * (not outage.rules.gear.minutes.any())]

@@ -1,109 +1,148 @@
-"""The switching sheets of a restoration: to the plan, and back to normal."""
+"""The switching plans of a restoration: to its end state, and back to normal."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.model.errors import describe, listing
-from pp_reconfig.operations.records import Operation
-from pp_reconfig.operations.sequence import Sequencer
-from pp_reconfig.restoration.planner import Outage, Solution
-from pp_reconfig.studies.common.switching import operation_row, operation_table
+from pp_reconfig.model.service import Generator
+from pp_reconfig.operations.moves import Move, Switcher
+from pp_reconfig.operations.records import Operation, StateFigures
+from pp_reconfig.operations.remarks import BROKEN, with_remarks
+from pp_reconfig.restoration.execution import Execution, back_to_normal
+from pp_reconfig.restoration.outage import Outage
+from pp_reconfig.studies.common.sheet import PlanRow, plan_table, switch_row, unit_row
 from pp_reconfig.studies.restore.prepared import PreparedGrid
+
+ISOLATE, KEEP_OFF, RESTORE = "isolate", "keep off", "restore"
+NO_TIMES = (
+    "Switching time is not counted in the energy and the customer minutes: no switch has operation_minutes."
+)
+_FROM_OUTSIDE = "in the zone: switched from outside this grid"
 
 
 class SheetRow(NamedTuple):
-    row: tuple  # as `operation_row` gives it
+    row: PlanRow
     stage: str
     minutes: float
+    closed: np.ndarray
     live: np.ndarray
 
 
 class Sheet:
-    def __init__(self, prepared: PreparedGrid, outage: Outage, solution: Solution) -> None:
-        self._prepared, self._outage, self._solution = prepared, outage, solution
-        self._planner = planner = prepared.planner
-        self._lost_sources = prepared.generators_in(outage, sources=True)
-        self.notes: list[str] = []
-        sequencer = Sequencer(solution.checker, planner.gear, planner.consumers, planner.network.edges.closed)
-        self.lines = self._source_lines(sequencer, "open", "isolate")
-        sequencer.isolate(self._tripped(), outage.isolation.opened)
-        isolating, self.isolated = len(sequencer.steps), sequencer.live
-        sequencer.reach(solution.closed)
-        self.live = sequencer.live
-        self.lines += [self._line(step, "isolate") for step in sequencer.steps[:isolating]]
-        self.lines += [self._line(step, "restore") for step in sequencer.steps[isolating:]]
+    def __init__(
+        self, prepared: PreparedGrid, outage: Outage, execution: Execution, *, remarks: bool = True
+    ) -> None:
+        self._hours, self._outage, self._execution = prepared.hours.sum(), outage, execution
+        self._consumers, self._lost = outage.rules.consumers, prepared.generators_in(outage, sources=True)
+        switcher, move = execution.switcher, execution.move
+        self.kept_off = {
+            unit: outage.rules.generation.units[unit] for unit in np.flatnonzero(switcher.kept_off).tolist()
+        }
+        self.live = outage.network.supplied(move.closed)
+        operations = self._remarked(switcher, move) if remarks else move.operations
+        self.rows = [
+            self._switching(operation, ISOLATE if isolates else RESTORE)
+            for operation, isolates in zip(operations, execution.isolates, strict=True)
+        ]
+        place = (
+            0
+            if outage.planned
+            else next((n for n, row in enumerate(operations) if row.closes), len(operations))
+        )
+        now = operations[place - 1] if place else switcher.start
+        self.rows[place:place] = [
+            self._unit(unit, "open", KEEP_OFF, now, self._why_off(number))
+            for number, unit in self.kept_off.items()
+        ]
+        now = move._replace(live=self.live) if outage.planned else switcher.start
+        sources = [self._unit(source, "open", ISOLATE, now, _FROM_OUTSIDE) for source in self._lost]
+        self.rows = self.rows + sources if outage.planned else sources + self.rows
 
     def count(self, stage: str) -> int:
-        return sum(line.stage == stage for line in self.lines)
+        return sum(row.stage == stage for row in self.rows)
 
     def unsupplied_mw(self, live: np.ndarray) -> float:
-        return float(self._planner.consumers.load_mw[self._planner.supplied & ~live].sum())
+        return float(self._consumers.load_mw[self._outage.supplied & ~live].sum())
 
     def restored_mw(self, live: np.ndarray) -> float:
         """The load that is dark once the faults are isolated, and has supply in `live`."""
-        return float(
-            self._planner.consumers.load_mw[live & ~self.isolated & ~self._outage.isolation.zone].sum()
-        )
+        return float(self._consumers.load_mw[live & ~self._outage.live & ~self._outage.isolation.zone].sum())
 
     def unsupplied_customers(self, live: np.ndarray) -> float:
-        return float(self._planner.consumers.customers[self._planner.supplied & ~live].sum())
+        return float(self._consumers.customers[self._outage.supplied & ~live].sum())
 
     def interruption(self) -> tuple[float, float]:
         """Energy not supplied in MWh, and customer minutes. Each state lasts until the next operation is done."""
-        waits = [line.minutes for line in self.lines[1:]]
-        waits.append(max(60 * self._prepared.hours.sum() - sum(waits), 0))
-        states = [line.live for line in self.lines] or [self.live]
+        states = [row.live for row in self.rows] or [self.live]
+        waits = [row.minutes for row in self.rows[1:]]
+        if not (self._outage.planned or self._outage.tripped) and self.rows:  # dark from the start
+            states, waits = [self._execution.switcher.start.live, *states], [self.rows[0].minutes, *waits]
+        waits.append(max(60 * self._hours - sum(waits), 0))
         energy = np.dot(waits, [self.unsupplied_mw(live) for live in states]) / 60
         return float(energy), float(np.dot(waits, [self.unsupplied_customers(live) for live in states]))
 
     def operations(self) -> pd.DataFrame:
-        table = self._table(self.lines)
-        table.insert(4, "stage", pd.Series([line.stage for line in self.lines], dtype=object))
-        restored = [self.restored_mw(line.live) * (line.stage == "restore") for line in self.lines]
-        table.insert(5, "restored_mw", np.array(restored, dtype=float))
+        table = self._table(self.rows)
+        table.insert(4, "stage", pd.Series([row.stage for row in self.rows], dtype=object))
+        table.insert(
+            5,
+            "restored_mw",
+            np.array([self.restored_mw(self._for_good(row)) for row in self.rows], dtype=float),
+        )
         return table
 
-    def back_to_normal(self) -> pd.DataFrame:
-        planner = self._planner
-        checker = planner.checker.on(planner.network)
-        sequencer = Sequencer(checker, planner.gear, planner.consumers, self._solution.closed)
-        lines = self._source_lines(sequencer, "close", "")
-        sequencer.reach(planner.network.edges.closed)
-        return self._table(lines + [self._line(step, "") for step in sequencer.steps])
+    def back_to_normal(self) -> tuple[pd.DataFrame, list[PlanRow]]:
+        switcher, move = back_to_normal(self._outage, self._execution)
+        rows = [self._unit(source, "close", "", switcher.start, _FROM_OUTSIDE) for source in self._lost]
+        rows += [self._switching(operation, "") for operation in self._remarked(switcher, move)]
+        off, generation = switcher.kept_off.copy(), self._outage.rules.generation
+        for number, unit in self.kept_off.items():
+            off[number] = False
+            checker = switcher.checker.under(generation.without(off))
+            now = move._replace(figures=StateFigures.of(checker.figures(move.closed), checker.loading.weight))
+            rows.append(self._unit(unit, "close", "", now, "may run again"))
+        return self._table(rows), [row.row for row in rows]
 
-    def _tripped(self) -> list[int]:
-        if self._prepared.planned:
-            return []
-        zones, outage = self._planner.zones, self._outage
-        found = {fault: zones.tripped(fault, outage.network) for fault in outage.faults}
-        if unguarded := [describe(*fault[:3]) for fault, breakers in found.items() if breakers is None]:
-            self.notes.append(
-                f'No breaker (a switch of type "CB") lies between {listing(unguarded)} and the source. The sheet '
-                "leaves out the protection that clears the fault, and opens the feeding side first."
-            )
-        return list(dict.fromkeys(edge for breakers in found.values() for edge in breakers or ()))
+    def _remarked(self, switcher: Switcher, move: Move) -> list[Operation]:
+        normal = self._outage.normal
+        is_strict = switcher.checker.circuit.band is normal.strict.circuit.band
+        return with_remarks(switcher, move, None if is_strict else normal.strict.on(switcher.network))
 
-    def _source_lines(self, sequencer: Sequencer, action: str, stage: str) -> list[SheetRow]:
-        after, live = sequencer.now, sequencer.live
-        note = "in the zone: switched from outside this grid"
-        figures = after.min_vm_pu, after.max_loading_percent if self._is_rated() else np.nan
-        return [
-            SheetRow((*source[:3], action, *figures, note), stage, 0.0, live) for source in self._lost_sources
-        ]
+    def _for_good(self, row: SheetRow) -> np.ndarray:
+        """The nodes that have supply other than through the zone."""
+        if not self._outage.planned:
+            return row.live & (row.stage == RESTORE)
+        return self._outage.network.supplied(row.closed & ~self._outage.isolation.barred)
 
-    def _is_rated(self) -> bool:
-        return bool(np.isfinite(self._planner.network.edges.rating).any())
+    def _why_off(self, unit: int) -> str:
+        switcher = self._execution.switcher
+        others = switcher.kept_off & (np.arange(len(switcher.kept_off)) != unit)
+        checker = switcher.checker.under(switcher.rules.generation.without(others))
+        breach = (
+            checker.worst_breach(self._execution.move.closed, would=True)
+            or "a limit would be broken on the way"
+        )
+        return f"stays off until the return to normal: with its export, {breach}"
 
-    def _line(self, step: Operation, stage: str) -> SheetRow:
-        broken = "a limit is broken after this step" * bool(step.after.violation > 0)
-        noted = step._replace(note="; ".join(filter(None, [step.note, broken])))
-        return SheetRow(operation_row(self._planner.network, noted), stage, step.minutes, step.live)
+    def _switching(self, operation: Operation, stage: str) -> SheetRow:
+        minutes = 0.0 if operation.is_trip else float(self._outage.rules.gear.minutes[operation.edge])
+        row = switch_row(self._outage.network, self._consumers, operation)
+        return SheetRow(row, stage, minutes, operation.closed, operation.live)
 
-    def _table(self, lines: list[SheetRow]) -> pd.DataFrame:
-        table = operation_table(line.row for line in lines)
-        table.insert(4, "unsupplied_mw", np.array([self.unsupplied_mw(line.live) for line in lines]))
-        if self._planner.gear.minutes.any():
-            table.insert(len(table.columns) - 1, "minutes", np.cumsum([line.minutes for line in lines]))
+    def _unit(self, unit: Generator, action: str, stage: str, now: Move | Operation, note: str) -> SheetRow:
+        """`now` has the state in which it is switched."""
+        figures = now.figures if isinstance(now, Move) else now.after
+        strict = self._outage.normal.strict.on(self._execution.switcher.network)
+        if action == "open" and (
+            breach := strict.under(self._execution.switcher.checker.loading).worst_breach(now.closed)
+        ):
+            note += f"; {BROKEN} after this operation: {breach}"
+        return SheetRow(unit_row(unit, action, figures, note), stage, 0.0, now.closed, now.live)
+
+    def _table(self, rows: list[SheetRow]) -> pd.DataFrame:
+        table = plan_table(self._outage.network, (row.row for row in rows))
+        table.insert(4, "unsupplied_mw", np.array([self.unsupplied_mw(row.live) for row in rows]))
+        if self._outage.rules.gear.minutes.any():
+            table.insert(len(table.columns) - 1, "minutes", np.cumsum([row.minutes for row in rows]))
         return table

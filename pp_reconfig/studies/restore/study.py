@@ -1,6 +1,6 @@
 """`restore`: isolate faults, and resupply the most with the fewest operations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -26,12 +26,15 @@ def restore(
     controllable: Mapping[int, bool] | None = None,
     repair_hours: float | None = None,
     planned: bool = False,
+    transition: str = "closed",
+    cold_load: float = 1.0,
     seed: int = 0,
     time_limit_s: float | None = None,
 ) -> Restoration:
     """Isolate faults, and find the switching that resupplies the most. `grid` is left as it is.
 
-    Plans rank by: limits met, most priority-weighted load, fewest (or cheapest) operations, least loss.
+    Plans rank by: limits met, most priority-weighted load, fewest (or cheapest) operations, least interruption,
+    least loss.
 
     Args:
         grid: A pandapower net or a PYPOWER case dict.
@@ -42,17 +45,24 @@ def restore(
         max_operations: The most operations after the isolation.
         controllable: Locks (False) or frees (True) switches, by index.
         repair_hours: From the fault to the repair. By default the whole demand, and without one 1 h.
-        planned: The elements are taken out for work, so no breaker trips.
+        planned: The elements are taken out for work, so no breaker trips, and their load is moved away first.
+        transition: "closed" moves load through a loop where that holds the limits. "open" always opens first.
+        cold_load: The factor on load at the moment when it is picked up.
         seed: The same seed gives the same answer.
         time_limit_s: Ends the search early with its best plan. Verification comes on top.
     """
     budget = Budget(time_limit_s)
+    faults = list(faults) if isinstance(faults, Iterator) else faults
     options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "controllable": controllable}
     options |= {"repair_hours": repair_hours, "planned": planned, "time_limit_s": time_limit_s}
-    prepared = PreparedGrid(grid, options | {"method": method, "demand": demand, "limits": limits})
-    outage = prepared.outage(prepared.grid.fault_finder().find_all(faults))
-    solution = prepared.solve(outage, budget)
+    options |= {"transition": transition, "cold_load": cold_load}
+    prepared = PreparedGrid(
+        grid,
+        options | {"method": method, "demand": demand, "limits": limits},
+        lambda finder: finder.find_all(faults),
+    )
+    planner = prepared.planner(prepared.outage(prepared.faults), budget)
     run = partial(describe_run, prepared.grid, prepared.method, options | {"demand": prepared.demand}, budget)
-    result = wrap(prepared, outage, solution, budget, run)
+    result = wrap(prepared, planner, planner.solve(), run)
     warn_if_infeasible(result)
     return result

@@ -6,14 +6,19 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
-from pp_reconfig.restoration.diagnosis import dark_areas, spare_mw
-from pp_reconfig.restoration.planner import Outage, Solution
+from pp_reconfig.model.errors import counted
+from pp_reconfig.operations.limit_check import at_steps
+from pp_reconfig.restoration.diagnosis import dark_areas, spare_mw, what_stops
+from pp_reconfig.restoration.execution import kept_off
+from pp_reconfig.restoration.outage import Outage
+from pp_reconfig.restoration.planner import Planner, Solution
 from pp_reconfig.restoration.problem import Plan
-from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.result import power_text
 from pp_reconfig.studies.restore.prepared import PreparedGrid
 from pp_reconfig.studies.restore.sheet import Sheet
 
 IN_THE_ZONE = "in the isolated zone"
+_RUNNERS_UP = 2
 
 
 class DarkPart(NamedTuple):
@@ -23,22 +28,23 @@ class DarkPart(NamedTuple):
     reason: str
 
 
-def dark_parts(
-    prepared: PreparedGrid, outage: Outage, solution: Solution, live: np.ndarray
-) -> list[DarkPart]:
+def dark_parts(planner: Planner, solution: Solution, live: np.ndarray) -> list[DarkPart]:
     """Every bus that loses supply until the repair, grouped by the reason."""
-    planner, network, zone = prepared.planner, outage.network, outage.isolation.zone
+    outage, network = planner.outage, planner.outage.network
     reachable = solution.problem.section_of >= 0
-    groups = [(zone, IN_THE_ZONE), (~reachable, "no switch that may move connects it to a source")]
-    for area in dark_areas(solution.problem, solution.checker, solution.plan.state):
+    groups = [
+        (outage.isolation.zone, IN_THE_ZONE),
+        (~reachable, "no switch that may move connects it to a source"),
+    ]
+    for area in dark_areas(outage, solution.problem, solution.checker, solution.plan.state):
         if area.breach:
-            groups.append((area.nodes, f"with more load through {network.describe(area.tie)}, {area.breach}"))
+            groups.append((area.nodes, f"through {network.describe(area.tie)}, {area.breach}"))
         elif planner.max_operations is not None:
             groups.append((area.nodes, f"max_operations={planner.max_operations} allows no more"))
         else:
-            groups.append((area.nodes, "the search ended before it found a way"))
+            groups.append((area.nodes, "the search found no way that holds the limits at every row"))
     groups.append((reachable, "has no load to resupply"))
-    left, parts, consumers = planner.supplied & ~live, [], planner.consumers
+    left, parts, consumers = outage.supplied & ~live, [], outage.rules.consumers
     for nodes, reason in groups:
         chosen, left = left & nodes, left & ~nodes
         if buses := network.nodes.bus[chosen[: network.bus_count]].tolist():
@@ -47,43 +53,69 @@ def dark_parts(
     return parts
 
 
-def ties(prepared: PreparedGrid, outage: Outage, solution: Solution, isolated: np.ndarray) -> pd.DataFrame:
+def without_margins(planner: Planner, solution: Solution, sheet: Sheet) -> list[str]:
+    """A sentence on what the technical limits would restore, where a planning margin keeps load dark."""
+    outage = planner.outage
+    checker = (
+        None if solution.plan.complete else outage.checker.without_margins(outage.rules.gear.has_trip_setting)
+    )
+    if checker is None or not solution.problem.sections.weight.any():
+        return []
+    execution = planner.solve(checker).execution
+    would, does = (
+        sheet.restored_mw(outage.network.supplied(execution.move.closed)),
+        sheet.restored_mw(sheet.live),
+    )
+    operations = counted(len(execution.restoring), "operation")
+    sentence = (
+        f"A planning margin keeps load dark: at 100 % and 0.9 to 1.1 pu, {operations} "
+        f"would restore {power_text(would)} in place of {power_text(does)}"
+    )
+    return [sentence] * (would > does + 1e-9)
+
+
+def ties(outage: Outage, solution: Solution) -> pd.DataFrame:
     """The variants of one operation: each tie onto a dark island, what it can take, and what stops it."""
-    network, problem, closed = outage.network, solution.problem, outage.isolation.closed
+    network, sections, closed, live = (
+        outage.network,
+        solution.problem.sections,
+        outage.isolation.closed,
+        outage.live,
+    )
     edges, checker, part = network.edges, solution.checker, network.parts(closed)
-    power = np.average(checker.loading.load, axis=0, weights=prepared.hours)
-    load_mw, rows = prepared.planner.consumers.load_mw, []
-    opened = problem.sections.edge[~problem.sections.given]
+    generation = outage.rules.generation
+    steady = checker.under(generation.without(generation.at(~live) | outage.off_at_reclosing))
+    power = np.average(steady.loading.load, axis=0, weights=steady.loading.weight)
+    load_mw, rows, opened = outage.rules.consumers.load_mw, [], sections.edge[~sections.given]
     for owner in np.unique(edges.owner[opened]):
         switches = opened[edges.owner[opened] == owner]  # a tie may be open at both ends
-        ends = edges.ends[switches].ravel()
-        island = np.isin(part, part[ends]) & ~isolated
-        if not (isolated[ends].any() and load_mw[island].any()):
+        ends = edges.ends[[*switches, owner]].ravel()
+        island = np.isin(part, part[ends]) & ~live
+        if not (live[ends].any() and load_mw[island].any()):
             continue
-        edge, near, variant = switches[0], int(ends[isolated[ends]][0]), closed.copy()
+        edge, variant = switches[0], closed.copy()
         variant[switches] = True
+        behind = edges.ends[edges.owner == owner].ravel()
         drawn = power[island & (power.real > 0)].sum() or load_mw[island].sum() / network.base_mva
-        spare = spare_mw(checker, closed, near, complex(drawn))
+        spare = spare_mw(steady, variant, island, int(behind[island[behind]].min()), complex(drawn))
         name = None if pd.isna(edges.name[edge]) else edges.name[edge]
         label = str(edges.element[edge]), int(edges.index[edge]), name
-        rows.append((*label, load_mw[island].sum(), spare, checker.worst_breach(variant)))
+        rows.append((*label, load_mw[island].sum(), spare, what_stops(outage, checker, variant)))
     table = pd.DataFrame(
         rows, columns=["element", "index", "name", "island_mw", "spare_mw", "if_closed_alone"]
     )
     return table.sort_values("spare_mw", ascending=False, kind="stable", ignore_index=True)
 
 
-def alternatives(
-    prepared: PreparedGrid, outage: Outage, solution: Solution, sheet: Sheet, budget: Budget
-) -> pd.DataFrame:
+def alternatives(prepared: PreparedGrid, planner: Planner, solution: Solution, sheet: Sheet) -> pd.DataFrame:
     """The plan, then the best others for each number of operations, then those that hold only at first."""
-    plans = [solution.plan, *_undominated(solution.problem.plans())]
-    if len(prepared.hours) > 1 and not budget.spent():
-        at_first = prepared.planner.problem(outage, solution.checker.at([0]), budget)
-        prepared.search(at_first)
-        plans += _undominated(at_first.plans())
+    plans = _undominated([solution.plan, *solution.others])
+    if len(prepared.hours) > 1 and not planner.budget.spent():
+        first_and_pickup = [0, *range(len(prepared.hours), len(solution.checker.loading.weight))]
+        at_first = solution.checker.under(at_steps(solution.checker.loading, first_and_pickup))
+        plans += _undominated(planner.problem(at_first, []).plans())
     distinct = {plan.state.tobytes(): plan for plan in plans}.values()
-    table = pd.DataFrame([_alternative(prepared, outage, solution, sheet, plan) for plan in distinct])
+    table = pd.DataFrame([_alternative(prepared, planner.outage, solution, sheet, plan) for plan in distinct])
     table = table.loc[[0, *table[1:].sort_values("feasible", ascending=False, kind="stable").index]]
     unused = {"fails_from_step": prepared.demand is None, "cut": not table["cut"].map(len).any()}
     unused["cost"] = (table.cost == table.operations).all()
@@ -92,13 +124,13 @@ def alternatives(
 
 
 def _undominated(plans: list[Plan]) -> list[Plan]:
-    """Of ranked plans, those as long as the first, and each that is shorter than all before it."""
+    """Of ranked plans, a few as long as the first, and each that is shorter than all before it."""
     chosen = plans[:1]
     for plan in plans[1:]:
-        if (
-            plan.operations < chosen[-1].operations
-            or plan.operations == chosen[-1].operations == plans[0].operations
-        ):
+        is_runner_up = (
+            plan.operations == chosen[-1].operations == plans[0].operations and len(chosen) <= _RUNNERS_UP
+        )
+        if plan.operations < chosen[-1].operations or is_runner_up:
             chosen.append(plan)
     return chosen
 
@@ -106,9 +138,18 @@ def _undominated(plans: list[Plan]) -> list[Plan]:
 def _alternative(
     prepared: PreparedGrid, outage: Outage, solution: Solution, sheet: Sheet, plan: Plan
 ) -> dict:
-    edges, closed = outage.network.edges, solution.problem.closed(plan.state)
-    figures = prepared.planner.checker.on(outage.network).figures(closed)
+    edges, closed, generation = (
+        outage.network.edges,
+        solution.problem.closed(plan.state),
+        outage.rules.generation,
+    )
     live, moved = outage.network.supplied(closed), closed != outage.isolation.closed
+    off = (
+        solution.execution.switcher.kept_off
+        if plan is solution.plan
+        else kept_off(outage, solution.checker, [closed])
+    )
+    figures = outage.checker.under(generation.without(off)).figures(closed)
     holds = figures[:, VIOLATION] == 0
     complete = 1.0 if not solution.problem.sections.weight.any() else plan.weight
     return {

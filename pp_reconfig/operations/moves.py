@@ -1,0 +1,229 @@
+"""The rules for a few operations that belong together: a disconnector's, a transfer, a pickup.
+
+A `Move` is tried without changing anything, so that a caller can compare several and go on from the best.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.sweep.circuit import STAMP
+from pp_reconfig.flow.sweep.figures import DIVERGED
+from pp_reconfig.operations.islands import IslandFlows
+from pp_reconfig.operations.limit_check import LimitCheck, at_steps
+from pp_reconfig.operations.records import Operation, StateFigures
+from pp_reconfig.operations.rules import OperatingRules
+
+NO_OTHER_WAY = "switches current: no other way exists, as no switch that breaks load can take it off"
+_ANYBODY_MW = 1e-9  # so that a node counts which has generation alone, or no load just now
+_UNSOLVED = StateFigures(DIVERGED, np.nan, np.nan, np.nan)
+
+
+class Move(NamedTuple):
+    """Some operations, and the state after them."""
+
+    operations: tuple[Operation, ...]
+    closed: np.ndarray
+    live: np.ndarray
+    cold: np.ndarray  # by node: has had supply again since the start, so its generation may still be off
+    figures: StateFigures
+
+
+class Risk(NamedTuple):
+    """What speaks against a move. The lower the better, and the first field first."""
+
+    violation: float  # the worst of its rows, if that is beyond what it may have
+    forced: int  # disconnectors that switch current
+    customers: float  # who are interrupted and get supply again
+    load_mw: float
+
+
+HARMLESS = Risk(0.0, 0, 0.0, 0.0)
+
+
+class Switcher:
+    def __init__(
+        self,
+        checker: LimitCheck,
+        rules: OperatingRules,
+        closed: np.ndarray,
+        *,
+        kept_off: np.ndarray | None = None,
+        islands: Sequence[np.ndarray] = (),
+    ) -> None:
+        """Starts in the state `closed`. `kept_off` is by unit of generation."""
+        self.rules, self.network = rules, checker.network
+        self.kept_off = rules.generation.none() if kept_off is None else kept_off
+        self.checker = checker.under(rules.generation.without(self.kept_off))
+        self.flows = IslandFlows(self.checker, closed, islands)
+        self._ends, self._is_whole = self.network.edges.ends, len(islands) < 2
+        figures = self.flows.near(closed, ())[0]
+        live = self._live(closed, figures)
+        self.start = Move((), closed, live, np.zeros_like(live), figures)
+
+    def go_on_from(self, move: Move) -> None:
+        """Make the end of a move the start of the next."""
+        self.flows.settle(move.closed, [operation.edge for operation in move.operations])
+        self.start = move._replace(operations=(), cold=self.start.cold)
+
+    def step(self, move: Move, edge: int, closes: bool, note: str = "", **marks: Any) -> Move:
+        """One operation, whatever the switch."""
+        closed, live, cold = move.closed.copy(), move.live, move.cold
+        closed[edge] = closes
+        makes_loop = bool(closes and live[self._ends[edge]].all())
+        if makes_loop and (gap := self.checker.solver.phase_gap_degree(move.closed, edge)):
+            figures, note = _UNSOLVED, f"joins phase shifts {gap:.0f}° apart"
+        else:
+            figures, size = self.flows.near(closed, [*(done.edge for done in move.operations), edge])
+            live = live if makes_loop or size == np.count_nonzero(live) else self._live(closed, figures)
+        operation = Operation(edge, closes, figures, closed, live, note, makes_loop=makes_loop)._replace(
+            **marks
+        )
+        if live is not move.live and self.rules.draws[changed := live != move.live].any():
+            if closes:
+                cold = cold | changed
+                operation = operation._replace(
+                    picked_up=cold, at_pickup=self._at_pickup(closed, cold, figures)
+                )
+            else:
+                operation = operation._replace(interrupted=np.flatnonzero(changed & self.rules.draws))
+        return Move((*move.operations, operation), closed, live, cold, figures)
+
+    def operate(self, move: Move, edge: int, closes: bool, note: str = "") -> Move:
+        """One operation. For a disconnector that would switch current, neighbours open before and close after."""
+        if move.closed[edge] == closes:
+            return move
+        if self.rules.gear.breaks_load[edge] or self.is_idle(move.closed, edge, strictly=True):
+            return self.step(move, edge, closes, note)
+        guarded = [self._guarded(move, edge, closes, note, guards) for guards in self._guards(move, edge)]
+        best = min(guarded, key=lambda other: self.risk(other, move), default=None)
+        if self.is_idle(move.closed, edge) and (best is None or self.risk(best, move) != HARMLESS):
+            return self.step(move, edge, closes, note)
+        return best or self.step(move, edge, closes, NO_OTHER_WAY, is_forced=True)
+
+    def operate_all(self, move: Move, edges: Iterable[int], closes: bool) -> Move:
+        """Disconnectors close first and open last."""
+        for edge in sorted(edges, key=lambda edge: self.rules.gear.breaks_load[edge] == closes):
+            move = self.operate(move, edge, closes)
+        return move
+
+    def transfer(
+        self, move: Move, closings: Sequence[int], openings: Sequence[int], ceiling: float = 0.0
+    ) -> Move:
+        """Move an open point: closing first wherever the loop holds the limits and the phase shifts agree."""
+        options, why = [], 'transition is "open"'
+        if self.rules.closed_transition:
+            looped = self.operate_all(self.operate_all(move, closings, True), openings, False)
+            ceiling = max(ceiling, looped.figures.violation)
+            if self.risk(looped, move, ceiling) == HARMLESS:
+                return looped
+            options, why = [looped], self._why_not(looped.operations[len(move.operations) :])
+        *ahead, last = sorted(closings, key=self.rules.gear.breaks_load.__getitem__)
+        first, *behind = sorted(openings, key=self.rules.gear.breaks_load.__getitem__, reverse=True)
+        opened = self.operate(self.operate_all(move, ahead, True), first, False, f"opens first: {why}")
+        options.insert(0, self.operate_all(self.operate(opened, last, True), behind, False))
+        return min(options, key=lambda option: self.risk(option, move, ceiling))
+
+    def risk(self, move: Move, since: Move, ceiling: float = 0.0, among: np.ndarray | None = None) -> Risk:
+        """Of the operations after `since`. A row may violate as much as that state, or as `ceiling`.
+
+        An interruption counts for the nodes `among`; by default for those with supply at the end.
+        """
+        operations = move.operations[len(since.operations) :]
+        worst = max((operation.violation for operation in operations), default=0.0)
+        allowed = max(ceiling, since.figures.violation * (since.figures.violation < DIVERGED)) * (1 + 1e-6)
+        customers = load_mw = 0.0
+        for nodes in (operation.interrupted for operation in operations if operation.interrupted is not None):
+            hit, consumers = nodes[(move.live if among is None else among)[nodes]], self.rules.consumers
+            customers += consumers.customers[hit].sum()
+            load_mw += consumers.load_mw[hit].sum() + _ANYBODY_MW * len(hit)
+        forced = sum(operation.is_forced for operation in operations)
+        return Risk(worst * (worst > allowed), forced, float(customers), float(load_mw))
+
+    def is_idle(self, closed: np.ndarray, edge: int, *, strictly: bool = False) -> bool:
+        """Whether moving a switch makes or breaks no load or loop current; `strictly`, no magnetising one either."""
+        apart = closed.copy()
+        apart[edge] = False
+        part = self.network.parts(apart)
+        sides = part[self._ends[edge]]
+        is_live = np.isin(sides, part[self.network.sources])
+        if is_live[0] == is_live[1]:
+            return not is_live[0]
+        behind = part == sides[~is_live][0]
+        magnetises = behind[self._ends[self.network.edges.is_transformer & closed]].any()
+        return not (self._carries_power[behind].any() or (strictly and magnetises))
+
+    def under_pickup(self, nodes: np.ndarray) -> LimitCheck:
+        rules = self.rules
+        loading = rules.generation.at_pickup(self.kept_off, nodes, rules.cold_load)
+        return self.checker.under(at_steps(loading, rules.pickup_steps) if rules.pickup_steps else loading)
+
+    @cached_property
+    def _carries_power(self) -> np.ndarray:
+        carries = self.rules.generation.running.load.any(axis=0) | (self.rules.consumers.load_mw > 0)
+        carries[: self.network.bus_count] |= self.network.nodes.shunt[: self.network.bus_count] != 0
+        carries[self.network.plants.node] = True
+        return carries
+
+    def _live(self, closed: np.ndarray, figures: StateFigures) -> np.ndarray:
+        """Just after the state was solved."""
+        tree = self.checker.solver.tree
+        is_grown = self._is_whole and figures.violation < DIVERGED and not len(self.checker.circuit.tied)
+        return tree.seen == tree.size[STAMP] if is_grown else self.network.supplied(closed)
+
+    def _at_pickup(self, closed: np.ndarray, cold: np.ndarray, settled: StateFigures) -> StateFigures:
+        rules = self.rules
+        if (
+            rules.cold_load == 1
+            and len(self.checker.loading.weight) == 1
+            and not rules.generation.at(cold).any()
+        ):
+            return settled
+        checker = self.under_pickup(cold)
+        return StateFigures.of(checker.figures(closed), checker.loading.weight)
+
+    def _guards(self, move: Move, disconnector: int) -> list[list[int]]:
+        """The choices of neighbouring switches whose opening leaves a disconnector idle: one, or else a few."""
+        able = self.rules.gear.isolates & self.rules.gear.breaks_load & move.closed
+        apart = move.closed & ~able
+        apart[disconnector] = False
+        part = self.network.parts(apart)
+        sides = [able & (part[self._ends] == side).any(axis=1) for side in part[self._ends[disconnector]]]
+
+        def suffice(guards: list[int], strictly: bool = False) -> bool:
+            closed = move.closed.copy()
+            closed[guards] = False
+            return self.is_idle(closed, disconnector, strictly=strictly)
+
+        needs_strictly = suffice([])
+        around = np.flatnonzero(sides[0] | sides[1]).tolist()
+        if alone := [[guard] for guard in around if suffice([guard], needs_strictly)]:
+            return alone
+        choices = []
+        for guards in (np.flatnonzero(side).tolist() for side in (*sides, sides[0] | sides[1])):
+            if not needs_strictly and suffice(guards):
+                for guard in list(guards):
+                    fewer = [other for other in guards if other != guard]
+                    guards = fewer if suffice(fewer) else guards
+                choices.append(guards)
+        return choices
+
+    def _guarded(self, move: Move, edge: int, closes: bool, note: str, guards: list[int]) -> Move:
+        for guard in guards:
+            move = self.step(
+                move, guard, False, f"takes the current off {self.network.describe(edge)}", is_guard=True
+            )
+        move = self.step(move, edge, closes, note)
+        for guard in guards:
+            move = self.step(move, guard, True, "recloses", is_guard=True)
+        return move
+
+    def _why_not(self, looped: Sequence[Operation]) -> str:
+        worst = max(looped, key=lambda operation: operation.violation)
+        if worst.after is _UNSOLVED:
+            return f"closing first {worst.note}"
+        if worst.makes_loop and (breach := self.checker.worst_breach(worst.closed, would=True)):
+            return f"in a closed loop, {breach}"
+        return "a disconnector cannot make or break the loop"

@@ -1,0 +1,70 @@
+"""What each row of a finished plan says: its loop, who is interrupted, and the limit that it breaks."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pp_reconfig.model.errors import counted, listing
+from pp_reconfig.operations.limit_check import LimitCheck, at_steps
+from pp_reconfig.operations.moves import Move, Switcher
+from pp_reconfig.operations.records import Operation
+
+BROKEN, INTERRUPTS = "a limit is broken", "interrupts"
+
+
+def with_remarks(switcher: Switcher, move: Move, strict: LimitCheck | None = None) -> list[Operation]:
+    """The operations of a move from `switcher.start`. `strict` has the grid's limits, if the switcher's are wider."""
+    changed, done = [operation.edge for operation in move.operations], []
+    for operation in move.operations:
+        remarks = [operation.note]
+        if operation.makes_loop:
+            operation, parallels = _loop(switcher, operation, changed)
+            remarks.append(parallels)
+        if operation.interrupted is not None and not operation.is_trip:
+            remarks.append(_who(switcher, operation.interrupted))
+        remarks += _breaches(switcher, operation, strict)
+        done.append(operation._replace(note="; ".join(filter(None, remarks))))
+    return done
+
+
+def _loop(switcher: Switcher, operation: Operation, changed: Sequence[int]) -> tuple[Operation, str]:
+    """Over a demand, the current is that at the step of the most load."""
+    network, solver, loading = switcher.network, switcher.checker.solver, switcher.checker.loading
+    edge, before, sources = operation.edge, operation.closed.copy(), switcher.flows.sources_near(changed)
+    before[edge] = False
+    edges, joins_sources = solver.loop_through(before, edge, sources)
+    loop = np.array([edge, *sorted(edges)])
+    if len(loading.weight) > 1:
+        loading = at_steps(loading, [int(loading.load.real.sum(axis=1).argmax())])
+    currents, base_kv = (
+        solver.currents(operation.closed, loading, sources),
+        network.nodes.base_kv[network.edges.ends[edge, 1]],
+    )
+    if currents is not None and base_kv > 0 and network.edges.z[loop].any():
+        current_ka = abs(currents[0, edge]) * network.base_mva / (np.sqrt(3) * base_kv)
+        operation = operation._replace(loop_current_ka=float(current_ka))
+    transformers = dict.fromkeys(map(network.describe, loop[network.edges.is_transformer[loop]].tolist()))
+    parallel = ["two sources"] * joins_sources + [listing(transformers)] * (len(transformers) > 1)
+    return operation, "parallels " + " and ".join(parallel) if parallel else ""
+
+
+def _who(switcher: Switcher, nodes: np.ndarray) -> str:
+    consumers, network = switcher.rules.consumers, switcher.network
+    customers, load_kw = round(consumers.customers[nodes].sum()), 1e3 * consumers.load_mw[nodes].sum()
+    who = f"{counted(customers, 'customer')} with {load_kw:,.0f} kW" if customers or load_kw else "generation"
+    return f"{INTERRUPTS} {who}, at bus {listing(network.nodes.bus[nodes[nodes < network.bus_count]], 4)}"
+
+
+def _breaches(switcher: Switcher, operation: Operation, strict: LimitCheck | None) -> Iterator[str]:
+    moments = {"after this operation": (operation.after, lambda: switcher.checker.loading)}
+    if (nodes := operation.picked_up) is not None and operation.at_pickup not in (None, operation.after):
+        moments["at pickup"] = (
+            operation.at_pickup or operation.after,
+            lambda: switcher.under_pickup(nodes).loading,
+        )
+    for when, (figures, loading) in moments.items():
+        checker = strict or switcher.checker
+        if (figures.violation or strict) and (
+            breach := checker.under(loading()).worst_breach(operation.closed)
+        ):
+            yield f"{BROKEN} {when}: {breach}"

@@ -1,0 +1,21 @@
+"""How a grid is operated, beyond its power flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_reconfig.model.service import Consumers, Switchgear
+from pp_reconfig.operations.pickup import Generation
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatingRules:
+    gear: Switchgear
+    consumers: Consumers
+    generation: Generation  # at the steps at which the rows of a plan are solved
+    draws: np.ndarray  # by node: power may be drawn or fed in there, at some time
+    closed_transition: bool  # a loop may be closed for a moment
+    cold_load: float = 1.0
+    pickup_steps: tuple[int, ...] | None = (
+        None  # of `generation`: when load gets supply again, if that is known
+    )

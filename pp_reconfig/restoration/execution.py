@@ -1,0 +1,103 @@
+"""From the state that a plan ends in to its rows: the trip, the isolation, the restoring, and the way back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.model.service import FUSE
+from pp_reconfig.operations.limit_check import LimitCheck
+from pp_reconfig.operations.moves import Move, Risk, Switcher
+from pp_reconfig.operations.records import Operation
+from pp_reconfig.operations.sequence import Sequencer
+from pp_reconfig.restoration.outage import Outage
+
+
+class Execution(NamedTuple):
+    switcher: Switcher
+    move: Move  # from the grid as given
+    isolates: list[bool]  # by operation; the others restore
+    risk: Risk  # of what the plan has a choice in
+
+    @property
+    def restoring(self) -> list[Operation]:
+        return [
+            row for row, isolates in zip(self.move.operations, self.isolates, strict=True) if not isolates
+        ]
+
+
+def kept_off(outage: Outage, checker: LimitCheck, states: list[np.ndarray]) -> np.ndarray:
+    """By unit: the generation that has to stay off for these states to hold the limits."""
+    generation = outage.rules.generation
+    resupplied = generation.at(~outage.live & outage.network.supplied(states[-1]))
+
+    def violation(off: np.ndarray) -> float:
+        under = checker.under(generation.without(off | outage.off_at_reclosing))
+        return sum(under.violations(closed).sum() for closed in states)
+
+    return generation.to_keep_off(resupplied, violation) | outage.off_at_reclosing
+
+
+def carry_out(outage: Outage, checker: LimitCheck, target: np.ndarray) -> Execution:
+    """`checker` has the limits that `target` holds."""
+    off = kept_off(outage, checker, [target])
+    execution = _execute(outage, checker, target, off)
+    if execution.risk.violation:  # generation may come back before the load that takes its power
+        more = kept_off(outage, checker, [*(row.closed for row in execution.restoring), target])
+        if not np.array_equal(more, off):
+            return min(execution, _execute(outage, checker, target, more), key=lambda tried: tried.risk)
+    return execution
+
+
+def back_to_normal(outage: Outage, execution: Execution) -> tuple[Switcher, Move]:
+    """After the repair. Generation that was kept off stays so until the end."""
+    normal, closed = outage.normal, execution.move.closed
+    checker = normal.checker.on(normal.network).guarding(closed)
+    switcher = Switcher(checker, outage.rules, closed, kept_off=execution.switcher.kept_off)
+    return switcher, Sequencer(switcher, normal.network.edges.closed).reach(switcher.start)
+
+
+def _execute(outage: Outage, checker: LimitCheck, target: np.ndarray, off: np.ndarray) -> Execution:
+    checker = checker.under(outage.rules.generation.without(off)).guarding(outage.isolation.closed)
+    if outage.planned:  # a source in the zone supplies until its load has been moved away
+        checker = checker.on(outage.normal.network)
+    switcher = Switcher(checker, outage.rules, outage.given, kept_off=off)
+    start = switcher.start if outage.planned else _isolated(outage, switcher)
+    sequencer = Sequencer(switcher, target)
+    move = sequencer.reach(start._replace(cold=switcher.start.cold))
+    isolates = (
+        _isolating(outage, move)
+        if outage.planned
+        else [row < len(start.operations) for row in range(len(move.operations))]
+    )
+    return Execution(switcher, move, isolates, sequencer.risk(move, start))
+
+
+def _isolated(outage: Outage, switcher: Switcher) -> Move:
+    """Protection trips, the border of the zone opens from the feeding side, and what is not on it closes again."""
+    move, isolation, ends = switcher.start, outage.isolation, outage.network.edges.ends
+    is_fuse = outage.rules.gear.kind == FUSE
+    for edge in outage.tripped:
+        move = switcher.step(move, edge, False, "blows" if is_fuse[edge] else "trips", is_trip=True)
+    fed = outage.network.supplied(move.closed & isolation.closed)[ends].any(axis=1)
+    move = switcher.operate_all(
+        move, sorted(isolation.opened.tolist(), key=lambda edge: not fed[edge]), False
+    )
+    reclosing = np.flatnonzero(isolation.closed & ~move.closed)
+    for edge in reclosing[
+        np.argsort(-outage.network.nodes.base_kv[ends[reclosing, 0]], kind="stable")
+    ].tolist():
+        move = switcher.operate(move, edge, True, "is replaced" if is_fuse[edge] else "recloses")
+    return move
+
+
+def _isolating(outage: Outage, move: Move) -> list[bool]:
+    """For planned work, where the two stages mix. The switch beside a disconnector goes with it."""
+    rows, border = move.operations, set(outage.isolation.opened.tolist())
+
+    def served(place: int) -> int:
+        way = -1 if rows[place].closes else 1
+        while rows[place].is_guard:
+            place += way
+        return rows[place].edge
+
+    return [served(place) in border for place in range(len(rows))]

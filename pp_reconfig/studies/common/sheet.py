@@ -1,0 +1,76 @@
+"""A switching plan as a table, and the notes that point to its rows."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.model.errors import listing
+from pp_reconfig.model.network import Network
+from pp_reconfig.model.service import Consumers, Generator
+from pp_reconfig.operations.moves import NO_OTHER_WAY
+from pp_reconfig.operations.records import Operation, StateFigures
+from pp_reconfig.operations.remarks import BROKEN, INTERRUPTS
+
+
+class PlanRow(NamedTuple):
+    element: str
+    index: int  # type: ignore[assignment]  # hides tuple.index
+    name: str | None
+    action: str
+    min_vm_pu: float
+    max_loading_percent: float
+    pickup_min_vm_pu: float = np.nan
+    pickup_max_loading_percent: float = np.nan
+    loop_current_ka: float = np.nan
+    interrupted_customers: float = 0.0
+    interrupted_buses: list[int] | None = None
+    note: str = ""
+
+
+def switch_row(network: Network, consumers: Consumers, operation: Operation) -> PlanRow:
+    edges, edge, pickup = network.edges, operation.edge, operation.at_pickup
+    off = np.zeros(0, dtype=int) if operation.interrupted is None else operation.interrupted
+    return PlanRow(
+        str(edges.element[edge]),
+        int(edges.index[edge]),
+        None if pd.isna(edges.name[edge]) else edges.name[edge],
+        "close" if operation.closes else "open",
+        *operation.after[2:],
+        *(pickup[2:] if pickup else (np.nan, np.nan)),
+        loop_current_ka=operation.loop_current_ka,
+        interrupted_customers=float(consumers.customers[off].sum()),
+        interrupted_buses=network.nodes.bus[off[off < network.bus_count]].tolist(),
+        note=operation.note,
+    )
+
+
+def unit_row(unit: Generator, action: str, after: StateFigures, note: str) -> PlanRow:
+    """A source or generation that is taken out of service, or put back."""
+    name = None if pd.isna(unit.name) else unit.name
+    return PlanRow(unit.element, unit.label, name, action, *after[2:], interrupted_buses=[], note=note)
+
+
+def plan_table(network: Network, rows: Iterable[PlanRow]) -> pd.DataFrame:
+    """In a grid without ratings, the loadings are missing."""
+    kinds = {name: float for name, kind in PlanRow.__annotations__.items() if kind is float}
+    table = pd.DataFrame(list(rows), columns=PlanRow._fields).astype(kinds | {"index": np.int64})
+    if not np.isfinite(network.edges.rating).any():
+        table[["max_loading_percent", "pickup_max_loading_percent"]] = np.nan
+    return table
+
+
+def plan_notes(rows: Iterable[PlanRow], plan: str = "The plan") -> list[str]:
+    """What an operator must not overlook."""
+    rows = list(rows)
+    subjects = {
+        INTERRUPTS: f"{plan} interrupts customers who have supply",
+        BROKEN: f"{plan} has rows at which a limit is broken",
+        NO_OTHER_WAY: f"{plan} has a disconnector switch current, since no other way exists",
+    }
+    marked = {
+        subject: dict.fromkeys(f"{row.element} {row.index}" for row in rows if words in row.note)
+        for words, subject in subjects.items()
+    }
+    return [f"{subject}: see {listing(places)}." for subject, places in marked.items() if places]

@@ -1,0 +1,103 @@
+"""The end state of a plan before Newton-Raphson, and its violations told apart."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.flow.sweep.figures import MARGIN, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.model.limits import VIOLATION_COLUMNS, violation_table
+from pp_reconfig.operations.breaches import tell_apart
+from pp_reconfig.restoration.execution import Execution
+from pp_reconfig.restoration.outage import Outage
+from pp_reconfig.studies.common.verification import Verifier
+from pp_reconfig.studies.restore.prepared import PreparedGrid
+
+AT_PICKUP = "at pickup"
+_newton = threading.Lock()  # it works in the one copy of the grid that threads share
+
+
+class Violation(NamedTuple):
+    element: str
+    label: int
+    quantity: str
+    value: float
+    limit: float
+    step: object
+    existing: bool  # it was there before the fault, and has not grown
+    status: str  # against the isolated state
+
+
+class Verified(NamedTuple):
+    """The end state. Over a demand, the loss is the mean and the others are the worst."""
+
+    loss_mw: float
+    min_vm_pu: float
+    max_loading_percent: float
+    violations: list[Violation]
+    cured: list[tuple]
+    fails_from_step: object
+    sentence: str
+
+    def tables(self, has_steps: bool) -> dict[str, pd.DataFrame]:
+        table = pd.DataFrame(self.violations, columns=[*VIOLATION_COLUMNS, *Violation._fields[5:]])
+        table = table.astype({"existing": bool}).drop(columns=[] if has_steps else ["step"])
+        return {"violations": table, "cured": violation_table(self.cured)}
+
+
+def verify(prepared: PreparedGrid, outage: Outage, execution: Execution) -> Verified:
+    """Over a demand, Newton-Raphson solves each step that sets one of the figures."""
+    closed, off, units = execution.move.closed, execution.switcher.kept_off, outage.rules.generation.units
+    checker = outage.checker.under(execution.switcher.checker.loading)
+    figures = checker.figures(closed)
+    worst = [figures[:, column].argmin() for column in (MARGIN, MIN_VM)]
+    worst += [figures[:, column].argmax() for column in (MAX_LOADING, VIOLATION)]
+    out = [
+        *prepared.generators_in(outage, sources=True),
+        *(units[unit] for unit in np.flatnonzero(off).tolist()),
+    ]
+    strict = outage.normal.strict.on(outage.network)
+    with _newton:
+        grid = prepared.grid.without(out) if out else prepared.grid
+        verifier = Verifier(grid, strict.solver, prepared.timeline, checker.loading)
+        loss_mw = verifier.verify_steps(dict.fromkeys(map(int, worst)), [closed] * len(figures), figures)
+    rows, network = verifier.worst_violations(), outage.network
+    status, cured = tell_apart(
+        network, strict.rows(outage.isolation.closed), [*rows, *strict.under(checker.loading).rows(closed)]
+    )
+    before = (
+        outage.normal.strict.on(outage.normal.network).rows(outage.normal.network.edges.closed)
+        if rows
+        else []
+    )
+    was, has_grown = (tell_apart(network, others, rows)[0] for others in (before, checker.rows(closed)))
+    violations = [
+        Violation._make((*row, was[place] == "remains" and has_grown[place] == "new", status[place]))
+        for place, row in enumerate(rows)
+    ]
+    return Verified(
+        loss_mw=float(np.average(loss_mw, weights=prepared.hours)),
+        min_vm_pu=min(float(np.nanmin(state.vm_pu)) for state in verifier.steps.values()),
+        max_loading_percent=max(state.max_loading_percent for state in verifier.steps.values()),
+        violations=violations + _at_pickup(prepared, outage, execution, violations),
+        cured=cured,
+        fails_from_step=prepared.step_label(figures[:, VIOLATION]),
+        sentence=verifier.sentence(),
+    )
+
+
+def _at_pickup(
+    prepared: PreparedGrid, outage: Outage, execution: Execution, known: list[Violation]
+) -> list[Violation]:
+    """The limits that break only for a moment where the plan has no choice, as when a feeder recloses on cold load."""
+    rows, step = [], prepared.step_label(np.ones(1))
+    for operation in execution.move.operations:
+        if operation.picked_up is not None and operation.at_pickup and operation.at_pickup.violation:
+            loading = execution.switcher.under_pickup(operation.picked_up).loading
+            rows += outage.checker.under(loading).rows(operation.closed)
+    listed = {violation[:3] for violation in known if not violation.existing}
+    worst = {
+        row[:3]: row for row in sorted(rows, key=lambda row: abs(row[3] - row[4])) if row[:3] not in listed
+    }
+    return [Violation._make((*row, step, False, AT_PICKUP)) for row in worst.values()]
