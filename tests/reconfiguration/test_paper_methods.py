@@ -1,21 +1,19 @@
-"""Copt-aiNet and the evolutionary algorithm, and the operators that they rest on."""
+"""What holds for both Copt-aiNet and the evolutionary algorithm, and the trees that they rest on."""
 
 import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from searches import problem_of, switches
 
 import grids
 import judges
 import pp_reconfig as ppr
-from pp_reconfig.adapters.convert import adapt
-from pp_reconfig.reconfiguration.methods.evolutionary.crossover import TopologyCrossover, tie_crossover
-from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.methods import METHODS
+from pp_reconfig.reconfiguration.methods.evolutionary.crossover import TieCrossover, TopologyCrossover
 from pp_reconfig.reconfiguration.search import exhaustive, trees
 from pp_reconfig.reconfiguration.search.recombination import differences
-from pp_reconfig.reconfiguration.states import RadialStates
-from pp_reconfig.runtime.budget import Budget
 
 FIRST_PAPER = ppr.CoptAiNet(population=30, clone_factor=0.5, generations=5, encoding="loops")
 GROUPS = [
@@ -24,15 +22,6 @@ GROUPS = [
     {"diversity": None, "crossover": "ties"},
     {"diversity": None, "crossover": "ties", "elitism": False},
 ]
-
-
-def problem_of(net, max_operations=None):
-    space = RadialStates(adapt(net).network, max_operations)
-    return ReconfigProblem(space, space.network.loading, Budget())
-
-
-def switches(problem, state):
-    return frozenset(problem.space.network.edges.index[problem.loops.pick_edge[list(state)]].tolist())
 
 
 @pytest.mark.parametrize(
@@ -63,6 +52,36 @@ def test_keeps_to_max_operations(method):
     )  # which solves them all
 
 
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [
+        ("copt_ainet", ppr.CoptAiNet(population=6, memory=2, stop_after=2, stop_mean_change=1)),
+        ("evolutionary", ppr.Evolutionary(population=20, stall=5)),
+    ],
+)
+def test_a_good_state_outside_the_population_does_not_end_the_search(name, params):
+    plain, informed = (problem_of(grids.real("feeder136")) for _ in range(2))
+    METHODS["auto"].search(
+        solved := problem_of(grids.real("feeder136")), ppr.Auto(), np.random.default_rng(0)
+    )
+    informed.score(solved.best)
+    for problem in (plain, informed):
+        METHODS[name].search(problem, params, np.random.default_rng(0))
+    assert informed.scores.keys() == {*plain.scores, solved.best}
+
+
+def test_evolutionary_comes_within_3_percent_on_feeder417():
+    """Its first population is far worse than the grid as given."""
+    assert ppr.reconfigure(grids.real("feeder417"), method="evolutionary").loss_mw * 1e3 < 1.03 * 581.549
+
+
+def test_random_prim_takes_any_line_at_the_border_alike():
+    """On a ring of four, three steps each go left or right: the line left over is binomial."""
+    problem, rng = problem_of(grids.sketch("0-1 1-2 2-3 3/0")), np.random.default_rng(0)
+    opened = [min(switches(problem, trees.random_prim(problem.loops, rng))) for _ in range(4000)]
+    assert np.bincount(opened) / 4000 == pytest.approx(np.array([1, 3, 3, 1]) / 8, abs=0.03)
+
+
 @given(st.integers(0, 10**6), st.sampled_from([None, 2, 4]))
 def test_the_encoding_has_exactly_the_radial_states(seed, cap):
     net = grids.small(seed, buses=8, ties=3, sources=1 + seed % 2)
@@ -79,7 +98,7 @@ def test_every_operator_gives_a_radial_state(seed):
     problem, rng, radial = problem_of(net), np.random.default_rng(seed), set(judges.radial_states(net))
     first, second = (trees.random_prim(problem.loops, rng) for _ in range(2))
     made = [first, second, problem.exchanger.mutate(first, 5, rng), problem.exchanger.slide(first)]
-    made += [*tie_crossover(problem, first, second, rng), *TopologyCrossover(problem)(first, second, rng)]
+    made += [*TieCrossover(problem)(first, second, rng), *TopologyCrossover(problem)(first, second, rng)]
     made += [tuple(sorted(group ^ set(first))) for group in differences(problem, first, second)]
     assert {switches(problem, state) for state in made} <= radial
 

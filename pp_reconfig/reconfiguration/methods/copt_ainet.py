@@ -8,11 +8,13 @@ import numpy as np
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.options import check_choice, check_number
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search.exchanger import Score
 from pp_reconfig.reconfiguration.search.trees import random_prim
 
 Population = list[State]  # distinct antibodies, best first
 
 _TRIES = 20  # to draw a pick that keeps the state radial
+_SMALLEST_COST = 1e-300  # in the place of 0, as a divisor
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,31 +47,49 @@ class CoptAiNet:
 
 
 def search(problem: ReconfigProblem, params: CoptAiNet, rng: np.random.Generator) -> None:
-    network = _ImmuneNetwork(problem, params, rng)
+    network = ImmuneNetwork(problem, params, rng)
     population = network.refill([problem.start])
-    stalled, means = 0, []
+    best, memory = _Record(), _Record()  # of this population: `problem.best` may be from an earlier search
+    means = []  # of the stable population, before random antibodies fill it up
     for _ in problem.budget.steps(params.generations, "Copt-aiNet"):
-        best = problem.best
         population = network.expand_until_stable(population)
+        memory.update(problem.score_all(network.memory(population)))
+        means.append(fmean(network.normalised_affinities(population)))
         population = network.refill(network.suppress_similar(population))
-        if stalled and stalled % params.weak_after == 0:
+        if memory.stalled and memory.stalled % params.weak_after == 0:
             population = network.weak_mutation(population)
         population = network.strong_mutation(population)
-        stalled = stalled + 1 if problem.best == best else 0
-        means.append(fmean(network.normalised_affinities(population)))
+        best.update(problem.score_all(population[:1]))
         if (
             params.stop_after
-            and stalled >= params.stop_after
+            and best.stalled >= params.stop_after
             and np.ptp(means[-params.stop_after :]) <= params.stop_mean_change
         ):
             return
 
 
-class _ImmuneNetwork:
+class _Record:
+    """The best mean score that some antibodies have had, and for how many generations it has stood."""
+
+    def __init__(self) -> None:
+        self.score: Score | None = None
+        self.stalled = 0
+
+    def update(self, scores: list[Score]) -> None:
+        mean = Score(*np.mean(scores, axis=0).tolist())
+        if self.score is None or mean.beats(self.score):
+            self.score, self.stalled = mean, 0
+        else:
+            self.stalled += 1
+
+
+class ImmuneNetwork:
     """The operators, under their names in the papers."""
 
     def __init__(self, problem: ReconfigProblem, params: CoptAiNet, rng: np.random.Generator) -> None:
         self.problem, self.params, self.rng = problem, params, rng
+        # A memory that metadynamics reached into would never be stable.
+        self.memory_size = min(params.memory, params.population - params.replaced)
         problem.exchanger.stand_at(problem.start)
         self.fundamental = [problem.exchanger.loop_picks(loop) for loop in range(len(problem.start))]
 
@@ -77,19 +97,24 @@ class _ImmuneNetwork:
         self.problem.score_all(antibodies)
         return self.problem.ranked(dict.fromkeys(antibodies))[:count]
 
+    def memory(self, population: Population) -> Population:
+        return population[: self.memory_size]
+
     def normalised_affinities(self, population: Population) -> list[float]:
-        """f* = f_min / f, where f is the cost, raised by the violation."""
-        scores = [self.problem.scores[antibody] for antibody in population]
-        values = [(abs(s.cost) + 1e-300) * (1 + 10 * s.violation) if s.converged else np.inf for s in scores]
-        return [min(values) / value if value < np.inf else 0.0 for value in values]
+        """f* = f_min / f, in a form that holds for a negative cost too. Without a flow it is 0."""
+        costs = [score.cost if score.converged else np.inf for score in self.problem.score_all(population)]
+        least = min(costs)
+        size = max(abs(least), _SMALLEST_COST)
+        return [size / (size + (cost - least)) if cost < np.inf else 0.0 for cost in costs]
 
     def expand_until_stable(self, population: Population) -> Population:
+        """Clonal expansion: the n best clones join the population, until the memory stands for `est` rounds."""
         params, unchanged = self.params, 0
         while unchanged < params.stable_after and not self.problem.budget.spent():
-            memory = population[: params.memory]
+            memory = self.memory(population)
             matured = self.select(self.hypermutate_clones(memory), params.memory)
             population = self.metadynamics(self.select(population + matured, params.population))
-            unchanged = unchanged + 1 if population[: params.memory] == memory else 0
+            unchanged = unchanged + 1 if self.memory(population) == memory else 0
         return population
 
     def hypermutate_clones(self, memory: Population) -> list[State]:
@@ -113,19 +138,20 @@ class _ImmuneNetwork:
         return antibody
 
     def metadynamics(self, population: Population) -> Population:
-        """Replace the d worst antibodies by new ones. The memory is never replaced."""
-        kept = max(self.params.population - self.params.replaced, self.params.memory)
-        return self.refill(population[:kept])
+        """Replace the d worst antibodies by new ones."""
+        return self.refill(population[: self.params.population - self.params.replaced])
 
     def suppress_similar(self, population: Population) -> Population:
-        """Of two memory antibodies that share more than S of their open picks, the worse goes."""
+        """Of two memory antibodies that share more than S of their open picks, the worse goes.
+
+        The next best then moves up into the memory, and is compared in its turn.
+        """
         kept: Population = []
-        for antibody in population[: self.params.memory]:
-            if all(
-                len(set(antibody) & set(other)) <= self.params.similarity * len(antibody) for other in kept
-            ):
+        for antibody in population:
+            picks, most = set(antibody), self.params.similarity * len(antibody)
+            if len(kept) >= self.memory_size or all(len(picks.intersection(other)) <= most for other in kept):
                 kept.append(antibody)
-        return kept + population[self.params.memory :]
+        return kept
 
     def refill(self, population: Population) -> Population:
         """Population control: add random antibodies up to N."""
@@ -133,16 +159,31 @@ class _ImmuneNetwork:
         return self.select(population + new, self.params.population)
 
     def weak_mutation(self, population: Population) -> Population:
+        """Hypermutate every antibody."""
         mutants = map(self.hypermutate, population, self.normalised_affinities(population))
-        return self.select([population[0], *mutants], self.params.population)
+        return self.select(list(mutants), self.params.population)
 
     def strong_mutation(self, population: Population) -> Population:
-        memory, problem = population[: self.params.memory], self.problem
-        improved = [
-            antibody if problem.budget.spent() else problem.exchanger.slide(antibody) for antibody in memory
-        ]
-        problem.collect(problem.exchanger)
+        """A local search from each memory antibody."""
+        memory = self.memory(population)
+        improved = [self._improve(antibody, is_best=antibody == memory[0]) for antibody in memory]
         return self.select(improved + population[len(memory) :], self.params.population)
+
+    def _improve(self, antibody: State, *, is_best: bool) -> State:
+        """Move each open point along its loop while the score falls.
+
+        Frozen currents say where to, which spares most flows. They do not see limits, so the best antibody,
+        and any that breaks a limit, then tries the places on either side too.
+        """
+        problem, exchanger = self.problem, self.problem.exchanger
+        if problem.budget.spent():
+            return antibody
+        antibody = exchanger.descend(antibody, width=1, margin=0.0)
+        problem.collect(exchanger)
+        if is_best or not problem.score(antibody).feasible:
+            antibody = exchanger.slide(antibody)
+            problem.collect(exchanger)
+        return antibody
 
     def _random_antibody(self) -> State:
         if self.params.encoding == "tree":

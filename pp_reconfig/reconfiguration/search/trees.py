@@ -6,6 +6,8 @@ import numpy as np
 
 from pp_reconfig.model.graph import DisjointSets
 from pp_reconfig.model.loops import Loops, State
+from pp_reconfig.runtime.jit import allocating_kernel
+from pp_reconfig.runtime.random_streams import below, stream
 
 
 def _heaviest_picks(loops: Loops, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +40,8 @@ def prim(loops: Loops, weight: np.ndarray, first: int) -> State:
             opened.append(int(pick[chain]))
             continue
         reached.add(junction)
-        for onward in set(_chains_at(loops, junction)) - seen:
+        chains = loops.junction_chain[loops.junction_start[junction] : loops.junction_start[junction + 1]]
+        for onward in set(chains.tolist()) - seen:
             seen.add(onward)
             heapq.heappush(
                 frontier, (heaviest[onward], onward, int(loops.chain_ends[onward].sum()) - junction)
@@ -48,41 +51,35 @@ def prim(loops: Loops, weight: np.ndarray, first: int) -> State:
 
 def random_prim(loops: Loops, rng: np.random.Generator) -> State:
     """Grow a tree from the source by a random pick at its border. One that would close a loop is left open."""
-    ends, start = loops.chain_ends.tolist(), loops.pick_start.tolist()
-    untaken = [[start[chain], start[chain + 1] - 1] for chain in range(len(ends))]
-    reached: set[int] = set()
-    border: list[tuple[int, int]] = []  # a chain, and the end from which it grows
-    opened = []
+    return tuple(np.flatnonzero(_grow_at_random(loops, stream(rng))).tolist())
 
-    def arrive(junction: int) -> None:
-        pending = [junction]
-        while pending:
-            if (here := pending.pop()) not in reached:
-                reached.add(here)
-                for chain, side in {
-                    (c, s) for c in _chains_at(loops, here) for s in (0, 1) if ends[c][s] == here
-                }:
-                    if start[chain] == start[chain + 1]:
-                        pending.append(ends[chain][1 - side])
-                    else:
-                        border.append((chain, side))
 
-    arrive(0)
-    for draw in rng.random(len(loops.pick_edge) + 2 * len(ends)).tolist():
-        if not border:
-            break
-        place = int(draw * len(border))
-        chain, side = border[place]
-        left = untaken[chain][1] - untaken[chain][0] + 1
-        if left == 1 and ends[chain][1 - side] in reached:
-            opened.append(untaken[chain][side])
-        untaken[chain][side] += 1 - 2 * side
+@allocating_kernel
+def _grow_at_random(loops: Loops, random: np.ndarray) -> np.ndarray:
+    """By pick, whether it is left open. The border holds *tips*: 2c + s grows along chain c from its end s."""
+    ends, start, junctions = loops.chain_ends, loops.pick_start, len(loops.junction_start) - 1
+    is_open = np.zeros(len(loops.pick_edge), dtype=np.bool_)
+    border, taken = np.zeros(ends.size, dtype=np.int64), np.zeros(ends.size, dtype=np.int64)
+    is_listed, is_reached = np.zeros(ends.size, dtype=np.bool_), np.zeros(junctions, dtype=np.bool_)
+    tips, junction = 0, 0
+    while True:
+        if not is_reached[junction]:
+            is_reached[junction] = True
+            for place in range(loops.junction_start[junction], loops.junction_start[junction + 1]):
+                chain = loops.junction_chain[place]
+                tip = 2 * chain + (ends[chain, 0] != junction or is_listed[2 * chain])
+                border[tips], is_listed[tip], tips = tip, True, tips + 1
+        if tips == 0:
+            return is_open
+        place = below(random, tips)
+        for other in range(tips):  # a chain without a pick is no choice, so it goes first
+            if start[border[other] // 2] == start[border[other] // 2 + 1]:
+                place = other
+        tip = border[place]
+        chain, side = tip // 2, tip % 2
+        left = start[chain + 1] - start[chain] - taken[2 * chain] - taken[2 * chain + 1]
+        if left == 1 and is_reached[ends[chain, 1 - side]]:
+            is_open[start[chain] + taken[2 * chain]] = True
+        taken[tip] += 1
         if left <= 1:
-            border[place] = border[-1]
-            border.pop()
-            arrive(ends[chain][1 - side])
-    return tuple(sorted(opened))
-
-
-def _chains_at(loops: Loops, junction: int) -> list[int]:
-    return loops.junction_chain[loops.junction_start[junction] : loops.junction_start[junction + 1]].tolist()
+            junction, border[place], tips = ends[chain, 1 - side], border[tips - 1], tips - 1

@@ -9,7 +9,7 @@ import numpy as np
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.options import check_choice, check_number
-from pp_reconfig.reconfiguration.methods.evolutionary.crossover import TopologyCrossover, tie_crossover
+from pp_reconfig.reconfiguration.methods.evolutionary.crossover import TieCrossover, TopologyCrossover
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search.trees import kruskal, prim, random_prim
 
@@ -56,38 +56,42 @@ class Evolutionary:
 
 
 def search(problem: ReconfigProblem, params: Evolutionary, rng: np.random.Generator) -> None:
-    evolution = _Population(problem, params, rng)
+    evolution = Evolution(problem, params, rng)
     population, stalled, generation = evolution.first_population(), 0, 0
+    incumbent = problem.scores[population[0]]  # not `problem.best`, which may be the grid as given
     while (done := generation / params.generations if params.generations else stalled / params.stall) < 1:
         if problem.budget.spent():
             return
         problem.budget.progress(done, "Evolving")
-        best = problem.best
-        crossover_rate, mutation_rate = _adaptive_rates(params, stalled)
-        selected = evolution.tournament(population)
-        elite = evolution.diversify(evolution.local_elite(population))
-        children = evolution.recombine(elite, selected, crossover_rate)
-        if evolution.is_saturated(children):
-            mutation_rate = _SATURATED_MUTATION_RATE  # [3.10]
-        population = evolution.ranked(
-            elite + evolution.mutate(children[: params.population - len(elite)], mutation_rate)
-        )
-        stalled, generation = stalled + 1 if problem.best == best else 0, generation + 1
+        population, generation = evolution.next_population(population, stalled), generation + 1
+        if (best := problem.scores[population[0]]).beats(incumbent):
+            incumbent, stalled = best, 0
+        else:
+            stalled += 1
 
 
-def _adaptive_rates(params: Evolutionary, stalled: int) -> tuple[float, float]:
-    """[3.7] The longer the best state stands, the less crossover and the more mutation."""
-    share = min(stalled / params.stall, 1)
-    return float(np.interp(1 - share, (0, 1), params.crossover_rates)), float(
-        np.interp(share, (0, 1), params.mutation_rates)
-    )
+class Evolution:
+    """The operators, under their names in the paper. A population is ranked, best first."""
 
-
-class _Population:
     def __init__(self, problem: ReconfigProblem, params: Evolutionary, rng: np.random.Generator) -> None:
         self.problem, self.params, self.rng = problem, params, rng
         self.global_elite: Population = []
-        self.topology_crossover = TopologyCrossover(problem)
+        self.tie_crossover, self.topology_crossover = TieCrossover(problem), TopologyCrossover(problem)
+
+    def next_population(self, population: Population, stalled: int) -> Population:
+        crossover_rate, mutation_rate = self.adaptive_rates(stalled)
+        elite = self.diversify(self.local_elite(population))
+        self.topology_crossover.forget_all_but(population + elite)
+        children = self.recombine(elite, self.tournament(population), crossover_rate)
+        if self.is_saturated(children):
+            mutation_rate = _SATURATED_MUTATION_RATE  # [3.10]
+        return self.ranked(elite + self.mutate(children, mutation_rate))
+
+    def adaptive_rates(self, stalled: int) -> tuple[float, float]:
+        """[3.7] The longer the incumbent stands, the less crossover and the more mutation."""
+        share = min(stalled / self.params.stall, 1)
+        crossover_rate = np.interp(1 - share, (0, 1), self.params.crossover_rates)
+        return float(crossover_rate), float(np.interp(share, (0, 1), self.params.mutation_rates))
 
     def ranked(self, population: Population) -> Population:
         self.problem.score_all(population)
@@ -134,10 +138,11 @@ class _Population:
         return list(dict.fromkeys(elite + self.global_elite))[: len(elite)]
 
     def recombine(self, elite: Population, selected: Population, rate: float) -> Population:
-        """[3.5] One parent comes from the elite, and the other from the rest."""
+        """[3.5] The children that fill the places beside the elite. One parent is of it, and the other is not."""
         members = set(elite)
         rest = [state for state in selected if state not in members] or selected
-        pairs = (len(selected) + 1) // 2
+        places = len(selected) - len(elite)
+        pairs = (places + 1) // 2
         children: Population = []
         for parents in zip(self._draw(elite or selected, pairs), self._draw(rest, pairs), strict=True):
             by_ties = self.params.crossover == "ties" or (
@@ -146,10 +151,10 @@ class _Population:
             if self.rng.random() >= rate:
                 children += parents
             elif by_ties:
-                children += tie_crossover(self.problem, *parents, self.rng)
+                children += self.tie_crossover(*parents, self.rng)
             else:
                 children += self.topology_crossover(*parents, self.rng)
-        return [self.problem.within_reach(child, self.rng) for child in children]
+        return [self.problem.within_reach(child, self.rng) for child in children[:places]]
 
     def mutate(self, population: Population, rate: float) -> Population:
         """[3.6] Close a random tie, and open another branch of its loop."""
