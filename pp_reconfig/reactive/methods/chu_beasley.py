@@ -44,14 +44,14 @@ def search(problem: DispatchProblem, params: ChuBeasley, rng: Generator) -> None
         fitness, unfitness = scores.T
         is_overdue = unfitness.all() and problem.evaluations > params.patience * params.evaluations
         mother, father = population[operators.select(unfitness if is_overdue else fitness, 1)]
-        child = operators.mutate(operators.recombine(mother, father)[0])
+        child = operators.mutate(operators.recombine(mother, father)[:1])[0]
         genes = rng.permutation(len(child))[: params.searched_genes]
-        child, score = _improve(params, problem, operators, child, genes, rng)
+        child, score = improve(params, problem, operators, child, genes, rng)
         if (row := replaced_by(child, score, population, scores)) is not None:
             population[row], scores[row] = child, score
 
 
-def _improve(
+def improve(
     params: ChuBeasley,
     problem: DispatchProblem,
     operators: Operators,

@@ -1,5 +1,6 @@
 """The particle swarm of Gamino et al., section 3.3."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.random import Generator
 from pp_reconfig.model.options import check_choice, check_number
 from pp_reconfig.reactive.problem import DispatchProblem
 from pp_reconfig.reactive.search.operators import Metaheuristic, first_population, objective
+from pp_reconfig.runtime.jit import kernel
+from pp_reconfig.runtime.random_streams import stream, uniform
 
 _BINARY_VELOCITY = 4.0  # at which a switch keeps its state 98 times in 100
 
@@ -46,20 +49,37 @@ class ParticleSwarm(Metaheuristic):
 
 def search(problem: DispatchProblem, params: ParticleSwarm, rng: Generator) -> None:
     problem.allow(params.evaluations, repairing=params.repair)
-    fastest = _fastest(params, problem)
+    flight = Flight(problem, params, rng)
     positions = first_population(problem, params, rng)
-    velocities = rng.uniform(-fastest, fastest, positions.shape)
+    velocities = rng.uniform(-flight.fastest, flight.fastest, positions.shape)
     own_merit = objective(params, *problem.evaluate_all(positions).T)
     own_best = positions.copy()
     while problem.running():
-        r1, r2, r3 = rng.random((3, *positions.shape))
-        velocities = params.inertia * velocities + params.cognitive * r1 * (own_best - positions)
         for particle, (position, velocity) in enumerate(zip(positions, velocities, strict=True)):
-            velocity += params.social * r2[particle] * (own_best[own_merit.argmin()] - position)
-            np.minimum(np.maximum(velocity, -fastest), fastest, out=velocity)
-            position[:] = _moved(params, problem, position, velocity, r3[particle])
+            flight.accelerate(velocity, position, own_best[particle], own_best[own_merit.argmin()])
+            flight.move(position, velocity)
             if (merit := objective(params, *problem.evaluate(position))) < own_merit[particle]:
                 own_best[particle], own_merit[particle] = position, merit
+
+
+class Flight:
+    """The transition of one particle. Both steps change their first argument."""
+
+    def __init__(self, problem: DispatchProblem, params: ParticleSwarm, rng: Generator) -> None:
+        self._problem, self._random, self._rounds_up = problem, stream(rng), params.rounding == "up"
+        self._weights = np.array([params.inertia, params.cognitive, params.social], dtype=float)
+        self.fastest = _fastest(params, problem)
+
+    def accelerate(
+        self, velocity: np.ndarray, position: np.ndarray, own_best: np.ndarray, best: np.ndarray
+    ) -> None:
+        """Equations 8, 10, 11 and 13."""
+        _accelerate(velocity, position, own_best, best, self._weights, self.fastest, self._random)
+
+    def move(self, position: np.ndarray, velocity: np.ndarray) -> None:
+        """Equations 9 and 14, and equation 12 for what is on or off."""
+        problem = self._problem
+        _move(position, velocity, problem.highest, problem.is_stepped, self._rounds_up, self._random)
 
 
 def _fastest(params: ParticleSwarm, problem: DispatchProblem) -> np.ndarray:
@@ -71,15 +91,39 @@ def _fastest(params: ParticleSwarm, problem: DispatchProblem) -> np.ndarray:
     return fastest * upper / np.maximum(problem.spans, 1e-9)
 
 
-def _moved(
-    params: ParticleSwarm,
-    problem: DispatchProblem,
+@kernel
+def _accelerate(
+    velocity: np.ndarray,
+    position: np.ndarray,
+    own_best: np.ndarray,
+    best: np.ndarray,
+    weights: np.ndarray,
+    fastest: np.ndarray,
+    random: np.ndarray,
+) -> None:
+    inertia, cognitive, social = weights[0], weights[1], weights[2]
+    for gene, here in enumerate(position):
+        wanted = (
+            inertia * velocity[gene]
+            + cognitive * uniform(random) * (own_best[gene] - here)
+            + social * uniform(random) * (best[gene] - here)
+        )
+        velocity[gene] = min(max(wanted, -fastest[gene]), fastest[gene])
+
+
+@kernel
+def _move(
     position: np.ndarray,
     velocity: np.ndarray,
-    r3: np.ndarray,
-) -> np.ndarray:
-    """Equations 9 and 14, and equation 12 for what is on or off."""
-    moved = position + velocity
-    whole = np.ceil(moved) if params.rounding == "up" else np.rint(moved)
-    moved = np.minimum(np.maximum(np.where(problem.is_stepped, whole, moved), 0), problem.highest)
-    return np.where(problem.is_binary, 2 * r3 - 1 < np.tanh(velocity / 2), moved)  # r3 < sigmoid(v)
+    highest: np.ndarray,
+    is_stepped: np.ndarray,
+    rounds_up: bool,
+    random: np.ndarray,
+) -> None:
+    for gene, speed in enumerate(velocity):
+        moved = position[gene] + speed
+        if is_stepped[gene] and highest[gene] == 1:
+            moved = 1.0 if uniform(random) < 1 / (1 + math.exp(-speed)) else 0.0
+        elif is_stepped[gene]:
+            moved = np.ceil(moved) if rounds_up else np.rint(moved)
+        position[gene] = min(max(moved, 0.0), highest[gene])

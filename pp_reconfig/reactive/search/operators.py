@@ -9,6 +9,8 @@ from numpy.random import Generator
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.options import check_number
 from pp_reconfig.reactive.problem import DispatchProblem
+from pp_reconfig.runtime.jit import allocating_kernel
+from pp_reconfig.runtime.random_streams import below, stream, uniform
 
 Number = TypeVar("Number", float, np.ndarray)
 
@@ -88,32 +90,26 @@ class Operators:
     _INJECTION_STEP = 1 / 24  # of its range, as 0.005 pu is of the paper's range of voltages
 
     def __init__(self, problem: DispatchProblem, params: GeneticParameters, rng: Generator) -> None:
-        self._params, self._rng, self._highest = params, rng, problem.highest
-        self._is_binary = problem.is_binary
+        self._params, self._rng, self._random = params, rng, stream(rng)
+        self._highest, self._is_binary = problem.highest, problem.is_binary
         is_voltage = np.array([control.kind == "voltage" for control in problem.controls])
         self._steps = np.where(problem.is_stepped, 1.0, self._INJECTION_STEP)
         self._steps[is_voltage] = params.voltage_step_pu / np.maximum(problem.spans[is_voltage], 1e-9)
 
     def select(self, merit: np.ndarray, pairs: int) -> np.ndarray:
         """(2, pair): the finalists of a knockout among all, who are the best of each half of the draw."""
-        draws = self._rng.random((pairs, len(merit))).argsort(axis=1)
-        halves = draws[:, : len(merit) // 2], draws[:, len(merit) // 2 :]
-        return np.array([half[np.arange(pairs), merit[half].argmin(axis=1)] for half in halves])
+        return _knockouts(np.ascontiguousarray(merit), pairs, self._random)
 
     def recombine(self, mothers: np.ndarray, fathers: np.ndarray) -> np.ndarray:
         """Both children of each pair. Random cuts part the genes into regions, and a share is swapped."""
-        rng, (pairs, genes) = self._rng, mothers.shape
-        regions = (rng.random((pairs, genes)) * min(self._GENES_PER_CUT, genes / 2) < 1).cumsum(axis=1)
-        is_swapped = rng.random((pairs, genes + 1)) < rng.uniform(*self._params.recombination_rate)
-        swapped = is_swapped[np.arange(pairs)[:, np.newaxis], regions]
-        return np.concatenate([np.where(swapped, fathers, mothers), np.where(swapped, mothers, fathers)])
+        cut_rate = 1 / min(self._GENES_PER_CUT, mothers.shape[1] / 2)
+        swap_rate = self._rng.uniform(*self._params.recombination_rate)
+        return _swap_regions(mothers, fathers, cut_rate, swap_rate, self._random)
 
     def mutate(self, children: np.ndarray) -> np.ndarray:
         """Equation 7: each gene moves by one step, up or down, with the same small probability."""
-        rate, draws = self._rng.uniform(*self._params.mutation_rate), self._rng.random(children.shape)
-        signs = (draws < rate) - 2.0 * (draws < rate / 2)
-        moved = (children + signs * self._steps).clip(0, self._highest)
-        return np.where(self._is_binary, np.abs(children - np.abs(signs)), moved)
+        rate = self._rng.uniform(*self._params.mutation_rate)
+        return _step_genes(children, rate, self._steps, self._highest, self._is_binary, self._random)
 
     def stepped(self, individual: np.ndarray, gene: int, sign: int) -> np.ndarray | None:
         """A copy with one gene moved by a step, or None if the gene is at that end of its range."""
@@ -123,3 +119,53 @@ class Operators:
         moved = individual.copy()
         moved[gene] = position
         return moved
+
+
+@allocating_kernel
+def _knockouts(merit: np.ndarray, pairs: int, random: np.ndarray) -> np.ndarray:
+    draw, finalists = np.arange(len(merit)), np.full((2, pairs), -1)
+    for pair in range(pairs):
+        for place in range(len(draw)):  # shuffles as it goes
+            other = place + below(random, len(draw) - place)
+            draw[place], draw[other] = draw[other], draw[place]
+            half = int(place >= len(draw) // 2)
+            if finalists[half, pair] < 0 or merit[draw[place]] < merit[finalists[half, pair]]:
+                finalists[half, pair] = draw[place]
+    return finalists
+
+
+@allocating_kernel
+def _swap_regions(
+    mothers: np.ndarray, fathers: np.ndarray, cut_rate: float, swap_rate: float, random: np.ndarray
+) -> np.ndarray:
+    pairs, genes = mothers.shape
+    children, is_swapped = np.empty((2 * pairs, genes)), False
+    for pair in range(pairs):
+        for gene in range(genes):
+            if gene == 0 or uniform(random) < cut_rate:
+                is_swapped = uniform(random) < swap_rate
+            one, other = mothers[pair, gene], fathers[pair, gene]
+            children[pair, gene], children[pairs + pair, gene] = (other, one) if is_swapped else (one, other)
+    return children
+
+
+@allocating_kernel
+def _step_genes(
+    rows: np.ndarray,
+    rate: float,
+    steps: np.ndarray,
+    highest: np.ndarray,
+    is_binary: np.ndarray,
+    random: np.ndarray,
+) -> np.ndarray:
+    mutants = rows.copy()
+    for row in range(len(rows)):
+        for gene in range(len(steps)):
+            draw = uniform(random)
+            if draw < rate and is_binary[gene]:
+                mutants[row, gene] = 1 - rows[row, gene]
+            elif draw < rate / 2:
+                mutants[row, gene] = min(rows[row, gene] + steps[gene], highest[gene])
+            elif draw < rate:
+                mutants[row, gene] = max(rows[row, gene] - steps[gene], 0.0)
+    return mutants
