@@ -65,18 +65,22 @@ def default_method() -> None:
 
 
 def evaluations() -> None:
-    header(
-        "Case",
-        "runpf, ms",
-        *(f"{name}, µs (times faster)" for name in ("Genetic", "ChuBeasley", "ParticleSwarm")),
-    )
+    """Each ratio is of the rounded figures in its row."""
+    titles = ("An evaluation, µs", "Times faster", "Solves for each", "A solve, µs", "Times faster")
+    header("Case", "Method", "runpf, µs", *titles)
     for name in IEEE:
-        case, cells = load(name), []
+        case = load(name)
+        unit_us = round(runpf_s(case) * 1e6)
         for method in (ppr.Genetic, ppr.ChuBeasley, ppr.ParticleSwarm):
+            ppr.dispatch_reactive(case, method=method(evaluations=100))  # loads its kernels
             result, seconds = cpu_s(partial(ppr.dispatch_reactive, case, method=method()), 1)
-            each_s = seconds / result.evaluations
-            cells.append(f"{each_s * 1e6:.0f} ({runpf_s(case) / each_s:.0f})")
-        row(name, f"{runpf_s(case) * 1e3:.1f}", *cells)
+            each_us, solves = (
+                round(seconds / result.evaluations * 1e6),
+                round(result.newton_solves / result.evaluations, 2),
+            )
+            solve_us = round(each_us / solves)
+            cells = each_us, round(unit_us / each_us), f"{solves:.2f}", solve_us, round(unit_us / solve_us)
+            row(name, method.__name__, unit_us, *cells)
 
 
 def against_runopp() -> None:

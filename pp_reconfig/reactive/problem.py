@@ -1,6 +1,7 @@
 """What every dispatch method works on: the controls, the count of evaluations, the best answer."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,16 @@ from pp_reconfig.reactive.search.evaluation import Evaluator
 from pp_reconfig.runtime.budget import Budget
 
 _EVALUATIONS_BETWEEN_REPORTS = 200
+
+
+class Improvement(NamedTuple):
+    """A row of the history: a new best answer, and what had been spent by then."""
+
+    evaluations: int
+    loss_mw: float
+    feasible: bool
+    unfitness: float
+    newton_solves: int
 
 
 class DispatchProblem:
@@ -28,8 +39,8 @@ class DispatchProblem:
         self.is_binary = self.is_stepped & (self.highest == 1)
         self.spans = np.array([np.ptp(control.settings[:, 0]) for control in controls])  # in the user's units
         self.start = np.array([control.start for control in controls])
-        self.evaluations = 0
-        self.history: list[tuple[int, float, bool]] = []
+        self.evaluations = self.newton_solves = 0
+        self.history: list[Improvement] = []
         self.best, self.best_loss_mw, self.best_violation = self.start, np.inf, np.inf
         self._allowed, self._repairing = np.inf, False
         self._next_report = 0
@@ -54,7 +65,7 @@ class DispatchProblem:
         if self.evaluations >= self._allowed:
             return np.inf, np.inf
         loss_mw, violation = self.evaluator(positions[np.newaxis], repairing=self._repairing)[0].tolist()
-        self._record(positions, loss_mw, violation)
+        self._record(positions, loss_mw, violation, self.evaluator.solves.item(0))
         return loss_mw, violation
 
     def evaluate_all(self, population: np.ndarray) -> np.ndarray:
@@ -63,11 +74,14 @@ class DispatchProblem:
         count = int(min(len(population), self._allowed - self.evaluations))
         scores[:count] = self.evaluator(population[:count], repairing=self._repairing)
         for row, (loss_mw, violation) in enumerate(scores[:count].tolist()):
-            self._record(population[row], loss_mw, violation)
+            self._record(population[row], loss_mw, violation, self.evaluator.solves.item(row))
         return scores
 
-    def _record(self, positions: np.ndarray, loss_mw: float, violation: float) -> None:
+    def _record(self, positions: np.ndarray, loss_mw: float, violation: float, solves: int) -> None:
         self.evaluations += 1
+        self.newton_solves += solves
         if (violation, loss_mw) < (self.best_violation, self.best_loss_mw):
             self.best, self.best_loss_mw, self.best_violation = positions.copy(), loss_mw, violation
-            self.history.append((self.evaluations, loss_mw, violation == 0))
+            self.history.append(
+                Improvement(self.evaluations, loss_mw, violation == 0, violation, self.newton_solves)
+            )

@@ -50,11 +50,15 @@ class Evaluator:
 
     The violation sums voltages in pu, loadings as shares of their limit, and reactive powers in
     `typical_power`, so that it means the same on a village's grid and a continent's.
+
+    Attributes:
+        solves: The Newton solves that each row of the last call took. A repair takes several.
     """
 
     def __init__(self, network: BusBranch, bounds: Bounds, controls: Sequence[Control], engine: str) -> None:
         self._score = _score if engine == "fast" else _score_with_pypower
         pattern, self.flow = prepare(network)
+        self.solves = np.zeros(0, np.int64)
         self.typical_power = _typical_power(network)
         self._task = _Workspace(
             network=network._replace(is_held=network.is_held.copy()),  # a repair releases buses for a while
@@ -68,8 +72,8 @@ class Evaluator:
 
     def __call__(self, rows: np.ndarray, *, repairing: bool = False) -> np.ndarray:
         """With `repairing`, the generator voltages in `rows` are first moved within the Q limits."""
-        scores = np.full((len(rows), 2), np.inf)
-        self._score(self._task, rows, repair.ROUNDS if repairing else 0, scores)
+        scores, self.solves = np.full((len(rows), 2), np.inf), np.zeros(len(rows), np.int64)
+        self._score(self._task, rows, repair.ROUNDS if repairing else 0, scores, self.solves)
         return scores
 
     def loadings(self) -> np.ndarray:
@@ -97,23 +101,27 @@ def _typical_power(network: BusBranch) -> float:
 
 
 @kernel
-def _score(task: _Workspace, rows: np.ndarray, repairs: int, scores: np.ndarray) -> None:
+def _score(task: _Workspace, rows: np.ndarray, repairs: int, scores: np.ndarray, solves: np.ndarray) -> None:
     for row in range(len(rows)):
         _set_controls(task.network, task.effects, task.flow, rows[row])
         left = repairs
         while left >= 0:
+            solves[row] += 1
             left = _after_flow(
                 task, solve(task.network, task.pattern, task.flow), left, rows[row], scores[row]
             )
 
 
-def _score_with_pypower(task: _Workspace, rows: np.ndarray, repairs: int, scores: np.ndarray) -> None:
+def _score_with_pypower(
+    task: _Workspace, rows: np.ndarray, repairs: int, scores: np.ndarray, solves: np.ndarray
+) -> None:
     from pp_reconfig.flow.newton.by_pypower import solve_with_pypower
 
-    for positions, score in zip(rows, scores, strict=True):
+    for row, (positions, score) in enumerate(zip(rows, scores, strict=True)):
         _set_controls(task.network, task.effects, task.flow, positions)
         left = repairs
         while left >= 0:
+            solves[row] += 1
             left = _after_flow(task, solve_with_pypower(task.network, task.flow), left, positions, score)
 
 

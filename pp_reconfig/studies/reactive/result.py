@@ -25,8 +25,10 @@ class DispatchResult(Result):
     Attributes:
         setpoints: Each control's `element`, `index` and `variable`, with its value `before` and `after`.
         unused: The `element` and `index` of what could not be a control, with the `reason`.
-        history: `evaluations`, `loss_mw` and `feasible` at each improvement.
-        evaluations: The power flows of the search. Ipopt's iterations are not among them.
+        history: `evaluations`, `loss_mw`, `feasible`, `unfitness` and `newton_solves` at each improvement.
+            The unfitness sums what the limits are passed by.
+        evaluations: The candidates that the search evaluated. Ipopt's iterations are not among them.
+        newton_solves: The power flows that those took. A repair of generator voltages takes several.
     """
 
     loss_mw: float
@@ -35,6 +37,7 @@ class DispatchResult(Result):
     unused: pd.DataFrame
     history: pd.DataFrame
     evaluations: int
+    newton_solves: int
     _names: tuple[str, ...]
     _ranges: np.ndarray  # (setpoint, 2): the lowest and the highest value
 
@@ -47,7 +50,7 @@ class DispatchResult(Result):
 
     def plot_convergence(self, ax: Axes | None = None) -> Figure:
         """The loss of the best answer against the power flows spent."""
-        return plot_convergence(self.history, ax)
+        return plot_convergence(self.history.assign(evaluations=self.history["newton_solves"]), ax)
 
     def _changes(self) -> list[Change]:
         return changes_of(self.setpoints)

@@ -18,7 +18,7 @@ from pp_reconfig.reactive.methods import METHODS
 from pp_reconfig.reactive.methods.chu_beasley import ChuBeasley
 from pp_reconfig.reactive.methods.genetic import Genetic
 from pp_reconfig.reactive.methods.particle_swarm import ParticleSwarm
-from pp_reconfig.reactive.problem import DispatchProblem
+from pp_reconfig.reactive.problem import DispatchProblem, Improvement
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import warn_if_infeasible
@@ -68,7 +68,7 @@ def dispatch_reactive(
     setpoints = _setpoints(problem)
     verdict, verification = _verify(adapted, problem, setpoints)
 
-    history = pd.DataFrame(problem.history, columns=["evaluations", "loss_mw", "feasible"])
+    history = pd.DataFrame(problem.history, columns=Improvement._fields)
     history["feasible"] &= not verdict.violations  # only the judge sees a fixed Qg
     run = describe_run(adapted.grid, chosen, options, budget, verification)
     name = grid["name"] if isinstance(grid.get("name"), str) else ""
@@ -79,6 +79,7 @@ def dispatch_reactive(
         unused=pd.DataFrame(adapted.unused, columns=["element", "index", "reason"]),
         history=history,
         evaluations=problem.evaluations,
+        newton_solves=problem.newton_solves,
         violations=violation_table(verdict.violations),
         notes=(*_notes(adapted, verdict), *budget.notes()),
         _names=tuple(map(adapted.name_of, setpoints["element"], setpoints["index"])),
