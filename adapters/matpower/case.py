@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pp_reconfig.adapters.matpower import columns as col
+from pp_reconfig.adapters.matpower import extensions
 from pp_reconfig.model.errors import InputError, counted, first_row
 from pp_reconfig.model.graph import components
 from pp_reconfig.model.sizes import MAX_BUSES, check_size
@@ -50,6 +51,7 @@ def checked(case: Case) -> Case:
     if not reference_buses(copy).any():
         raise InputError("The case has no source. Give type 3 to a bus that has a generator in service.")
     _check_dc_lines(copy)
+    extensions.refuse_unmodelled(copy)
     return copy
 
 
@@ -118,7 +120,18 @@ def _for_pypower(case: Case, live: np.ndarray) -> Case:
     gen[:, col.QMAX] = np.fmin(gen[:, col.QMAX], _UNLIMITED_MVAR)
     gen[:, col.QMIN] = np.fmax(gen[:, col.QMIN], -_UNLIMITED_MVAR)
     branch[:, :2] = bus_rows(case, branch[:, :2])
+    np.add.at(bus[:, col.GS], branch[:, :2].astype(int), _iron_mw(case))
     return {"version": "2", "baseMVA": case["baseMVA"], "bus": bus, "gen": gen, "branch": branch}
+
+
+def _iron_mw(case: Case) -> np.ndarray:
+    """[branch, 2]: what its conductance draws at each end, at 1 pu. PYPOWER knows it only as a bus's shunt."""
+    branch = case["branch"]
+    is_used = (case["bus"][bus_rows(case, branch[:, :2]), col.BUS_TYPE] != col.NONE).all(axis=1) * branch[
+        :, col.BR_STATUS
+    ]
+    ratio = np.column_stack([np.where(branch[:, col.TAP] == 0, 1, branch[:, col.TAP]), np.ones(len(branch))])
+    return (extensions.conductance(case) * is_used * case["baseMVA"] / 2)[:, None] / ratio**2
 
 
 def _with_solution(case: Case, solved: Case, live: np.ndarray) -> Case:
@@ -128,6 +141,9 @@ def _with_solution(case: Case, solved: Case, live: np.ndarray) -> Case:
     bus[:, voltage] = np.where(live[:, np.newaxis], solved["bus"][:, voltage], np.nan)
     gen[:, power] = solved["gen"][:, power]
     branch[:, flows] = solved["branch"][:, flows]
+    branch[:, [col.PF, col.PT]] += (
+        _iron_mw(case) * np.nan_to_num(bus[bus_rows(case, branch[:, :2]), col.VM]) ** 2
+    )
     return {**case, "bus": bus, "gen": gen, "branch": branch}
 
 

@@ -12,6 +12,7 @@ from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
 from pp_reconfig.adapters.locks import below_high_voltage, override
 from pp_reconfig.adapters.matpower import columns as col
+from pp_reconfig.adapters.matpower import extensions
 from pp_reconfig.adapters.matpower.case import (
     Case,
     bus_rows,
@@ -108,7 +109,7 @@ class ConvertedCase(ConvertedGrid):
     def switchgear(self) -> Switchgear:
         """Each branch is its own breaker."""
         rows, labels = self.network.edges.index, pd.RangeIndex(len(self.case["branch"]))
-        unlocked = override(np.ones(len(labels), dtype=bool), "branch", labels, self._controllable)[rows]
+        unlocked = override(extensions.is_switch(self.case), "branch", labels, self._controllable)[rows]
         return Switchgear(
             kind=np.full(len(rows), BREAKER),
             written=np.full(len(rows), None),
@@ -181,7 +182,9 @@ def _edges(case: Case, limits: Limits, controllable: Mapping[int, bool] | None) 
     by_rule[by_rule] = below_high_voltage(end_kv[by_rule], closed[by_rule], branches=True)
     labels = pd.RangeIndex(len(branch))
     movable = (
-        np.zeros_like(closed) if controllable is None else override(by_rule, "branch", labels, controllable)
+        np.zeros_like(closed)
+        if controllable is None
+        else override(by_rule & extensions.is_switch(case), "branch", labels, controllable)
     )
     z = branch[:, col.BR_R] + 1j * branch[:, col.BR_X]
     rows = np.flatnonzero((bus[ends, col.BUS_TYPE] != col.NONE).all(axis=1))
@@ -198,7 +201,7 @@ def _edges(case: Case, limits: Limits, controllable: Mapping[int, bool] | None) 
     return Edges(
         ends=ends[rows].astype(np.int64),
         z=at_both_ends(z),
-        y=at_both_ends(0.5j * branch[:, col.BR_B]),
+        y=at_both_ends((extensions.conductance(case) + 1j * branch[:, col.BR_B]) / 2),
         tap=tap[rows],
         rating=at_both_ends(rating),
         allowed=at_both_ends(rating * np.where(np.isinf(rating), 1, share)),

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.net.ties import has_low_switch, switched_lines
 from pp_reconfig.model.errors import InputError, describe, first_of
+from pp_reconfig.model.graph import components
 from pp_reconfig.model.sizes import MAX_BUSES, check_size
 
 BUS_COLUMNS = {
@@ -69,6 +71,7 @@ _NOT_MODELLED = (
 )
 _LIMIT_COLUMNS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "max_i_ka", "df", "in_ka")  # may be empty
 _OTHER_COLUMNS = {"switch": ["et", "element"], "line": ["max_i_ka", "df"]}
+_ONE_LEVEL = 0.15  # rated voltages that differ by a smaller share belong to one voltage level
 _REMEDY = "or set in_service to False"
 
 
@@ -115,11 +118,33 @@ def named(net: Grid, element: str, row: int) -> str:
     return describe(element, net[element].index[row], names(net[element]).iloc[row])
 
 
+def within_reach(net: Grid, element: str) -> np.ndarray:
+    """By row: whether a flow can touch the element, with every switch closed. A line is charged from one end."""
+    is_live = net.bus["in_service"].to_numpy(bool)
+    pairs = [net.switch.loc[net.switch.et == "b", ["bus", "element"]].to_numpy()]
+    for name in ("line", "trafo", "trafo3w", "impedance"):
+        ends = net[name].loc[_used(net, name), list(BUS_COLUMNS[name])].to_numpy()
+        pairs += [ends[:, [0, side]] for side in range(1, ends.shape[1])]
+    joined = net.bus.index.get_indexer(np.concatenate(pairs).ravel()).reshape(-1, 2)
+    part = components(len(net.bus), joined[(joined >= 0).all(axis=1) & is_live[joined].all(axis=1)])
+    sources = net.bus.index.get_indexer([*net.ext_grid.bus, *net.gen.bus[net.gen.slack.to_numpy(bool)]])
+    reached = net.bus.index[is_live & np.isin(part, part[sources])]
+    if element == "bus":
+        return net.bus.index.isin(reached)
+    return net[element][list(BUS_COLUMNS[element])].isin(set(reached)).any(axis=1).to_numpy(bool)
+
+
 def _used(net: Grid, element: str) -> np.ndarray:
-    """The rows that count. In a net without switches, a line out of service is a tie that may close."""
-    if element == "switch" or (element == "line" and net.switch.empty):
+    """The rows that count. A line out of service that is its own switch is a tie that may close."""
+    if element == "switch":
         return np.ones(len(net[element]), dtype=bool)
-    return net[element]["in_service"].to_numpy(bool)
+    return net[element]["in_service"].to_numpy(bool) | (element == "line" and switched_lines(net))
+
+
+def _first_touched(net: Grid, element: str, wrong: np.ndarray) -> Iterator[tuple[str, int]]:
+    """Bad data count only where a flow can touch them."""
+    if wrong.any():
+        yield from _first(net, element, wrong & _used(net, element) & within_reach(net, element))
 
 
 def _first(net: Grid, element: str, wrong: np.ndarray) -> Iterator[tuple[str, int]]:
@@ -172,15 +197,14 @@ def _references(net: Grid) -> Iterator[str]:
 
 def _numbers(net: Grid) -> Iterator[str]:
     for element, table in _filled(net, NUMBER_COLUMNS):
-        used = _used(net, element)
-        remedy = "or remove the line" if element == "line" and net.switch.empty else _REMEDY
+        remedy = "or remove the line" if element == "line" and not has_low_switch(net) else _REMEDY
         for marked in NUMBER_COLUMNS[element]:
             column = marked.lstrip("+")
             values = numbers(table, column)
-            for name, row in _first(net, element, used & ~np.isfinite(values)):
+            for name, row in _first_touched(net, element, ~np.isfinite(values)):
                 cell = table[column].iloc[row]
                 yield f"{name}: {column} is {'empty' if pd.isna(cell) else cell}. Give it a value, {remedy}."
-            for name, row in _first(net, element, used & (values <= 0) & (marked != column)):
+            for name, row in _first_touched(net, element, (values <= 0) & (marked != column)):
                 yield f"{name}: {column} is {values[row]:g}. Give it a value above 0, {remedy}."
 
 
@@ -193,14 +217,22 @@ def _limits(net: Grid) -> Iterator[str]:
                 yield f"{name}: {column} is {table[column].iloc[row]!r}. Give it a number, or leave it empty."
 
 
+def coupled_voltages(net: Grid) -> np.ndarray:
+    """[switch, 2]: vn_kv on both sides of a switch between two buses in service; 1 for any other switch."""
+    switch, vn_kv = net.switch, np.ones((len(net.switch), 2))
+    if (coupler := switch.et.to_numpy() == "b").any():
+        ends = np.column_stack(
+            [net.bus.index.get_indexer(switch[side].to_numpy()[coupler]) for side in ("bus", "element")]
+        )
+        is_live = net.bus.in_service.to_numpy(bool)[ends].all(axis=1, keepdims=True)
+        vn_kv[coupler] = np.where(is_live, numbers(net.bus, "vn_kv")[ends], 1)
+    return vn_kv
+
+
 def _couplers(net: Grid) -> Iterator[str]:
-    coupler = net.switch.et.to_numpy() == "b"
-    vn_kv, unlike = numbers(net.bus, "vn_kv"), coupler.copy()
-    near, far = (
-        net.bus.index.get_indexer(net.switch[column].to_numpy()[coupler]) for column in ("bus", "element")
-    )
-    unlike[coupler] = ~np.isclose(vn_kv[near], vn_kv[far])
-    for name, _ in _first(net, "switch", unlike):
+    near, far = coupled_voltages(net).T
+    unlike = ~np.isclose(near, far, rtol=_ONE_LEVEL) & net.switch.closed.to_numpy(bool)
+    for name, _ in _first_touched(net, "switch", unlike):
         yield f"{name}: its two buses differ in vn_kv. Give them one value, or join them by a transformer."
 
 
@@ -217,16 +249,16 @@ def _impedances(net: Grid) -> Iterator[str]:
     for element, table in _filled(net, _IMPEDANCES):
         for first, second in _IMPEDANCES[element]:
             zero = (numbers(table, first) == 0) & (numbers(table, second) == 0)
-            for name, _ in _first(net, element, zero & _used(net, element)):
+            for name, _ in _first_touched(net, element, zero):
                 yield f"{name}: {first} and {second} are both 0. Give it an impedance, or use a bus-bus switch."
     for element, sides in (("trafo", [""]), ("trafo3w", [f"_{side}" for side in _SIDES])):
         for side in sides if len(net[element]) else ():
             whole, real = (numbers(net[element], f"{kind}{side}_percent") for kind in ("vk", "vkr"))
-            for name, _ in _first(net, element, (abs(real) > abs(whole)) & _used(net, element)):
+            for name, _ in _first_touched(net, element, (abs(real) > abs(whole))):
                 yield f"{name}: vkr{side}_percent is above vk{side}_percent. Correct one of them."
     for pq in "pq" if len(net.load) else "":
         shares = numbers(net.load, f"const_z_{pq}_percent") + numbers(net.load, f"const_i_{pq}_percent")
-        for name, _ in _first(net, "load", (shares > 100) & _used(net, "load")):
+        for name, _ in _first_touched(net, "load", (shares > 100)):
             yield f"{name}: const_z_{pq}_percent and const_i_{pq}_percent add up to more than 100. Lower them."
 
 

@@ -7,12 +7,14 @@ import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.locks import below_high_voltage, override
-from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, names, numbers
+from pp_reconfig.adapters.locks import below_high_voltage
+from pp_reconfig.adapters.net import quirks
+from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, names, numbers, within_reach
 from pp_reconfig.adapters.net.internals import PerUnit, per_unit, share_precedence
 from pp_reconfig.adapters.net.judge import UNRATED_KA, allowed_percent, bus_band, pandapower_errors
 from pp_reconfig.adapters.net.plants import build_plants
-from pp_reconfig.model.errors import InputError, first_row
+from pp_reconfig.adapters.net.ties import switched_lines, unlocked
+from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.network import Edges, Geodata, Injections, Network, Nodes
 
@@ -31,14 +33,17 @@ def build_network(
 
     A `faulted` branch that is out of service stays in it, as an open edge.
     """
+    is_pinned = quirks.joins_unlike_buses(net)
     with pandapower_errors():
-        unit = per_unit(net)
+        unit = per_unit(quirks.with_fused_voltages(net))
     branches = _branches(net, unit, limits)
     switches, inner_kv = _switches(net, unit, branches, limits)
     columns = {name: np.concatenate([branches[name], switches[name]]) for name in branches}
     base_kv = np.concatenate([unit.bus[:, idx_bus.BASE_KV], inner_kv])
     columns["movable"] = _movable(net, columns, base_kv, controllable)
+    columns["movable"][len(branches["ends"]) :] &= ~is_pinned
     edges, base_kv, edge = _in_service(net, columns, base_kv, _marked(columns, faulted))
+    quirks.allow_for_rounding(net, edges.z[:, 0])
     plants, generation, setpoint = build_plants(net, unit)
 
     def by_node(values: np.ndarray) -> np.ndarray:
@@ -82,7 +87,7 @@ def _branches(net: Grid, unit: PerUnit, limits: Limits) -> Columns:
         columns["index"][rows] = np.tile(table.index, windings)
         columns["name"][rows] = np.tile(names(table).to_numpy(object), windings)
         columns["is_transformer"][rows] = element.startswith("trafo")
-        columns["switchable"][rows] = element == "line" and net.switch.empty
+        columns["switchable"][rows] = element == "line" and switched_lines(net)
         if element in ("line", "trafo", "trafo3w"):
             by_power = element != "line" and unit.options["trafo_loading"] == "power"
             rating = (
@@ -94,12 +99,15 @@ def _branches(net: Grid, unit: PerUnit, limits: Limits) -> Columns:
                 rating, np.tile(allowed_percent(net, element, limits), windings)[:, None]
             )
     broken = ~np.isfinite(np.column_stack([columns["z"], columns["y"], columns["tap"]])).all(axis=1)
-    if (edge := first_row(broken & (columns["closed"] | columns["switchable"]))) is not None:
+    for edge in np.flatnonzero(broken & (columns["closed"] | columns["switchable"])):
         element = columns["element"][edge]
-        name = named(net, element, net[element].index.get_loc(columns["index"][edge]))
-        raise InputError(
-            f"{name}: its data give no finite impedance or ratio. Check its tap and temperature columns."
-        )
+        row = net[element].index.get_loc(columns["index"][edge])
+        if within_reach(net, element)[row]:
+            raise InputError(
+                f"{named(net, element, row)}: its data give no finite impedance or ratio. Check its tap and "
+                "temperature columns."
+            )
+        columns["closed"][edge] = columns["switchable"][edge] = False
     return columns
 
 
@@ -209,14 +217,16 @@ def _movable(
     movable = np.zeros(len(columns["ends"]), dtype=bool)
     if controllable is None:
         return movable
-    element = "line" if net.switch.empty else "switch"
-    own = np.flatnonzero(columns["switchable"])
-    low = below_high_voltage(
-        base_kv[columns["ends"][own]], columns["closed"][own], branches=element == "line"
-    )
-    by_rule = low & ~columns["is_transformer"][columns["owner"][own]]
-    column = net[element]["controllable"].dropna() if "controllable" in net[element] else {}
-    movable[own] = override(by_rule, element, net[element].index, column, controllable)
+    for element in ("switch", "line"):
+        own = np.flatnonzero(columns["switchable"] & (columns["element"] == element))
+        if len(own) or (element == "switch") != net.switch.empty:
+            end_kv = base_kv[columns["ends"][own]]
+            low = below_high_voltage(end_kv, columns["closed"][own], branches=net.switch.empty)
+            by_rule = np.zeros(len(net[element]), dtype=bool)
+            by_rule[rows := net[element].index.get_indexer(columns["index"][own])] = (
+                low & ~columns["is_transformer"][columns["owner"][own]]
+            )
+            movable[own] = unlocked(net, element, by_rule, controllable)[rows]
     return movable
 
 

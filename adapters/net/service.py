@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.locks import override
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, names
 from pp_reconfig.adapters.net.optional import OptionalColumns
+from pp_reconfig.adapters.net.ties import has_low_switch, unlocked
 from pp_reconfig.model.errors import InputError, first_row
 from pp_reconfig.model.network import Edges
 from pp_reconfig.model.service import BREAKER, JUMPER, LOAD_BREAK, Consumers, Generator, Switchgear
@@ -38,12 +38,12 @@ def consumers(columns: OptionalColumns, load_mw: np.ndarray, count: int) -> Cons
 
 
 def switchgear(columns: OptionalColumns, edges: Edges, controllable: Mapping[int, bool]) -> Switchgear:
-    """A branch that is its own switch is a breaker."""
+    """Where the lines are the switches, each is a breaker."""
     net = columns.net
-    element = "line" if net.switch.empty else "switch"
-    table, is_switch = net[element], edges.element == "switch"
-    column = table["controllable"].dropna() if "controllable" in table else {}
-    unlocked = override(np.ones(len(table), dtype=bool), element, table.index, column, controllable)
+    is_switch, isolates = edges.element == "switch", ~edges.closed & ~edges.switchable
+    for element in ("switch", "line"):
+        free = unlocked(net, element, np.ones(len(net[element]), dtype=bool), controllable)
+        isolates |= by_edge(net, edges, element, free, False) & edges.switchable
     is_own = ~is_switch & (edges.switchable | ~edges.closed)
     codes, types = pd.factorize(net.switch.get("type", pd.Series(None, net.switch.index)).astype(object))
     codes = by_edge(net, edges, "switch", codes, -1)
@@ -60,9 +60,13 @@ def switchgear(columns: OptionalColumns, edges: Edges, controllable: Mapping[int
     minutes, cost = of_operations("operation_minutes"), of_operations("operation_cost")
     cost = minutes if np.isnan(cost).all() else cost
     return Switchgear(
-        kind=np.select([is_switch, is_own, edges.movable], [kinds[codes], BREAKER, JUMPER], ""),
+        kind=np.select(
+            [is_switch, is_own, edges.movable],
+            [kinds[codes], LOAD_BREAK if has_low_switch(net) else BREAKER, JUMPER],
+            "",
+        ),
         written=np.array([*types, None], dtype=object)[codes],
-        isolates=by_edge(net, edges, element, unlocked, False) | (is_own & ~edges.switchable),
+        isolates=isolates,
         has_trip_setting=np.isin(np.arange(len(codes)), edges.owner[of_operations("protection_ka") > 0]),
         cost=np.where(np.isnan(cost), 1.0, cost) * (edges.switchable | edges.movable),
         minutes=np.nan_to_num(minutes),

@@ -120,6 +120,6 @@ def test_a_limit_as_text_and_a_switch_across_voltages_are_named():
     with pytest.raises(ppr.InputError, match="bus 1: min_vm_pu is '0,999'"):
         ppr.reconfigure(net)
     net = grids.sketch(RING)
-    pp.create_switch(net, 3, pp.create_bus(net, 10), "b", closed=False)
+    pp.create_switch(net, 3, pp.create_bus(net, 10), "b")
     with pytest.raises(ppr.InputError, match="switch 5: its two buses differ in vn_kv"):
         ppr.reconfigure(net)
