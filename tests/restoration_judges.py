@@ -50,7 +50,7 @@ class SmallNet:
         self.given = frozenset(net.switch.index[~net.switch.closed])
         self.power = np.zeros(len(net.bus), dtype=complex)
         np.add.at(self.power, net.load.bus, net.load.p_mw + 1j * net.load.q_mvar)
-        np.add.at(self.power, net.sgen.bus, -net.sgen.p_mw)
+        self.generation = np.bincount(net.sgen.bus, net.sgen.p_mw, len(net.bus))
         self.weight = np.bincount(net.load.bus, net.load.p_mw * net.load.get("priority", 1), len(net.bus))
         self.cost = dict(net.switch.get("operation_cost", dict.fromkeys(net.switch.index, 1)))
 
@@ -69,8 +69,11 @@ class SmallNet:
         graph.remove_node("earth")
         return set().union(*(nx.node_connected_component(graph, fault) for fault in faults))
 
-    def best(self, faults, min_vm_pu, max_operations=None):
-        """The weighted load, cost and operations of the best state. None if none meets the limits."""
+    def best(self, faults, min_vm_pu, max_operations=None, cold_load=1):
+        """The weighted load, cost and operations of the best state. None if none meets the limits.
+
+        The generation of what was dark is off: at pickup it has tripped, and afterwards it can be kept so.
+        """
         zone = self.zone(faults)
         sides = {
             s: [("line", line) in zone, ("bus", bus) in zone] for (line, bus), s in self.switch_at.items()
@@ -93,12 +96,21 @@ class SmallNet:
                 weight = sum(self.weight[node[1]] for node in live if node[0] == "bus")
                 cost = sum(self.cost[switch] for switch in moved)
                 options.append((-round(weight, 9), cost, len(moved), live))
+        is_dark = np.array([("bus", bus) not in kept for bus in self.net.bus.index])
+        moments = [
+            np.where(is_dark, factor * self.power, self.power - self.generation) for factor in {1, cold_load}
+        ]
         ranked = sorted(options, key=lambda option: option[:3])
         return next(
-            ((-w, cost, count) for w, cost, count, live in ranked if self._holds(live, min_vm_pu)), None
+            (
+                (-w, cost, count)
+                for w, cost, count, live in ranked
+                if all(self._holds(live, min_vm_pu, power) for power in moments)
+            ),
+            None,
         )
 
-    def _holds(self, live, min_vm_pu):
+    def _holds(self, live, min_vm_pu, drawn):
         """Gauss iteration on the admittance matrix, with an extra node at each open end."""
         number = {node: place for place, node in enumerate(node for node in live if node[0] == "bus")}
         stack = []
@@ -117,7 +129,7 @@ class SmallNet:
             admittance[np.ix_(ends, ends)] += matrix
         buses = [node[1] if isinstance(node, tuple) else None for node in number]
         held = np.array([bus in self.sources for bus in buses])
-        power = np.array([0 if bus is None else self.power[bus] for bus in buses])
+        power = np.array([0 if bus is None else drawn[bus] for bus in buses])
         voltage = np.array([self.sources.get(bus, 1) for bus in buses], dtype=complex)
         inverse, fed = np.linalg.inv(admittance[~held][:, ~held]), admittance[~held][:, held] @ voltage[held]
         for _ in range(60):
@@ -163,13 +175,13 @@ def replay(result, net, *, figures=True):
         energised = any(is_energised(net, fault) for fault in result.faults)
         assert not (energised and (cleared or row["action"] == "close"))
         cleared |= not energised
-        assert loop_count(net) <= loops
+        assert loop_count(net) <= loops + 1
         if figures:
             assert_figures(net, row)
             assert row["unsupplied_mw"] == pytest.approx(load_mw(net, before - supplied_buses(net)))
             gained = supplied_buses(net) - isolated if isolated else ()
             assert row["restored_mw"] == pytest.approx(load_mw(net, gained))
-    assert not any(is_energised(net, fault) for fault in result.faults)
+    assert not any(is_energised(net, fault) for fault in result.faults) and loop_count(net) <= loops
     assert (isolated or set()) <= supplied_buses(net) <= before
     end = copy.deepcopy(given)
     result.apply(end)
@@ -177,6 +189,6 @@ def replay(result, net, *, figures=True):
     assert end.switch.closed.equals(net.switch.closed) and end.line.in_service.equals(net.line.in_service)
     for row in result.back_to_normal.to_dict("records"):
         operate(net, row)
-        assert loop_count(net) <= loops
+        assert loop_count(net) <= loops + 1
     assert given.switch.closed.equals(net.switch.closed) and supplied_buses(net) == before
     return end

@@ -78,9 +78,9 @@ class Switcher:
         else:
             figures, size = self.flows.near(closed, [*(done.edge for done in move.operations), edge])
             live = live if makes_loop or size == np.count_nonzero(live) else self._live(closed, figures)
-        operation = Operation(edge, closes, figures, closed, live, note, makes_loop=makes_loop)._replace(
-            **marks
-        )
+        operation = Operation(
+            edge, closes, figures, closed, live, self.checker.loading, note, makes_loop=makes_loop
+        )._replace(**marks)
         if live is not move.live and self.rules.draws[changed := live != move.live].any():
             if closes:
                 cold = cold | changed

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.model.network import Injections
 
 
 class StateFigures(NamedTuple):
@@ -29,6 +30,7 @@ class Operation(NamedTuple):
     after: StateFigures  # with generation back, but for what is kept off
     closed: np.ndarray  # by edge
     live: np.ndarray  # by node
+    loading: Injections  # that `after` was solved under
     note: str = ""
     interrupted: np.ndarray | None = None  # the nodes that lose supply, if any draws power
     picked_up: np.ndarray | None = None  # by node, if load gets supply: all whose generation is still off

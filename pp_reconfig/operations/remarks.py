@@ -56,15 +56,22 @@ def _who(switcher: Switcher, nodes: np.ndarray) -> str:
 
 
 def _breaches(switcher: Switcher, operation: Operation, strict: LimitCheck | None) -> Iterator[str]:
-    moments = {"after this operation": (operation.after, lambda: switcher.checker.loading)}
-    if (nodes := operation.picked_up) is not None and operation.at_pickup not in (None, operation.after):
-        moments["at pickup"] = (
-            operation.at_pickup or operation.after,
-            lambda: switcher.under_pickup(nodes).loading,
+    checker, after, at_pickup = strict or switcher.checker, operation.after, operation.at_pickup
+    if strict or after.violation:
+        yield broken_after(checker.under(operation.loading), operation.closed)
+    if (
+        operation.picked_up is not None
+        and at_pickup
+        and at_pickup is not after
+        and (strict or at_pickup.violation)
+    ):
+        breach = checker.under(switcher.under_pickup(operation.picked_up).loading).worst_breach(
+            operation.closed
         )
-    for when, (figures, loading) in moments.items():
-        checker = strict or switcher.checker
-        if (figures.violation or strict) and (
-            breach := checker.under(loading()).worst_breach(operation.closed)
-        ):
-            yield f"{BROKEN} {when}: {breach}"
+        yield breach and f"{BROKEN} at pickup: {breach}"
+
+
+def broken_after(checker: LimitCheck, closed: np.ndarray) -> str:
+    """The remark on a state's worst violation; empty if it has none."""
+    breach = checker.worst_breach(closed)
+    return breach and f"{BROKEN} after this operation: {breach}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.model.loops import State
-from pp_reconfig.operations.limit_check import NO_WORSE_PU, LimitCheck
+from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.moves import HARMLESS, Move, Risk, Switcher
 from pp_reconfig.operations.records import Operation
 from pp_reconfig.operations.remarks import with_remarks
@@ -119,7 +119,4 @@ class ExchangeOrder:
 
     def _only_eases(self, before: np.ndarray, move: Move, risk: Risk) -> bool:
         """Whether a move interrupts somebody, and lessens a violation that the target still has."""
-        if not (risk.load_mw and self._ceiling):
-            return False
-        eased = self._checker.excess(before) - self._checker.excess(move.closed) > NO_WORSE_PU
-        return bool(self._checker.excess(self._goal)[eased].any())
+        return bool(risk.load_mw and self._ceiling) and self._checker.eases(before, move.closed, self._goal)

@@ -16,6 +16,7 @@ class Execution(NamedTuple):
     switcher: Switcher
     move: Move  # from the grid as given
     isolates: list[bool]  # by operation; the others restore
+    cleared: Move  # its first part, after which generation is kept off
     risk: Risk  # of what the plan has a choice in
 
     @property
@@ -61,7 +62,10 @@ def _execute(outage: Outage, checker: LimitCheck, target: np.ndarray, off: np.nd
     if outage.planned:  # a source in the zone supplies until its load has been moved away
         checker = checker.on(outage.normal.network)
     switcher = Switcher(checker, outage.rules, outage.given, kept_off=off)
-    start = switcher.start if outage.planned else _isolated(outage, switcher)
+    cleared = start = switcher.start
+    if not outage.planned:
+        cleared = _cleared(outage, Switcher(checker, outage.rules, outage.given) if off.any() else switcher)
+        start = _reclosed(outage, switcher, cleared)
     sequencer = Sequencer(switcher, target)
     move = sequencer.reach(start._replace(cold=switcher.start.cold))
     isolates = (
@@ -69,20 +73,25 @@ def _execute(outage: Outage, checker: LimitCheck, target: np.ndarray, off: np.nd
         if outage.planned
         else [row < len(start.operations) for row in range(len(move.operations))]
     )
-    return Execution(switcher, move, isolates, sequencer.risk(move, start))
+    return Execution(switcher, move, isolates, cleared, sequencer.risk(move, start))
 
 
-def _isolated(outage: Outage, switcher: Switcher) -> Move:
-    """Protection trips, the border of the zone opens from the feeding side, and what is not on it closes again."""
+def _cleared(outage: Outage, switcher: Switcher) -> Move:
+    """Protection trips, and the border of the zone opens from the feeding side."""
     move, isolation, ends = switcher.start, outage.isolation, outage.network.edges.ends
     is_fuse = outage.rules.gear.kind == FUSE
     for edge in outage.tripped:
         move = switcher.step(move, edge, False, "blows" if is_fuse[edge] else "trips", is_trip=True)
     fed = outage.network.supplied(move.closed & isolation.closed)[ends].any(axis=1)
-    move = switcher.operate_all(
+    return switcher.operate_all(
         move, sorted(isolation.opened.tolist(), key=lambda edge: not fed[edge]), False
     )
-    reclosing = np.flatnonzero(isolation.closed & ~move.closed)
+
+
+def _reclosed(outage: Outage, switcher: Switcher, move: Move) -> Move:
+    """What has tripped and is not on the border closes again, from the top down."""
+    ends, is_fuse = outage.network.edges.ends, outage.rules.gear.kind == FUSE
+    reclosing = np.flatnonzero(outage.isolation.closed & ~move.closed)
     for edge in reclosing[
         np.argsort(-outage.network.nodes.base_kv[ends[reclosing, 0]], kind="stable")
     ].tolist():

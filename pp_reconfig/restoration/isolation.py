@@ -25,7 +25,8 @@ class Zones:
     def __init__(self, network: Network, gear: Switchgear, bays: Bays) -> None:
         self._network, self._gear, self._bays = network, gear, bays
         self._zone_of = network.parts(network.edges.closed & ~gear.isolates)
-        self._protected_part = network.parts(network.edges.closed & ~(gear.isolates & gear.clears_faults))
+        self._trips = gear.isolates & gear.clears_faults
+        self._protected_part = network.parts(network.edges.closed & ~self._trips)
 
     def key(self, fault: Fault) -> tuple:
         """Equal for faults that have the same isolation."""
@@ -59,20 +60,20 @@ class Zones:
     def tripped(self, fault: Fault, network: Network) -> list[int] | None:
         """The nearest breaker, recloser or fuse on each path from a source. None if a path has none."""
         part = self._protected_part
-        hit = np.isin(part, part[self._nodes(fault)])
+        hit = np.isin(part, part[self._nodes(fault, self._trips)])
         if hit[network.sources].any():
             return None
         inside = hit[network.edges.ends]
         around = inside[:, 0] != inside[:, 1]
-        around[[edge for edge in fault.edges if self._gear.isolates[edge]]] = True
+        around[[edge for edge in fault.edges if self._trips[edge]]] = True
         fed = network.supplied(network.edges.closed & ~around)[network.edges.ends].any(axis=1)
         tripped = np.flatnonzero(around & network.edges.closed & fed)
         return tripped[
             np.argsort(network.nodes.base_kv[network.edges.ends[tripped, 0]], kind="stable")
         ].tolist()
 
-    def _nodes(self, fault: Fault) -> list[int]:
+    def _nodes(self, fault: Fault, switches: np.ndarray | None = None) -> list[int]:
         """Where a fault touches the network. A branch that is its own switch takes no node with it."""
-        edges = self._network.edges
-        attached = [edge for edge in fault.edges if edges.closed[edge] and not self._gear.isolates[edge]]
+        edges, switches = self._network.edges, self._gear.isolates if switches is None else switches
+        attached = [edge for edge in fault.edges if edges.closed[edge] and not switches[edge]]
         return [*fault.nodes, *edges.ends[attached].ravel().tolist()]

@@ -15,9 +15,11 @@ from pp_reconfig.operations.records import StateFigures
 from pp_reconfig.restoration.execution import Execution, carry_out
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.problem import Plan, RestoreProblem
+from pp_reconfig.restoration.search.branching import EXHAUSTIVE
 from pp_reconfig.runtime.budget import Budget
 
 _MOST_SEARCHES_AGAIN = 2  # after a plan has failed on its way
+_EASING_REACHES, _EASING_WORK = (2, 4), 2e5  # the operations, and the work for each
 _ROWS_FOR_EQUALS = 60  # the operations that are put in order to find the least interrupting of equal plans
 
 
@@ -47,25 +49,25 @@ class Planner:
         self._mildest = outage.sections[0].given
 
     def solve(self, checker: LimitCheck | None = None) -> Solution:
-        """The best plan. Where none meets the limits, they are eased if that breaks none and interrupts nobody."""
+        """The best plan. Limits that cannot be met are eased, if that breaks no other and interrupts nobody."""
         checker = (checker or self.outage.checker).under(self.loadings()[-1])
-        if solution := self._best(checker, []):
-            return solution
         given, isolated = self.outage.sections[0].given, self.outage.isolation.closed
-        collapses = checker.violations(isolated).max() >= DIVERGED
-        guarded = checker.guarding(isolated)
-        if not collapses and guarded.circuit.surcharge[checker.excess(self._closed(self._mildest)) > 0].any():
-            self._mildest = self.problem(guarded, []).archive.mildest
-        for state in (self._mildest, given):
-            if checker.violations(self._closed(state)).max() < DIVERGED:
-                solution = self._best(checker.tolerating(self._closed(state)), [state])
-            is_for_easing = not (collapses or np.array_equal(state, given))
-            if solution and not (is_for_easing and solution.execution.risk.load_mw):
-                return solution._replace(proven=False)
-        raise ConvergenceError(
-            "The power flow has no solution once the fault is isolated, and no switching was found that gives it "
-            "one. Load has to be shed."
-        )
+        solution = self._best(checker, [])
+        if (
+            solution is None
+            and checker.violations(self._closed(mildest := self._eased(checker))).max() < DIVERGED
+        ):
+            solution = self._no_worse_than(checker, mildest)
+        if checker.violations(isolated).max() < DIVERGED and (
+            solution is None or self._only_eases(checker, solution)
+        ):
+            solution = self._no_worse_than(checker, given)
+        if solution is None:
+            raise ConvergenceError(
+                "The power flow has no solution once the fault is isolated, and no switching was found that gives it "
+                "one. Load has to be shed."
+            )
+        return solution
 
     def loadings(self) -> list[Injections]:
         """A plan has to hold under one of these: with the generation of the dark parts back, or kept off.
@@ -103,6 +105,30 @@ class Planner:
                 return problem
             steps.append(int(violations.argmax()))
             known += [plan.state for plan in problem.plans(3)]
+
+    def _no_worse_than(self, checker: LimitCheck, state: np.ndarray) -> Solution | None:
+        solution = self._best(checker.tolerating(self._closed(state)), [state])
+        return solution and solution._replace(proven=False)
+
+    def _eased(self, checker: LimitCheck) -> np.ndarray:
+        """The least violating state that breaks no further limit: the search's, or one of a few operations."""
+        isolated = self.outage.isolation.closed
+        guarded = checker if checker.violations(isolated).max() >= DIVERGED else checker.guarding(isolated)
+        problem = RestoreProblem(*self.outage.sections, isolated, guarded, self.max_operations, self.budget)
+        problem.offer(self._mildest)
+        for reach in _EASING_REACHES:
+            problem.search(EXHAUSTIVE, reach, _EASING_WORK, None)
+        return best.state if (best := problem.best()) else problem.archive.mildest
+
+    def _only_eases(self, checker: LimitCheck, solution: Solution) -> bool:
+        """Whether a plan that has a violation to mend interrupts somebody, and lessens one that remains."""
+        isolated = self.outage.isolation.closed
+        if not (solution.execution.risk.load_mw and checker.violations(isolated).any()):
+            return False
+        strict = self.outage.normal.strict.on(self.outage.network).under(
+            solution.execution.switcher.checker.loading
+        )
+        return strict.eases(isolated, solution.closed, solution.closed)
 
     def _best(self, checker: LimitCheck, known: list[np.ndarray]) -> Solution | None:
         """A plan may fail on its way, when load that it interrupts comes back without its generation. That moment

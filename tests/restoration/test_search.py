@@ -65,13 +65,21 @@ def troubled(seed):
 def assert_matches_all_states(seed, method, max_operations=None):
     net, judge, faults, min_vm_pu = troubled(seed)
     assume(faults)
+    cold_load = 1.3 if seed % 7 == 0 else 1
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppr.ReconfigWarning)
         result = ppr.restore(
-            net, faults, method=method, limits=ppr.Limits(min_vm_pu=min_vm_pu), max_operations=max_operations
+            net,
+            faults,
+            method=method,
+            limits=ppr.Limits(min_vm_pu=min_vm_pu),
+            max_operations=max_operations,
+            cold_load=cold_load,
         )
-    best = judge.best(faults, min_vm_pu, max_operations)
-    assert result.feasible == (best is not None)
+    best = judge.best(faults, min_vm_pu, max_operations, cold_load)
+    assert (result.feasible or set(result.violation_status.status) - {"cured"} == {"at pickup"}) == (
+        best is not None
+    )
     end = replay(result, net, figures=False)
     if best is not None:
         steps = restoring(result)
@@ -140,6 +148,23 @@ def test_the_ant_colony_sheds_what_cannot_be_supplied_and_repeats_with_its_seed(
     pp.runpp(end)
     assert end.res_bus.vm_pu.min() >= 0.9 and first.restored_mw > 0 and first.unsupplied_mw > 0
     assert first.operations.equals(second.operations)
+    assert "not the ants' own" in first.summary()
+
+
+def test_the_pheromone_leads_the_ants_to_a_plan_that_chance_does_not_find():
+    def operations(alpha):
+        colony = ppr.AntColony(ants=20, iterations=40, alpha=alpha, open_preference=1)
+        results = [ppr.restore(net, [("line", 1)], method=colony, seed=seed) for seed in range(3)]
+        return [len(restoring(result)) for result in results]
+
+    net = grids.sketch(" ".join(f"0-{n} {n}-{n + 1} {n + 1}-{n + 2} {n + 2}/0" for n in range(1, 25, 3)))
+    pp.create_switch(net, 2, 1, "l")
+    assert min(operations(alpha=1)) == 1 < min(operations(alpha=0))
+
+
+def test_the_default_can_be_given_as_its_parameter_object():
+    result = ppr.restore(grids.real("case33bw"), [("line", 21)], method=ppr.Auto(effort=2))
+    assert len(restoring(result)) == fewest_on_case33bw()[21]
 
 
 def test_the_ant_colony_has_the_parameters_of_the_paper():

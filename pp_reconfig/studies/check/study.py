@@ -10,6 +10,7 @@ import pandas as pd
 from pp_reconfig.adapters.convert import convert_what_is_modelled
 from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.adapters.grid import Grid, Signature, is_net
+from pp_reconfig.adapters.unused import unused_notes
 from pp_reconfig.model.errors import ReconfigError, counted
 from pp_reconfig.model.limits import Limits, as_limits, violation_table
 from pp_reconfig.model.network import Network
@@ -123,7 +124,11 @@ def check(
         space = radial_states(adapted, rules)
         notes = waive(space.network, space.circuit, space.solver.excess(space.network.edges.closed))
         fields |= _structure(space, rules.gear)
-        fields["notes"] = (*["The figures leave out what is not modelled."] * bool(problems), *notes)
+        fields["notes"] = (
+            *["The figures leave out what is not modelled."] * bool(problems),
+            *notes,
+            *unused_notes(grid),
+        )
         verifier = Verifier(adapted, space.solver)
         try:
             fields |= _flow(adapted, verifier)

@@ -25,13 +25,22 @@ from pp_reconfig.studies.common.result import Result, Run
 def violation_fields(
     network: Network, before: list[tuple], after: pd.DataFrame, more: Iterable[tuple] = ()
 ) -> dict[str, Any]:
-    """The table `after` with the `status` of each violation, and those that are `cured` in it and in `more`."""
+    """`violations`, and `violation_status`. One from `before` is cured if it is neither in `after` nor in `more`."""
     rows = list(after[VIOLATION_COLUMNS].itertuples(index=False, name=None))
     status, cured = tell_apart(network, before, [*rows, *more])
-    return {
-        "violations": after.assign(status=pd.Series(status[: len(rows)], dtype=object)),
-        "cured": violation_table(cured),
-    }
+    return {"violations": after, "violation_status": status_table(rows, status[: len(rows)], cured)}
+
+
+def status_table(rows: Sequence[tuple], status: Sequence[str], cured: Sequence[tuple]) -> pd.DataFrame:
+    table = violation_table(row[: len(VIOLATION_COLUMNS)] for row in [*rows, *cured])
+    return table.assign(status=pd.Series([*status, *["cured"] * len(cured)], dtype=object))
+
+
+def with_status(facts: dict[str, str], violation_status: pd.DataFrame) -> dict[str, str]:
+    """Headline facts, with the violations counted by their status after the verdict."""
+    counts = violation_status.status.replace("remains", "remaining").value_counts()
+    told = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    return {"Verdict": facts["Verdict"], "Violations": told} | facts if told else facts
 
 
 def extremes_text(min_vm_pu: float, max_loading_percent: float) -> dict[str, str]:
@@ -59,7 +68,7 @@ def describe_run(
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SwitchingResult(Result):
     operations: pd.DataFrame
-    cured: pd.DataFrame  # the violations as given that the answer is rid of
+    violation_status: pd.DataFrame  # each violation of the answer or as given: new, remains or cured
     _network: Network
     _closed: np.ndarray  # by edge, in the answer
     _loading: Injections | None = None  # the step that voltages are drawn at, if not the grid's own demand
@@ -83,13 +92,7 @@ class SwitchingResult(Result):
         return Scene(self._network)
 
     def _all_facts(self) -> dict[str, str]:
-        counts = {"cured": len(self.cured)} | {
-            "remain" if status == "remains" else status: count
-            for status, count in self.violations.status.value_counts().items()
-        }
-        facts = list(super()._all_facts().items())
-        told = ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
-        return dict([facts[0], *[("Violations", told)] * bool(told), *facts[1:]])
+        return with_status(super()._all_facts(), self.violation_status)
 
     def _faults(self) -> tuple[Sequence[int], Sequence[int]]:
         """The faulted edges and nodes."""

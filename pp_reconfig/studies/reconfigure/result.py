@@ -148,7 +148,7 @@ def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
     notes = []
     if problem.space.is_meshed:
         notes.append("The grid is meshed as given. It comes back radial, which may lose more.")
-        violations = answer.fields["violations"]
+        violations = answer.fields["violation_status"]
         if ((violations.status == "new") & (violations.element != "check")).any():
             notes.append(
                 "No radial state was found that keeps the limits which the meshed grid holds. It needs its loops."

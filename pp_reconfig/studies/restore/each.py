@@ -111,7 +111,7 @@ def restore_each(
         )
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     table.attrs["missing"] = missing
-    table.attrs["notes"] = prepared.normal.notes + [NO_TIMES] * (not prepared.normal.rules.gear.minutes.any())
+    table.attrs["notes"] = prepared.notes + [NO_TIMES] * (not prepared.normal.rules.gear.minutes.any())
     return table
 
 

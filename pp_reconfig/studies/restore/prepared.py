@@ -9,6 +9,7 @@ import numpy as np
 from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.unused import unused_notes
 from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.errors import ConvergenceError, InputError, describe, listing
@@ -58,6 +59,7 @@ class PreparedGrid:
         )
         self._generators = self.grid.generators()
         self._check_as_given()
+        self.notes = [*self.normal.notes, *unused_notes(grid)]  # those that hold for every fault
 
     def outage(self, faults: Sequence[Fault]) -> Outage:
         outage = self.normal.outage(faults, planned=bool(self._options["planned"]))
@@ -81,12 +83,21 @@ class PreparedGrid:
 
     def _check_as_given(self) -> None:
         violations = self.normal.checker.violations(self.grid.network.edges.closed)
-        if violations.max() >= DIVERGED:
-            when = f" at step {self.step_label(violations >= DIVERGED)}" if self.demand else ""
+        if violations.max() < DIVERGED:
+            return
+        step = int((violations >= DIVERGED).argmax())
+        cells = () if self.timeline is None else self.timeline.cells(step)
+        when = f" at step {self.demand.steps[step]}" if self.demand else ""
+        if self.grid.solve(self.grid.network.edges.closed, cells) is None:
             raise ConvergenceError(
-                f"The grid as given does not converge{when}. Check the units of its loads and impedances, and "
-                "that it is run radially."
+                f"The grid as given does not converge{when} under {self.grid.judge}. Check the units of its loads "
+                "and impedances."
             )
+        raise ConvergenceError(
+            f"{self.grid.judge} solves this grid{when}, but the sweep that restoration searches with does not. That is "
+            "the sweep's own limit: it cannot follow the wide voltage angles of a transmission grid. Study the part "
+            "below that."
+        )
 
     def _why_no_source(self, outage: Outage) -> str:
         sources = self.generators_in(outage, sources=True)

@@ -183,4 +183,4 @@ def _notes(prepared: PreparedGrid, outage: Outage, sheet: Sheet) -> list[str]:
         notes.append(
             f"Dead apart from the fault, and left dead: {counted(len(dead), 'bus')} ({listing(dead, 20)})."
         )
-    return [*notes, *outage.normal.notes, *[NO_TIMES] * (not outage.rules.gear.minutes.any())]
+    return [*notes, *prepared.notes, *[NO_TIMES] * (not outage.rules.gear.minutes.any())]

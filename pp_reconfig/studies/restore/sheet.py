@@ -8,7 +8,7 @@ import pandas as pd
 from pp_reconfig.model.service import Generator
 from pp_reconfig.operations.moves import Move, Switcher
 from pp_reconfig.operations.records import Operation, StateFigures
-from pp_reconfig.operations.remarks import BROKEN, with_remarks
+from pp_reconfig.operations.remarks import broken_after, with_remarks
 from pp_reconfig.restoration.execution import Execution, back_to_normal
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.studies.common.sheet import PlanRow, plan_table, switch_row, unit_row
@@ -45,18 +45,16 @@ class Sheet:
             self._switching(operation, ISOLATE if isolates else RESTORE)
             for operation, isolates in zip(operations, execution.isolates, strict=True)
         ]
-        place = (
-            0
-            if outage.planned
-            else next((n for n, row in enumerate(operations) if row.closes), len(operations))
-        )
-        now = operations[place - 1] if place else switcher.start
-        self.rows[place:place] = [
-            self._unit(unit, "open", KEEP_OFF, now, self._why_off(number))
-            for number, unit in self.kept_off.items()
-        ]
-        now = move._replace(live=self.live) if outage.planned else switcher.start
-        sources = [self._unit(source, "open", ISOLATE, now, _FROM_OUTSIDE) for source in self._lost]
+        place, off = len(execution.cleared.operations), switcher.rules.generation.none()
+        for number, unit in self.kept_off.items():
+            off[number] = True
+            self.rows.insert(
+                place,
+                self._unit(unit, "open", KEEP_OFF, execution.cleared.closed, off, self._why_off(number)),
+            )
+            place += 1
+        closed, off = (move.closed, off) if outage.planned else (outage.given, np.zeros_like(off))
+        sources = [self._unit(source, "open", ISOLATE, closed, off, _FROM_OUTSIDE) for source in self._lost]
         self.rows = self.rows + sources if outage.planned else sources + self.rows
 
     def count(self, stage: str) -> int:
@@ -94,14 +92,12 @@ class Sheet:
 
     def back_to_normal(self) -> tuple[pd.DataFrame, list[PlanRow]]:
         switcher, move = back_to_normal(self._outage, self._execution)
-        rows = [self._unit(source, "close", "", switcher.start, _FROM_OUTSIDE) for source in self._lost]
+        closed, off = switcher.start.closed, switcher.kept_off.copy()
+        rows = [self._unit(source, "close", "", closed, off, _FROM_OUTSIDE) for source in self._lost]
         rows += [self._switching(operation, "") for operation in self._remarked(switcher, move)]
-        off, generation = switcher.kept_off.copy(), self._outage.rules.generation
         for number, unit in self.kept_off.items():
             off[number] = False
-            checker = switcher.checker.under(generation.without(off))
-            now = move._replace(figures=StateFigures.of(checker.figures(move.closed), checker.loading.weight))
-            rows.append(self._unit(unit, "close", "", now, "may run again"))
+            rows.append(self._unit(unit, "close", "", move.closed, off, "may run again"))
         return self._table(rows), [row.row for row in rows]
 
     def _remarked(self, switcher: Switcher, move: Move) -> list[Operation]:
@@ -130,15 +126,17 @@ class Sheet:
         row = switch_row(self._outage.network, self._consumers, operation)
         return SheetRow(row, stage, minutes, operation.closed, operation.live)
 
-    def _unit(self, unit: Generator, action: str, stage: str, now: Move | Operation, note: str) -> SheetRow:
-        """`now` has the state in which it is switched."""
-        figures = now.figures if isinstance(now, Move) else now.after
-        strict = self._outage.normal.strict.on(self._execution.switcher.network)
-        if action == "open" and (
-            breach := strict.under(self._execution.switcher.checker.loading).worst_breach(now.closed)
-        ):
-            note += f"; {BROKEN} after this operation: {breach}"
-        return SheetRow(unit_row(unit, action, figures, note), stage, 0.0, now.closed, now.live)
+    def _unit(
+        self, unit: Generator, action: str, stage: str, closed: np.ndarray, off: np.ndarray, note: str
+    ) -> SheetRow:
+        """`closed` and `off` are the switches and the generation after it."""
+        outage = self._outage
+        has_sources = not stage or (outage.planned and not unit.is_source)
+        network = outage.normal.network if has_sources else outage.network
+        strict = outage.normal.strict.on(network).under(outage.rules.generation.without(off))
+        figures = StateFigures.of(strict.figures(closed), strict.loading.weight)
+        note += f"; {broken_after(strict, closed)}" if figures.violation else ""
+        return SheetRow(unit_row(unit, action, figures, note), stage, 0.0, closed, network.supplied(closed))
 
     def _table(self, rows: list[SheetRow]) -> pd.DataFrame:
         table = plan_table(self._outage.network, (row.row for row in rows))

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.flow.sweep.figures import MARGIN, MAX_LOADING, MIN_VM, VIOLATION
-from pp_reconfig.model.limits import VIOLATION_COLUMNS, violation_table
+from pp_reconfig.model.limits import VIOLATION_COLUMNS
 from pp_reconfig.operations.breaches import tell_apart
 from pp_reconfig.restoration.execution import Execution
 from pp_reconfig.restoration.outage import Outage
+from pp_reconfig.studies.common.switching import status_table
 from pp_reconfig.studies.common.verification import Verifier
 from pp_reconfig.studies.restore.prepared import PreparedGrid
 
@@ -42,8 +43,12 @@ class Verified(NamedTuple):
 
     def tables(self, has_steps: bool) -> dict[str, pd.DataFrame]:
         table = pd.DataFrame(self.violations, columns=[*VIOLATION_COLUMNS, *Violation._fields[5:]])
-        table = table.astype({"existing": bool}).drop(columns=[] if has_steps else ["step"])
-        return {"violations": table, "cured": violation_table(self.cured)}
+        return {
+            "violations": table.astype({"existing": bool}).drop(
+                columns=["status"] + ["step"] * (not has_steps)
+            ),
+            "violation_status": status_table(self.violations, table.status.tolist(), self.cured),
+        }
 
 
 def verify(prepared: PreparedGrid, outage: Outage, execution: Execution) -> Verified:
@@ -93,7 +98,7 @@ def _at_pickup(
     """The limits that break only for a moment where the plan has no choice, as when a feeder recloses on cold load."""
     rows, step = [], prepared.step_label(np.ones(1))
     for operation in execution.move.operations:
-        if operation.picked_up is not None and operation.at_pickup and operation.at_pickup.violation:
+        if operation.picked_up is not None:
             loading = execution.switcher.under_pickup(operation.picked_up).loading
             rows += outage.checker.under(loading).rows(operation.closed)
     listed = {violation[:3] for violation in known if not violation.existing}

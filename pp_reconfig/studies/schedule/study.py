@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.unused import unused_notes
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.reconfiguration.methods import METHODS
@@ -77,7 +78,7 @@ def schedule(
     edges = np.concatenate([space.loops.pick_edge, space.scope.followers[:, 1]])
     edges = edges[np.argsort(space.network.edges.index[edges])]
     options["demand"] = period.timeline.demand
-    notes = [scheduler.note(), *changes.notes(), *record.notes(), *space.notes()]
+    notes = [scheduler.note(), *changes.notes(), *record.notes(), *space.notes(), *unused_notes(grid)]
     result = Schedule(
         **fields | {"loss_cost": fields["cost"], "cost": fields["cost"] + operation_cost * len(operations)},
         operations=operations,

@@ -93,11 +93,10 @@ def test_different_phase_shifts_are_never_joined():
     assert "phase shifts 30° apart" in result.summary()
 
 
-def test_a_limit_broken_by_closing_first_is_named():
+def test_a_loop_that_would_break_a_limit_is_not_closed():
     result = ppr.reconfigure(two_stations(vm_pu=1.09))
-    assert result.feasible
-    assert result.operations.max_loading_percent[0] > 100
-    assert "closing first breaks a limit" in result.operations.note[0]
+    assert result.feasible and result.operations.action.tolist() == ["open", "close"]
+    assert "in a closed loop, line" in result.operations.note[0]
 
 
 def test_apply_refuses_another_grid_and_changes_nothing():
@@ -151,12 +150,12 @@ def test_a_case_dict_is_switched_by_its_branch_status():
     assert set(result.operations.element) == {"branch"}
 
 
-def test_a_limit_broken_by_opening_a_loop_is_named():
+def test_a_loop_is_opened_only_when_that_holds_the_limits():
     net = grids.sketch("0-1 1-2 2-3 3-4 4-0 0/2")
     net.line["max_i_ka"], net.load["p_mw"] = [0.075] * 5 + [0.2], [1, 1.5, 1, 0.7]
-    first = ppr.reconfigure(net).operations.iloc[0]
-    assert first.max_loading_percent > 100
-    assert "a limit is broken" in first.note
+    result = ppr.reconfigure(net)
+    assert result.operations.action[0] == "close" and result.operations.max_loading_percent.max() < 100
+    replay(net, result)
 
 
 def test_apply_refuses_once_a_slack_gen_has_gone():

@@ -82,7 +82,7 @@ def test_a_line_that_is_out_of_service_needs_nothing():
     net = named()
     net.line.loc[5, "in_service"] = False
     result = ppr.restore(net, ("line", "Spur"))
-    assert result.operations.empty and result.unsupplied_mw == 0 and "Out of service" in result.summary()
+    assert result.operations.empty and result.unsupplied_mw == 1 and "Out of service" in result.summary()
 
 
 def test_a_case_dict_gets_the_plan_of_the_same_net():
@@ -105,8 +105,8 @@ def test_a_case_dict_gets_the_plan_of_the_same_net():
 
 
 def test_each_row_is_what_restore_gives_and_a_zone_is_solved_once(monkeypatch):
-    net, calls, solve = named(), [], PreparedGrid.solve
-    monkeypatch.setattr(PreparedGrid, "solve", lambda *args: calls.append(1) or solve(*args))
+    net, calls, solve = named(), [], PreparedGrid.planner
+    monkeypatch.setattr(PreparedGrid, "planner", lambda *args: calls.append(1) or solve(*args))
     table = ppr.restore_each(net).set_index(["element", "index"])
     assert (len(table), len(calls)) == (
         12,

@@ -97,7 +97,8 @@ def test_the_spare_capacity_of_a_tie_is_what_runpp_allows():
     net.line.loc[3, "max_i_ka"] = 0.1
     tie = ppr.restore(net, FAULT, method="enumerate").ties.iloc[0]
     assert (tie["index"], tie.island_mw) == (4, pytest.approx(3.1)) and "line 3" in tie.if_closed_alone
-    pp.create_load(net, 4, tie.spare_mw, tie.spare_mw * 0.9 / 3.1)
+    net.switch["closed"] = [False, False, False, True, True, False]
+    net.load.loc[1, ["p_mw", "q_mvar"]] = tie.spare_mw, tie.spare_mw * 0.9 / 3.1
     pp.runpp(net)
     assert 99.9 < net.res_line.loading_percent[3] <= 100
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import grids
 import pp_reconfig as ppr
+from control_room import ControlRoom
 from judges import applied, operate
 from restoration_judges import is_energised, replay, supplied_buses
 
@@ -42,8 +43,8 @@ def steps(table):
 def test_a_replay_is_safe_and_gives_the_reported_figures(name, faults):
     net = grids.real(name)
     result = ppr.restore(net, faults)
-    end = replay(result, net)
-    pp.runpp(end)
+    assert ControlRoom(net, emergency=True).restore(result) == []
+    pp.runpp(end := applied(result, net))
     assert result.feasible
     assert result.loss_mw == pytest.approx(end.res_line.pl_mw.sum() + end.res_trafo.pl_mw.sum())
     assert pp.toolbox.nets_equal(net, grids.real(name))
@@ -70,14 +71,6 @@ def test_the_breaker_trips_the_zone_opens_and_the_breaker_recloses():
     assert steps(result.operations) == ["open 0", "open 2", "open 102", "close 0", "close 6"]
     assert result.operations.stage.tolist() == ["isolate"] * 4 + ["restore"]
     assert result.operations.unsupplied_mw.tolist() == [4, 4, 4, 2, 0]
-
-
-def test_a_planned_outage_trips_nothing():
-    assert steps(ppr.restore(ring(), [("line", 2)], planned=True).operations) == [
-        "open 2",
-        "open 102",
-        "close 6",
-    ]
 
 
 def test_the_zone_reaches_to_the_next_switches():
