@@ -108,28 +108,59 @@ def controller_profiles(net: Grid) -> tuple[dict[Key, pd.DataFrame], list[str]]:
         raise InputError("A case dict has no controllers. Give a pandapower net.")
     from pandapower.control import ConstControl
 
-    frames, ignored = defaultdict(list), []
+    frames, keys, ignored = {}, {}, []
     running = net.controller[net.controller.in_service.astype(bool)]
-    for index, controller in running.sort_values("order", kind="stable")["object"].items():
+    running = running.assign(level=running.level.map(np.max))  # the last to write a cell decides it
+    for index, controller in running.sort_values(["level", "order"], kind="stable")["object"].items():
         if not isinstance(controller, ConstControl):
             ignored.append(f"{index} ({type(controller).__name__})")
         elif controller.data_source is not None:
-            frames[controller.element, controller.variable].append(_written(index, controller))
+            keys[index] = controller.element, controller.variable
+            frames[index] = _written(index, controller)
     if not frames:
         raise InputError(
             "controller: the net has no ConstControl with a data source in service. Add one, or pass frames."
         )
+    by_key = defaultdict(list)
+    for index, frame in _aligned(frames).items():
+        by_key[keys[index]].append(frame)
     profiles = {}
-    for key, parts in frames.items():
-        if len({len(part) for part in parts}) > 1:
-            raise InputError(
-                f"controller: the profiles for {key} are of unequal length ({listing(map(len, parts))} steps)."
-            )
+    for key, parts in by_key.items():
         joined = pd.concat(parts, axis=1)
         profiles[key] = joined.loc[:, ~joined.columns.duplicated(keep="last")]
     return profiles, [f"Controller {listing(ignored)} is not followed: its setpoints stay as given."] * bool(
         ignored
     )
+
+
+def _aligned(frames: dict[int, pd.DataFrame]) -> dict[int, pd.DataFrame]:
+    """The rows of all controllers in one order, since `DFData` looks a step up by its label.
+
+    Beside timestamps, a frame that just counts its rows from 0 goes by position.
+    """
+    for index, frame in frames.items():
+        if (label := first_of(frame.index[frame.index.duplicated()])) is not None:
+            raise InputError(f"controller {index}: its data source has step {label} twice. Remove one.")
+    timed = [index for index, frame in frames.items() if isinstance(frame.index, pd.DatetimeIndex)]
+    first = first_of([*timed, *frames])
+    steps = frames[first].index
+    steps = steps.sort_values() if steps.dtype.kind in "iufmM" else steps
+    aligned = {}
+    for index, frame in frames.items():
+        if len(frame) != len(steps):
+            raise InputError(
+                f"controller {first} and {index}: their profiles are of unequal length "
+                f"({len(steps):,} and {len(frame):,} steps). Give both the same steps."
+            )
+        if timed and frame.index.equals(pd.RangeIndex(len(steps))):
+            frame = frame.set_axis(steps)
+        if (label := first_of(steps[~steps.isin(frame.index)])) is not None:
+            raise InputError(
+                f"controller {index}: its data source has no step {label}, which that of controller {first} has. "
+                "Give both one index."
+            )
+        aligned[index] = frame if frame.index.equals(steps) else frame.loc[steps]
+    return aligned
 
 
 def _written(index: int, controller: Grid) -> pd.DataFrame:

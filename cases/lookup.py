@@ -9,10 +9,10 @@ from pp_reconfig.adapters.io.grid_file import read
 from pp_reconfig.model.errors import InputError, suggestion
 
 
-def open_grid(word: str) -> Grid:
+def open_grid(word: str, encoding: str | None = None) -> Grid:
     """The file or folder of that name, else the bundled case, else the net in `pandapower.networks`."""
-    if Path(word).exists() or not word.isidentifier():
-        return read(word)
+    if not word.isidentifier() or Path(word).exists():
+        return read(word, encoding=encoding)
     if word in cases.names():
         return cases.load(word)
     import pandapower.networks

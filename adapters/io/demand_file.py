@@ -1,172 +1,258 @@
-"""A demand file: one row for each step.
+"""A demand file as profiles. Each column is read, named in a note, or the cause of an error."""
 
-A column is `load.12.p_mw` (table, index or name, column), or the curve of a consumer class, or one
-of the few named below. In a workbook, a sheet named `load.p_mw` has just the elements as columns.
-"""
-
-import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.io.tables import Table, key, read_csv, read_sheets
-from pp_reconfig.adapters.io.timestamps import read_times
-from pp_reconfig.adapters.profiles import CLASS_SHARES, class_profiles, draw_classes, element_table
-from pp_reconfig.model.demand import COLUMNS, Key
-from pp_reconfig.model.errors import InputError, first_row, listing
+from pp_reconfig.adapters.io import demand_columns
+from pp_reconfig.adapters.io.demand_curves import Curves
+from pp_reconfig.adapters.io.demand_long import Meanings, is_long, widened
+from pp_reconfig.adapters.io.demand_rows import without_totals
+from pp_reconfig.adapters.io.demand_tables import EXPECTED, DemandTable, demand_tables
+from pp_reconfig.adapters.io.demand_titles import Meaning, Titles, target_of
+from pp_reconfig.adapters.io.tables import Table
+from pp_reconfig.adapters.io.text_file import check_encoding
+from pp_reconfig.adapters.io.time_cells import is_time
+from pp_reconfig.adapters.io.timestamps import FileSteps, read_steps
+from pp_reconfig.model.demand import COLUMNS, Key, per_step
+from pp_reconfig.model.errors import InputError, first_of, first_row, listing
 
-_LABELS = ("time", "timestamp", "datetime", "date_time", "date", "step", "time_step", "level", "hour", "")
-_HOURS = ("hours", "duration_h")
-_FACTORS = ("factor", "scaling")  # one curve for every load
-_CLASS_COLUMNS = ("consumer_class", "class", "profile", "type")  # of net.load
-_PRICE = re.compile(r"(?:price|cost)(?:_[a-z]+)?_per_([km])wh")
-_UNITS = {"p_kw": ("p_mw", 1e-3), "q_kvar": ("q_mvar", 1e-3)}
-_TABLES, _VARIABLES = "|".join(COLUMNS), "p_mw|q_mvar|p_kw|q_kvar|scaling|vm_pu"
-_ELEMENT = re.compile(rf"({_TABLES})[.:_](.+)[.:_]({_VARIABLES})")
-_SHEET = re.compile(rf"({_TABLES})[._]({_VARIABLES})")
-_EXPECTED = "with columns such as load.12.p_mw, or the name of a consumer class"
+_NOT_VALUES = ("label", "unknown", "total")
 
 
 @dataclass(frozen=True)
 class DemandFile:
     profiles: dict[Key, pd.DataFrame]
-    hours: np.ndarray | float
-    price_per_mwh: np.ndarray | float
+    hours: ArrayLike
+    price_per_mwh: ArrayLike
     notes: list[str]
 
 
-def read_demand(path: Path, grid: Grid, *, use_times: bool = True) -> DemandFile:
-    reader = _Reader(grid, use_times)
-    if path.suffix.lower() in (".xlsx", ".xlsm"):
-        sheets = read_sheets(path, lambda sheet, row: reader.is_header(row) or _is_sheet_header(sheet, row))
-        for name, table in sheets.items():
-            reader.take(table, _SHEET.fullmatch(key(name)))
-    elif path.suffix.lower() == ".xls":
-        raise InputError(f"{path}: the old Excel format is not read. Save it as .xlsx or .csv.")
-    else:
-        reader.take(read_csv(path, reader.is_header, _EXPECTED), None)
+def read_demand(
+    path: Path,
+    grid: Grid,
+    *,
+    hours: ArrayLike | None,
+    price_per_mwh: ArrayLike | None,
+    column: str | None,
+    encoding: str | None,
+) -> DemandFile:
+    check_encoding(encoding)
+    target = target_of(column) if isinstance(column, str) else None
+    if column is not None and target is None:
+        raise InputError(
+            f'column is {column!r}. Give a table and what varies in it, such as "load.p_mw", "sgen.p_kw" or "load.kwh".'
+        )
+    reader = _Reader(grid, hours, price_per_mwh)
+    reader.take_all(list(demand_tables(path, reader.titles, target, encoding)))
+    if target and not reader.has_bare_names:
+        reader.notes.append(f'The demand says itself what its columns are, so "{column}" is not used.')
     return reader.result(path)
 
 
-def _is_sheet_header(sheet: str, row: list[str]) -> bool:
-    return bool(_SHEET.fullmatch(key(sheet))) and sum(map(bool, row)) + (not row[0]) > 1
-
-
 class _Reader:
-    def __init__(self, grid: Grid, use_times: bool) -> None:
-        self._grid, self._use_times = grid, use_times
-        self._loads = element_table(grid, "load")
-        self._classes = {c: self._loads[c].dropna().map(key) for c in _CLASS_COLUMNS if c in self._loads}
-        self._curve_names = {*CLASS_SHARES, *_FACTORS}.union(*self._classes.values())
+    def __init__(self, grid: Grid, hours: ArrayLike | None, price_per_mwh: ArrayLike | None) -> None:
+        self._usable = Curves(grid)
+        self.titles = Titles(grid, self._usable)
+        self.notes: list[str] = []
+        self.has_bare_names = False
+        self._given = {"hours": hours, "price": price_per_mwh}
+        self._settings: dict[str, np.ndarray] = {}
         self._columns: dict[Key, dict[int, np.ndarray]] = defaultdict(dict)
+        self._energies: dict[tuple[Key, int], str] = {}  # the columns still to be divided by the hours
         self._curves: dict[str, np.ndarray] = {}
-        self._settings: dict[str, np.ndarray | float] = {}
-        self._notes: list[str] = []
-        self._steps: pd.Index | None = None
-        self._names: dict[str, dict[str, list[int]]] = {}
+        self._is_simbench = False
+        self._origins: dict[str, str] = {}  # the sheet that gave each thing
+        self._steps: list[tuple[str, FileSteps]] = []
 
-    def is_header(self, row: list[str]) -> bool:
-        titles = [key(cell) for cell in row if cell.strip()]
-        is_known = any(_ELEMENT.fullmatch(title) or title in self._curve_names for title in titles)
-        return is_known or (
-            len(titles) > 1
-            and any(title in (*_LABELS, *_HOURS) for title in titles)
-            and not titles[0].endswith(":")
-        )
-
-    def take(self, table: Table, sheet: re.Match | None) -> None:
-        self._take_steps(table)
-        for column in table.cells.columns.drop(list(_LABELS), errors="ignore"):
-            if column in _HOURS:
-                hours = self._settings["hours"] = table.numbers(column)
-                if (row := first_row(hours < 0)) is not None:
-                    raise table.error(row, column, f"is {hours[row]:g}. A duration cannot be negative.")
-            elif price := _PRICE.fullmatch(column):
-                self._settings["price"] = table.numbers(column) * (1e3 if price[1] == "k" else 1)
-            elif sheet:
-                self._take_element(table, column, sheet[1], column, sheet[2])
-            elif match := _ELEMENT.fullmatch(column):
-                self._take_element(table, column, match[1], match[2], match[3])
-            elif column in self._curve_names:
-                self._curves[column] = table.numbers(column)
-            elif not table.cells[column].dropna().astype(str).str.fullmatch(r"[-+\d.,eE ]+").any():
-                self._notes.append(
-                    f'The column "{table.titles[column]}" of the demand has no numbers and is not used.'
+    def take_all(self, parts: list[DemandTable]) -> None:
+        """A sheet that does not say what it holds is passed over if another one does."""
+        has_others = any(part.table and not self._unexplained(part, part.table) for part in parts)
+        while parts:
+            part = parts.pop(0)
+            if part.table is None or (has_others and self._unexplained(part, part.table)):
+                self.notes.append(
+                    f'The sheet "{part.name}" of the demand is not used. Name it like load.p_mw if it should be.'
                 )
             else:
-                raise InputError(
-                    f'{table.source}: the column "{table.titles[column]}" is not understood. '
-                    "Name it like load.12.p_mw, "
-                    "or time, hours, price_per_mwh or factor, or after a class in net.load.consumer_class."
-                )
+                self._take(part, part.table)
 
-    def _take_steps(self, table: Table) -> None:
-        labels = [column for column in _LABELS if column in table]
-        steps, hours = read_times(
-            table, labels, with_hours=self._use_times and not any(c in table for c in _HOURS)
+    def _meanings(self, part: DemandTable, table: Table) -> Meanings:
+        return {column: self.titles.meaning(column, part.target) for column in table.cells}
+
+    def _unexplained(self, part: DemandTable, table: Table) -> bool:
+        meanings = self._meanings(part, table)
+        values = [(c, meaning) for c, meaning in meanings.items() if meaning.kind not in _NOT_VALUES]
+        if not values:
+            return not any(meaning.kind == "label" and column for column, meaning in meanings.items())
+        return not part.target and all(
+            m.kind == "name" and not demand_columns.has_unit(table, c, m) for c, m in values
         )
-        if self._steps is not None and not self._steps.equals(steps):
-            raise InputError(
-                f"{table.source}: its {len(steps):,} steps are not the {len(self._steps):,} of the sheet before. "
-                "Give all sheets the same steps."
-            )
-        self._steps = steps
-        self._settings.setdefault("hours", hours)
 
-    def _take_element(self, table: Table, column: str, element: str, label: str, variable: str) -> None:
-        variable, scale = _UNITS.get(variable, (variable, 1.0))
-        if element not in self._names:
-            own = element_table(self._grid, element)
-            names = defaultdict(list)
-            for index, name in own.get("name", pd.Series(dtype=object)).dropna().items():
-                names[key(name)].append(index)
-            self._names[element] = {**names, **{str(index): [index] for index in own.index}}
-        found = self._names[element].get(label.removesuffix(".0") if label[:1].isdigit() else label, [])
-        if len(found) != 1:
-            problem = (
-                f"is the name of {element} {listing(found)}. Use the index"
-                if found
-                else f"names no {element} of the grid. Use its index or name"
+    def _take(self, part: DemandTable, table: Table) -> None:
+        meanings = self._meanings(part, table)
+        if spare := self._usable.spare([c for c, m in meanings.items() if m.kind in ("unknown", "curve")]):
+            self._is_simbench = True
+            meanings = {column: meaning for column, meaning in meanings.items() if column not in spare}
+            some = listing((table.titles[column] for column in spare), 3)
+            self.notes.append(
+                f"No element has the profile {some}, so those curves of the demand are not used."
             )
-            raise InputError(f'{table.source}: the column "{table.titles[column]}" {problem}.')
-        if found[0] in self._columns[element, variable]:
+        labels = [column for column, meaning in meanings.items() if meaning.kind in ("label", "unknown")]
+        values = [
+            column for column, meaning in meanings.items() if meaning.kind not in (*_NOT_VALUES, "price")
+        ]
+        table, notes = without_totals(table, labels, values)
+        self.notes += [*table.notes, *notes]
+        if is_long(meanings):
+            table, meanings, notes = widened(table, meanings, self.titles, part.target)
+            labels = [column for column in labels if column in table]
+            self.notes += notes
+        times = [column for column in labels if is_time(table, column)]
+        has_hours = self._given["hours"] is not None or any(m.kind == "hours" for m in meanings.values())
+        steps = read_steps(table, times, has_hours=has_hours)
+        self._take_steps(part, table, steps)
+        if isinstance(steps.order, np.ndarray):
+            table = table.select(steps.order)
+        for column, meaning in meanings.items():
+            if column not in times:
+                self._take_column(part, table, column, meaning, is_timed=bool(times))
+        for element in COLUMNS:
+            names = [m.name for m in meanings.values() if m.element == element and m.variable != "index"]
+            self.notes += self.titles.clash(table.source, element, names)
+
+    def _take_steps(self, part: DemandTable, table: Table, steps: FileSteps) -> None:
+        for name, earlier in self._steps:
+            are_timed = earlier.hours is not None and steps.hours is not None
+            if not earlier.labels.equals(steps.labels) or (
+                are_timed and np.any(earlier.hours != steps.hours)
+            ):
+                raise InputError(
+                    f'{table.source}: its {len(table):,} steps are not the {len(earlier.labels):,} of "{name}". '
+                    "Give all sheets the same steps, or put the steps of both into one sheet."
+                )
+        self._steps.append((part.name, steps))
+        self.notes += steps.notes
+
+    def _take_column(
+        self, part: DemandTable, table: Table, column: str, meaning: Meaning, *, is_timed: bool
+    ) -> None:
+        title = table.titles[column]
+        if meaning.kind in ("hours", "price"):
+            if self._given[meaning.kind] is None:
+                values = (
+                    demand_columns.prices(table, column, meaning)
+                    if meaning.kind == "price"
+                    else demand_columns.durations(table, column, meaning, is_timed=is_timed)
+                )
+                if not np.array_equal(self._settings.setdefault(meaning.kind, values), values):
+                    raise self._twice(part, table, f"the {meaning.kind}")
+                self._origins.setdefault(f"the {meaning.kind}", part.name)
+        elif meaning.kind == "curve":
+            self._claim(part, table, f"the curve {meaning.name}")
+            self._curves[meaning.name] = demand_columns.factors(table, column, meaning)
+        elif meaning.kind in ("element", "name"):
+            self._take_element(part, table, column, meaning)
+        elif meaning.kind == "total":
+            self.notes.append(f'The column "{title}" of the demand is a total and is not used.')
+        elif not table.has_numbers(column):
+            self.notes.append(f'The column "{title}" of the demand has no numbers and is not used.')
+        else:
+            advice = f"It names no {part.target.element} of the grid. " if part.target else ""
             raise InputError(
-                f"{table.source}: there are two columns for {variable} of {element} {found[0]}. Remove one."
+                f'{table.source}: the column "{title}" is not understood. {advice}Name it like load.12.p_mw, or time, '
+                f"hours, price_per_mwh or factor, or after a class in net.load.consumer_class.{_hint(part, title)}"
             )
-        self._columns[element, variable][found[0]] = table.numbers(column) * scale
+
+    def _take_element(self, part: DemandTable, table: Table, column: str, meaning: Meaning) -> None:
+        title, element = table.titles[column], meaning.element or "load"
+        if meaning.kind == "name":
+            self.has_bare_names = True
+            element = part.target.element if part.target and meaning.variable != "index" else element
+            if not (part.target or demand_columns.has_unit(table, column, meaning)):
+                raise InputError(
+                    f'{table.source}: the column "{title}" does not say what its numbers are. Give '
+                    f'column="{element}.p_mw" or --column {element}.p_mw, with p_kw, q_mvar or scaling as fits.'
+                )
+        try:
+            index = self.titles.index(element, meaning.name)
+        except LookupError as problem:
+            raise InputError(f'{table.source}: the column "{title}" {problem}{_hint(part, title)}') from None
+        quantity, values = demand_columns.element_values(table, column, meaning, part.target)
+        self._claim(part, table, f"{quantity.column} of {element} {index}")
+        self._columns[element, quantity.column][index] = values
+        if quantity.is_energy:
+            self._energies[(element, quantity.column), index] = f'{table.source}: the column "{title}"'
+
+    def _claim(self, part: DemandTable, table: Table, thing: str) -> None:
+        if thing in self._origins:
+            raise self._twice(part, table, thing)
+        self._origins[thing] = part.name
+
+    def _twice(self, part: DemandTable, table: Table, thing: str) -> InputError:
+        if self._origins[thing] == part.name:
+            return InputError(f"{table.source}: there are two columns for {thing}. Remove one.")
+        return InputError(
+            f'{table.source}: it gives {thing}, and so does "{self._origins[thing]}". '
+            "Remove one, or put their steps one below the other in one sheet."
+        )
 
     def result(self, path: Path) -> DemandFile:
         if not self._columns and not self._curves:
-            raise InputError(f"{path}: no table was found {_EXPECTED}.")
-        profiles = {
-            name: pd.DataFrame(columns, index=self._steps).sort_index(axis=1)
-            for name, columns in self._columns.items()
-        }
-        notes: list[str] = []
+            raise InputError(f"{path}: no table was found {EXPECTED}. " + " ".join(self.notes))
+        labels = self._steps[0][1].labels
+        hours = self._hours(labels)
+        profiles = {}
+        while self._columns:  # each is let go as soon as it is copied
+            name = next(iter(self._columns))
+            columns = self._columns.pop(name)
+            values = np.array([columns[index] for index in sorted(columns)]).T
+            profiles[name] = pd.DataFrame(values, index=labels, columns=sorted(columns), copy=False)
         if self._curves:
-            classes, notes = self._load_classes(path)
-            for name, frame in class_profiles(
-                self._grid, pd.DataFrame(self._curves, index=self._steps), classes
-            ).items():
-                own = profiles.get(name, frame[[]])  # a load's own column goes before its class
+            curves = pd.DataFrame(self._curves, index=labels)
+            by_curve, notes = self._usable.profiles(str(path), curves, is_simbench=self._is_simbench)
+            self.notes += notes
+            for name, frame in by_curve.items():
+                own = profiles.get(name, frame[[]])  # an element's own column goes before its curve
                 profiles[name] = pd.concat([frame.drop(columns=own.columns, errors="ignore"), own], axis=1)
-        hours = np.broadcast_to(self._settings["hours"], len(next(iter(profiles.values()))))
-        return DemandFile(profiles, hours, self._settings.get("price", 1.0), self._notes + notes)
+        price = self._given["price"]
+        price = self._settings.get("price", 1.0) if price is None else price
+        return DemandFile(profiles, hours, price, list(dict.fromkeys(self.notes)))
 
-    def _load_classes(self, path: Path) -> tuple[pd.Series, list[str]]:
-        if len(self._curves) == 1 and (name := next(iter(self._curves))) in _FACTORS:
-            return pd.Series(name, index=self._loads.index), []
-        for classes in self._classes.values():
-            if classes.isin(list(self._curves)).any():
-                return classes, []
-        if set(self._curves) == set(CLASS_SHARES):
-            drawn, note = draw_classes(self._grid, 0)
-            return drawn, [note + " A column consumer_class on net.load gives the real ones."]
-        raise InputError(
-            f"{path}: it has the curves {listing(self._curves)}, but no load has such a class. "
-            "Add net.load.consumer_class."
+    def _hours(self, labels: pd.Index) -> ArrayLike:
+        """The durations, by which the columns of energy are divided here."""
+        sources = (
+            self._given["hours"],
+            self._settings.get("hours"),
+            *(steps.hours for _, steps in self._steps),
         )
+        hours = first_of(source for source in sources if source is not None)
+        is_given = hours is not None
+        hours = hours if is_given else np.ones(len(labels))
+        each = per_step("hours", hours, labels)
+        for (name, index), column in self._energies.items():
+            if not is_given or first_row(each <= 0) is not None:
+                raise InputError(
+                    f"{column} is an energy, so each step needs a duration. Add times, or give hours."
+                )
+            self._columns[name][index] = self._columns[name][index] / each
+        if (
+            isinstance(labels, pd.DatetimeIndex)
+            and np.ndim(hours) == 0
+            and self._steps[0][1].hours is None
+            and len(labels) > 1
+        ):
+            self.notes.append(
+                f"The demand's times are uneven or out of order, and each step counts as {each[0]:g} h."
+            )
+            return each
+        return hours
+
+
+def _hint(part: DemandTable, title: str) -> str:
+    return f" {part.hint}" if part.hint and not title.isascii() else ""

@@ -1,85 +1,119 @@
-"""Reading text as people save it, and writing without losing anything."""
+"""Opening a file, and writing one without losing anything."""
 
-import codecs
-import io
 import os
+import secrets
 import shutil
 import tempfile
-import zipfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.errors import InputError, ReconfigError, ReconfigWarning
 from pp_reconfig.model.sizes import MAX_FILE_BYTES, check_size
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+
+class OutOfMemoryError(ReconfigError, MemoryError):
+    """A file does not fit into the memory. Nothing is known to be wrong with it."""
+
+
+class FileWarning(ReconfigWarning):
+    """Part of a grid file was guessed or left out. A grid has no notes that could say so."""
+
+
+def warn_of(message: str) -> None:
+    warnings.warn(message, FileWarning, stacklevel=2)
+
+
+def check_file(path: Path) -> None:
+    """Refuse a file that is missing, empty or beyond the size limit."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Check the path.")
+    check_size(str(path), size := path.stat().st_size, MAX_FILE_BYTES, "bytes")
+    if not size:
+        raise InputError(f"{path}: the file is empty.")
 
 
 def read_bytes(path: Path) -> bytes:
-    """The content of a file that exists, is not empty and is within the size limit."""
+    with reading(path):
+        check_file(path)
+        return path.read_bytes()
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Name the file in what the system raises inside the block."""
     try:
-        if not path.is_file():
-            raise InputError(f"{path}: there is no such file. Check the path.")
-        check_size(str(path), path.stat().st_size, MAX_FILE_BYTES, "bytes")
-        content = path.read_bytes()
+        yield
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
-    if not content:
-        raise InputError(f"{path}: the file is empty.")
-    return content
+        raise InputError(f"{path}: cannot be read ({error.strerror or error}).") from error
+    except MemoryError:
+        raise OutOfMemoryError(
+            f"{path}: the memory ran out while it was read. Free some, or split the file into parts."
+        ) from None
 
 
-def read_text(path: Path) -> str:
-    """A file in UTF-8, UTF-16, UTF-32 or Windows-1252, with every line end turned into a newline."""
-    content = read_bytes(path)
-    for encoding in _likely_encodings(content):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
+@contextmanager
+def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
+    """A new folder, by default among the temporary files, that is removed afterwards if it can be.
 
-
-def _likely_encodings(content: bytes) -> list[str]:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return [encoding]
-    head = content[:2000]
-    if head.count(0) > len(head) / 4:  # UTF-16 without a mark: Latin letters have one zero byte each
-        return ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
-    return ["utf-8", "cp1252"]
-
-
-def check_workbook(path: Path) -> None:
-    """Refuse an Excel file that is none, or that unpacks to more than the size limit."""
+    On Windows, `tempfile`'s own takes "access denied" for a name in use and tries again without end. It
+    also bars other users from what is moved out of it, and fails while a virus scanner holds a file.
+    """
+    folder = Path(parent or tempfile.gettempdir(), f".ppr-{secrets.token_hex(6)}")
+    folder.mkdir(0o777 if parent else 0o700)
     try:
-        with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
-            unpacked = sum(entry.file_size for entry in archive.infolist())
-    except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: this is not an Excel workbook. Save it as .xlsx.") from error
-    check_size(f"{path}, unpacked,", unpacked, 4 * MAX_FILE_BYTES, "bytes")
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary file, which takes the place of `path` only if the block succeeds."""
-    target = Path(path).resolve()
+    """A temporary file of the same name, which takes the place of `path` only if the block succeeds."""
+    with _beside(path) as (temporary, target):
+        yield temporary
+        if _is_stream(target):
+            target.write_bytes(temporary.read_bytes())
+            return
+        with temporary.open("rb+") as file:  # a network drive may report only now that it is full
+            os.fsync(file.fileno())
+        if target.is_file() and os.name != "nt":  # there the only mode is read-only
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+
+
+def check_writable(path: PathLike) -> None:
+    """Try all that `replacing` will do, short of replacing the file."""
+    with _beside(path) as (temporary, target):
+        temporary.touch()
+        if os.name == "nt" and target.is_file():  # one that is read-only, or open in Excel, stays
+            target.open("rb+").close()
+
+
+@contextmanager
+def _beside(path: PathLike) -> Iterator[tuple[Path, Path]]:
     try:
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".pp-reconfig-") as folder:
-            temporary = Path(folder) / target.name
-            yield temporary
-            if target.is_file():
-                shutil.copymode(target, temporary)
-            temporary.replace(target)
+        target = Path(os.path.realpath(path))
+        if target.is_dir():
+            raise InputError(f"{path}: cannot be written, since it is a folder. Choose another name.")
+        if not target.parent.is_dir():
+            raise InputError(
+                f"{path}: cannot be written, since the folder {Path(path).parent} does not exist. "
+                "Create it first."
+            )
+        with scratch_folder(None if _is_stream(target) else target.parent) as folder:
+            yield folder / Path(path).name, target
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from error
+        may_be_open = isinstance(error, PermissionError) and os.name == "nt"
+        advice = "Close it if it is open, or choose" if may_be_open else "Choose"
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}). {advice} another place."
+        ) from error
+
+
+def _is_stream(target: Path) -> bool:
+    """A pipe or a device is written into, and never replaced."""
+    return target.exists() and not target.is_file()

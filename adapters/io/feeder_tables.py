@@ -9,17 +9,21 @@ import pandapower as pp
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.io.disk import read_text
-from pp_reconfig.adapters.io.tables import Table, key, read_columns
+from pp_reconfig.adapters.io.csv_file import read_columns
+from pp_reconfig.adapters.io.disk import warn_of
+from pp_reconfig.adapters.io.spelling import key
+from pp_reconfig.adapters.io.tables import Table
+from pp_reconfig.adapters.io.text_file import read_text, text_file
 from pp_reconfig.adapters.net.judge import UNRATED_KA
-from pp_reconfig.model.errors import InputError, first_of, first_row
+from pp_reconfig.model.errors import InputError, first_of, first_row, listing
 from pp_reconfig.model.options import check_number
-from pp_reconfig.model.sizes import MAX_BUSES, check_size
 
 _NEGLIGIBLE_OHM = 1e-6  # Newton-Raphson cannot solve a line below this, so it becomes a bus-bus switch
+_BUS_COLUMNS = ["bus", "p_kw", "q_kvar", "is_source"]
+_BRANCH_COLUMNS = ["branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "closed"]
 
 
-def read_feeder(folder: Path) -> Grid:
+def read_feeder(folder: Path, encoding: str | None) -> Grid:
     """Buses and lines keep the numbers of the tables.
 
     Where every branch may open and has an impedance, an open one is a line out of service.
@@ -30,26 +34,38 @@ def read_feeder(folder: Path) -> Grid:
         name := first_of(name for name in ("buses.csv", "branches.csv", "meta.json") if name not in files)
     ) is not None:
         raise InputError(f"{folder}: {name} is missing. A feeder has buses.csv, branches.csv and meta.json.")
-    meta = _meta(files["meta.json"])
-    buses = read_columns(files["buses.csv"], ["bus", "p_kw", "q_kvar", "is_source"])
-    check_size(buses.source, len(buses.cells), MAX_BUSES, "buses")
-    branches = read_columns(
-        files["branches.csv"], ["branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "closed"]
-    )
+    meta = _meta(files["meta.json"], encoding)
+    buses = _table(files["buses.csv"], _BUS_COLUMNS, ["qc_kvar"], encoding)
+    branches = _table(files["branches.csv"], _BRANCH_COLUMNS, ["max_i_a", "is_switch"], encoding)
     net = pp.create_empty_network(name=str(meta.get("name", folder.resolve().name)))
     _add_buses(net, buses, meta)
-    _add_branches(net, branches, _has_switch(branches, files.get("sections.csv")))
+    _add_branches(net, branches, _has_switch(branches, files.get("sections.csv"), encoding))
     return net
 
 
-def _meta(path: Path) -> dict[str, Any]:
+def _table(path: Path, needed: list[str], optional: list[str], encoding: str | None) -> Table:
+    table = read_columns(path, needed, encoding)
+    table.check_units()
+    for note in table.notes:
+        warn_of(f"{path}: {note}")
+    others = [column for column in table.cells if column not in ("", *needed, *optional)]
+    if unused := [table.titles[column] for column in others if table.has_numbers(column)]:
+        warn_of(
+            f"{path}: the column {listing(unused)} is not used. The optional ones are: {listing(optional)}."
+        )
+    return table
+
+
+def _meta(path: Path, encoding: str | None) -> dict[str, Any]:
+    file = text_file(path, encoding)
     try:
-        content = json.loads(read_text(path))
+        content = json.loads(read_text(file))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path}: this is not JSON ({error}).") from error
     meta = {"source_voltage_pu": 1.0} | (
         {key(k): v for k, v in content.items()} if isinstance(content, dict) else {}
     )
+    file.check_names(str(meta.get("name")))
     check_number(f"{path}: base_kv", meta.get("base_kv"), 0.001, 2000)
     check_number(f"{path}: source_voltage_pu", meta["source_voltage_pu"], 0.1, 2)
     return meta
@@ -78,14 +94,10 @@ def _add_buses(net: Grid, table: Table, meta: dict[str, Any]) -> None:
         pp.create_sgens(net, labels[compensated], 0.0, capacitor_mvar[compensated], index=labels[compensated])
 
 
-def _has_switch(branches: Table, sections: Path | None) -> np.ndarray:
+def _has_switch(branches: Table, sections: Path | None, encoding: str | None) -> np.ndarray:
     if sections is None:
-        return (
-            branches.flags("is_switch")
-            if "is_switch" in branches
-            else np.ones(len(branches.cells), dtype=bool)
-        )
-    table = read_columns(sections, ["branch", "is_switch"])
+        return branches.flags("is_switch") if "is_switch" in branches else np.ones(len(branches), dtype=bool)
+    table = read_columns(sections, ["branch", "is_switch"], encoding)
     return np.isin(branches.labels("branch"), table.labels("branch")[table.flags("is_switch")])
 
 

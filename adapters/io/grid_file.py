@@ -3,34 +3,45 @@
 from pathlib import Path
 
 from pp_reconfig.adapters.grid import Grid, is_net
-from pp_reconfig.adapters.io.disk import PathLike, replacing
+from pp_reconfig.adapters.io.disk import PathLike, reading, replacing
+from pp_reconfig.adapters.io.oversize import check_grid_size
+from pp_reconfig.adapters.io.text_file import check_encoding
 from pp_reconfig.model.errors import InputError
 
 _NET_ENDINGS = (".json", ".xlsx")
 _CASE_ENDINGS = (".m", ".mat")
 
 
-def read(path: PathLike) -> Grid:
+def read(path: PathLike, *, encoding: str | None = None) -> Grid:
     """Read a grid. Nothing in the file is ever executed or unpickled.
 
     pandapower's `.json` and `.xlsx` and a folder of feeder tables give a net. MATPOWER's `.m` and
     `.mat` give a case dict.
+
+    Args:
+        encoding: That of a text file which is not UTF-8 and has no byte-order mark, such as "cp1250".
     """
-    source = Path(path)
+    check_encoding(encoding)
+    with reading(path):
+        return _read(Path(path), encoding)
+
+
+def _read(source: Path, encoding: str | None) -> Grid:
+    if not source.exists():
+        raise InputError(f"{source}: there is no such file or folder. Check the path.")
+    check_grid_size(source)
     if source.is_dir():
         from pp_reconfig.adapters.io.feeder_tables import read_feeder
 
-        return read_feeder(source)
-    if not source.exists():
-        raise InputError(f"{source}: there is no such file or folder. Check the path.")
+        return read_feeder(source, encoding)
     if source.suffix.lower() in _NET_ENDINGS:
         from pp_reconfig.adapters.io.net_file import read_net
 
-        return read_net(source)
+        return read_net(source, encoding)
     if source.suffix.lower() in _CASE_ENDINGS:
         from pp_reconfig.adapters.io.case_file import read_case
 
-        return read_case(source)
+        return read_case(source, encoding)
     if source.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise InputError(f"{source}: a pickle can run code, so it is not opened. Save the net with to_json.")
     raise InputError(f"{source}: give a .json, .xlsx, .m or .mat file, or a folder of feeder tables.")

@@ -4,14 +4,14 @@ import json
 import warnings
 from pathlib import Path
 
-import numpy as np
 import pandapower as pp
-import pandas as pd
 from pandapower import io_utils
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.io.disk import check_workbook, read_text
-from pp_reconfig.adapters.io.tables import text_safe_workbook
+from pp_reconfig.adapters.io.disk import FileWarning
+from pp_reconfig.adapters.io.net_workbook import net_of, read_frames
+from pp_reconfig.adapters.io.text_file import read_text, text_file
+from pp_reconfig.adapters.io.workbook import text_safe_workbook
 from pp_reconfig.model.errors import InputError
 
 # pandapower imports whatever module a file names, and importing runs it.
@@ -27,15 +27,14 @@ _TRUSTED_MODULES = (
 )
 
 
-_NAMES_AS_WRITTEN = {"dtype": {"name": object}, "keep_default_na": False, "na_values": [""]}  # "001", "NA"
-
-
-def read_net(path: Path) -> Grid:
+def read_net(path: Path, encoding: str | None) -> Grid:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of old formats, which are converted here
-            net = _read_excel(path) if path.suffix.lower() == ".xlsx" else _read_json(path)
-    except InputError:
+            for of_old_formats in (DeprecationWarning, FutureWarning, RuntimeWarning):
+                warnings.simplefilter("ignore", of_old_formats)
+            warnings.filterwarnings("ignore", module="pandapower")
+            net = _read_excel(path) if path.suffix.lower() == ".xlsx" else _read_json(path, encoding)
+    except (InputError, FileWarning, MemoryError, OSError):
         raise
     except Exception as error:  # pandapower's readers raise whatever a damaged file leads them to
         raise InputError(
@@ -46,8 +45,10 @@ def read_net(path: Path) -> Grid:
     return net
 
 
-def _read_json(path: Path) -> Grid:
-    text = read_text(path)
+def _read_json(path: Path, encoding: str | None) -> Grid:
+    file = text_file(path, encoding)
+    text = read_text(file)
+    file.check_names(text)
     content = json.loads(text)
     _refuse_code(path, content)
     is_net = isinstance(content, dict) and (content.get("_class") == "pandapowerNet" or "bus" in content)
@@ -55,33 +56,13 @@ def _read_json(path: Path) -> Grid:
 
 
 def _read_excel(path: Path) -> Grid:
-    check_workbook(path)
-    sheets = pd.read_excel(path, sheet_name=None, index_col=0, engine="openpyxl", **_NAMES_AS_WRITTEN)
-    if "parameters" not in sheets:
+    empty = pp.create_empty_network()
+    sheets = read_frames(path, empty)
+    if sheets is None:
         return None
     for sheet in sheets.values():
         _refuse_code(path, sheet.select_dtypes(object).to_numpy().ravel().tolist())
-    # `from_excel` fails on the geodata sheets of pandapower 2, so they are read apart.
-    geodata = {element: sheets.pop(f"{element}_geodata", None) for element in ("bus", "line")}
-    net = io_utils.from_dict_of_dfs(sheets)
-    pp.convert_format(net)
-    for element, table in geodata.items():
-        if table is not None:
-            points = table.filter(regex=r"^[xy]\d*$").astype(float)
-            shapes = {
-                index: _geojson(row, element)
-                for index, row in zip(points.index, points.to_numpy(), strict=True)
-            }
-            net[element]["geo"] = [shapes.get(index) for index in net[element].index]
-    return net
-
-
-def _geojson(row: np.ndarray, element: str) -> str | None:
-    points = row[~np.isnan(row)].reshape(-1, 2).tolist()
-    if not points:
-        return None
-    kind, coordinates = ("RelaxedOptimum", points[0]) if element == "bus" else ("LineString", points)
-    return json.dumps({"coordinates": coordinates, "type": kind})
+    return net_of(sheets, empty)
 
 
 def _refuse_code(path: Path, content: object) -> None:

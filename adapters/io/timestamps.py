@@ -1,160 +1,229 @@
-"""The steps of a table, and their durations, from timestamps in the usual spellings."""
+"""The steps of a table and their durations, from the columns that are about time."""
 
-import re
-import warnings
-from datetime import date, time, timedelta
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from pp_reconfig.adapters.io import dates
+from pp_reconfig.adapters.io.dates import DAY_S, HOUR_S
+from pp_reconfig.adapters.io.step_numbers import elapsed_seconds, seconds_into_day, with_dates_joined
 from pp_reconfig.adapters.io.tables import Table
-from pp_reconfig.model.errors import first_of, first_row
+from pp_reconfig.adapters.io.time_cells import (
+    CLOCK,
+    TimeColumn,
+    is_end,
+    looks_like_time,
+    role_of,
+    time_column,
+)
+from pp_reconfig.model.errors import InputError, first_of, first_row
 
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?", re.IGNORECASE)
-_NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
-_OFFSET = re.compile(r"\d:\d\d.*(?:Z|UTC|GMT|[+-]\d\d:?\d\d|[+-]\d\d)$")
-_HOUR = 3600.0
-_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+_SPELLING = "Write it as 2026-01-31 14:00."
+_INCLUSIVE_S = (0, 1, 60)  # how far before the next start an interval may end
 
 
-def read_times(table: Table, columns: list[str], *, with_hours: bool) -> tuple[pd.Index, float]:
-    """The labels of the steps, and the duration of one. Steps that are only numbered count from 0, an hour each."""
-    counting = pd.RangeIndex(len(table.cells))
-    timed = [column for column in columns if not _are_numbers(table, column)]
-    if not timed:
-        for column in (
-            column for column in columns if with_hours and column in ("time", "timestamp", "hour")
-        ):
-            if (row := first_row(~np.isin(np.diff(table.numbers(column)), (1, -23)))) is not None:
-                raise table.error(
-                    row + 1, column, "does not count by one, so its unit is unknown. Add a column hours."
-                )
-        return counting, 1.0
-    column, texts = timed[0], _texts(table, timed)
-    if texts.str.fullmatch(_CLOCK).all():
-        labels, seconds = counting, _clock_seconds(texts)
-    else:
-        labels = _parse(table, column, texts)
-        seconds = (labels - labels[0]).total_seconds().to_numpy()
-    if not with_hours or len(seconds) == 1:
-        return labels if labels.is_unique else counting, 1.0
-    spans = np.diff(seconds.round())
+@dataclass(frozen=True)
+class FileSteps:
+    labels: pd.Index
+    hours: np.ndarray | None = None  # None if the file does not say
+    order: np.ndarray | slice = field(default_factory=lambda: slice(None))  # of the rows, by time
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """When each row starts."""
+
+    column: str
+    texts: pd.Series
+    seconds: np.ndarray
+    labels: pd.DatetimeIndex | None = None
+    lengths: np.ndarray | None = None  # of intervals, in seconds
+    is_counted: bool = False
+
+
+class _UnreadTimeError(InputError):
+    """The column says nothing certain. That does no harm where the durations are given."""
+
+
+def read_steps(table: Table, columns: list[str], *, has_hours: bool) -> FileSteps:
+    """With `has_hours` the times only label the rows, so they may be uneven and stay in their order."""
+    counting = pd.RangeIndex(len(table))
+    parts = with_dates_joined([time_column(table, column) for column in columns])
+    try:
+        axis, unused = _axis(table, parts, has_hours)
+    except _UnreadTimeError as error:
+        if not has_hours:
+            raise InputError(str(error)) from None
+        return FileSteps(
+            counting, notes=("The demand's times could not be read, so its steps count from 0.",)
+        )
+    if axis is None:
+        return FileSteps(counting)
+    notes = tuple(
+        f'The steps of the demand follow "{table.titles[axis.column]}", and not "{table.titles[part.column]}".'
+        for part in unused
+        if part.column != axis.column
+        and (part.kind != "number" or role_of(part.column) not in ("step", "hour"))
+    )
+    try:
+        steps = _timed_steps(table, axis)
+    except InputError:
+        if not has_hours:
+            raise
+        steps = None
+    if steps is None or (has_hours and isinstance(steps.order, np.ndarray)):
+        steps = FileSteps(axis.labels if axis.labels is not None and axis.labels.is_unique else counting)
+    return replace(steps, notes=notes)
+
+
+def _axis(table: Table, parts: list[TimeColumn], has_hours: bool) -> tuple[_Axis | None, list[TimeColumn]]:
+    """The axis, and the columns that have no part in it."""
+    date, date_end = _leading(parts, "date")
+    clock, clock_end = _leading(parts, "clock")
+    numbers = [part for part in parts if part.kind == "number"]
+    if date is not None and not looks_like_time(date.starts.iloc[0]) and (clock or numbers):
+        date = None  # such as the name of the weekday, or of the season
+    if date is not None and clock is not None and _has_clock(date.starts):
+        clock = clock_end = None
+    used = [part.column for part in (date, date_end, clock, clock_end) if part]
+    unused = [part for part in parts if part.column not in used]
+    if date is not None:
+        return _dated_axis(table, date, clock, numbers), unused
+    if clock is not None:
+        seconds = _clock_seconds(table, clock.column, clock.starts)
+        lengths = None if clock.ends is None else _until(table, clock, seconds)
+        is_falling = len(seconds) > 2 and (np.diff(seconds) < 0).all()
+        days = 0 if is_falling else np.cumsum(np.diff(seconds, prepend=0) < -HOUR_S)  # past midnight
+        return _Axis(clock.column, clock.starts, seconds + DAY_S * days, lengths=lengths), unused
+    if has_hours or not numbers:
+        return None, []
+    ranked = ("minute", "hour", "time", "period", "day", "month", "year", "step")
+    counter = min(numbers, key=lambda part: ranked.index(role_of(part.column) or "step"))
+    elapsed = elapsed_seconds(table, counter)
+    return None if elapsed is None else _Axis(
+        counter.column, counter.starts.map("{:g}".format), elapsed
+    ), unused
+
+
+def _leading(parts: list[TimeColumn], kind: str) -> tuple[TimeColumn | None, TimeColumn | None]:
+    """The column of this kind that tells most rows apart, and the column that gives it its ends."""
+    own = [part for part in parts if part.kind == kind]
+    starts = [part for part in own if not is_end(part.column)] or own
+    if not starts:
+        return None, None
+    start = max(starts, key=lambda part: (looks_like_time(part.starts.iloc[0]), part.starts.nunique()))
+    end = first_of(part for part in own if is_end(part.column) and part is not start)
+    if end is None or end.starts.nunique() * 2 < start.starts.nunique():
+        return start, None
+    return start._replace(ends=end.starts), end
+
+
+def _has_clock(texts: pd.Series) -> bool:
+    return bool((texts.str.contains(r"\d:\d\d") & ~texts.str.contains(r"[ T]0?0:00(?::00)?$")).any())
+
+
+def _clock_seconds(table: Table, column: str, texts: pd.Series) -> np.ndarray:
+    seconds = dates.clock_seconds(texts)
+    if (row := first_row(np.isnan(seconds))) is not None:
+        raise table.error(row, column, f'is "{texts.iloc[row][:40]}", which is no time. Write it as 14:00.')
+    return seconds
+
+
+def _until(table: Table, part: TimeColumn, start_s: np.ndarray) -> np.ndarray:
+    """How long it is until the time of day at which each interval ends."""
+    return DAY_S - (start_s - _clock_seconds(table, part.column, part.ends)) % DAY_S
+
+
+def _dated_axis(table: Table, date: TimeColumn, clock: TimeColumn | None, numbers: list[TimeColumn]) -> _Axis:
+    into_day, lengths, column, texts = np.zeros(len(table)), None, date.column, date.starts
+    counter = None
+    if clock is not None:
+        into_day = _clock_seconds(table, clock.column, clock.starts)
+        lengths = None if clock.ends is None else _until(table, clock, into_day)
+        column, texts = clock.column, date.starts.str.removesuffix("T00:00:00") + " " + clock.starts
+    elif not date.starts.is_unique and not _has_clock(date.starts):
+        ranked = ("hour", "period", "minute", "time", "step")
+        counter = first_of(part for role in ranked for part in numbers if role_of(part.column) == role)
+    if counter is not None:
+        try:
+            into_day = seconds_into_day(table, counter)
+        except InputError as error:
+            raise _UnreadTimeError(str(error)) from None
+        column, texts = counter.column, date.starts + counter.starts.map(" no. {:g}".format)
+    labels, day_first = _read_dates(table, date, pd.to_timedelta(into_day.round(), unit="s"))
+    if date.ends is not None and clock is None and counter is None:
+        if CLOCK.fullmatch(date.ends.iloc[0]):
+            lengths = _until(table, date, (labels - labels.normalize()).total_seconds().to_numpy())
+        else:
+            ends = dates.to_dates(date.ends, day_first)
+            if (row := first_row(ends.isna() | ((ends.tz is None) != (labels.tz is None)))) is not None:
+                raise table.error(row, column, f'ends at "{date.ends.iloc[row][:40]}". {_SPELLING}')
+            lengths = (ends - labels).total_seconds().to_numpy()
+    seconds = (labels - labels[0]).total_seconds().to_numpy()
+    return _Axis(column, texts, seconds, labels, lengths, counter is not None)
+
+
+def _read_dates(table: Table, date: TimeColumn, into_day: pd.TimedeltaIndex) -> tuple[pd.DatetimeIndex, bool]:
+    """Where day and month could be either way round, the steps must make sense in one way only."""
+    texts = date.starts
+    readings = {first: dates.to_dates(texts, first) + into_day for first in dates.day_orders(texts)}
+    whole = {first: reading for first, reading in readings.items() if not reading.hasnans}
+    if not whole:
+        row = int(min(readings.values(), key=lambda reading: reading.isna().sum()).isna().argmax())
+        error = table.error(row, date.column, f'is "{texts.iloc[row][:40]}", which is no time. {_SPELLING}')
+        raise error if row else _UnreadTimeError(str(error))
+    unevenness = {first: _unevenness(reading) for first, reading in whole.items()}
+    if len(whole) == 2 and unevenness[True] == unevenness[False] and not whole[True].equals(whole[False]):
+        problem = f'is "{texts.iloc[0]}": is the day or the month first? The steps allow both. {_SPELLING}'
+        raise _UnreadTimeError(str(table.error(0, date.column, problem)))
+    day_first = min(unevenness, key=unevenness.__getitem__)
+    return whole[day_first], day_first
+
+
+def _unevenness(reading: pd.DatetimeIndex) -> int:
+    if len(reading) < 2 or (dates.is_monthly(reading) and reading.normalize().is_unique):
+        return 0
+    return int(np.ptp(np.diff(np.sort(reading.asi8))))
+
+
+def _timed_steps(table: Table, axis: _Axis) -> FileSteps:
+    seconds = axis.seconds.round()
+    order: np.ndarray | slice = slice(None)
+    if axis.labels is not None and axis.labels.is_unique and not axis.labels.is_monotonic_increasing:
+        order = np.argsort(seconds)
+    elif len(seconds) > 2 and np.median(np.diff(seconds)) < 0:  # the newest first
+        order = np.arange(len(seconds))[::-1]
+    rows, spans = np.arange(len(seconds))[order], np.diff(seconds[order])
+    labels = pd.RangeIndex(len(seconds)) if axis.labels is None else axis.labels[order]
+    lengths = None if axis.lengths is None else axis.lengths[order]
+    if not len(spans):
+        return FileSteps(labels, None if lengths is None else np.ceil(lengths / 60) / 60)
     step = float(pd.Series(spans).mode().abs().max())
     uneven = np.flatnonzero((spans != step) | (step == 0))
-    if (
-        row := first_of(row for row in uneven if not _is_clock_change(labels, row, spans[row] - step))
-    ) is not None:
-        problem = "leaves a gap after" if spans[row] > step else "is not a whole step after"
+    changes = [
+        at
+        for at in (() if axis.labels is None else uneven[abs(spans[uneven] - step) == HOUR_S])
+        if dates.is_clock_change(labels[at + 1], spans[at] - step, is_counted=axis.is_counted)
+    ]
+    if lengths is not None and not changes:
+        slack = spans - lengths[:-1]
+        are_days = not (lengths % DAY_S).any()  # whose last day counts too
+        is_joined = (slack == slack[0]) & (slack[0] in _INCLUSIVE_S or (are_days and slack[0] == DAY_S))
+        at = first_row(~is_joined | (lengths[1:] + slack[0] <= 0) | (spans <= 0))
+        if at is None:
+            return FileSteps(labels, (lengths + slack[0]) / HOUR_S, order)
+        problem = f"{axis.texts.iloc[rows[at + 1]]} does not start where the interval before it ends."
+        raise table.error(rows[at + 1], axis.column, f"{problem} Correct it, or add a column hours.")
+    if (at := first_of(np.setdiff1d(uneven, changes))) is not None or step == 0:
+        problem = "leaves a gap after" if spans[at] > step else "is not a whole step after"
         raise table.error(
-            row + 1,
-            column,
-            f"{texts.iloc[row + 1]} {problem} {texts.iloc[row]}, where steps are {step / 60:g} minutes. "
-            "Correct it, or add a column hours.",
+            rows[at + 1],
+            axis.column,
+            f"{axis.texts.iloc[rows[at + 1]]} {problem} {axis.texts.iloc[rows[at]]}, "
+            f"where steps are {step / 60:g} minutes. Correct it, or add a column hours.",
         )
-    if len(uneven):  # local time across a clock change: keep counting as on the first row's clock
+    if changes:  # keep counting as on the first row's clock
         labels = pd.date_range(labels[0], periods=len(labels), freq=pd.Timedelta(seconds=step))
-    return labels, step / _HOUR
-
-
-def _are_numbers(table: Table, column: str) -> bool:
-    cells = table.cells[column]
-    if (
-        cells.dtype.kind not in "iuf"
-        and not cells.map(lambda c: isinstance(c, int | float) or str(c).isdigit()).all()
-    ):
-        return False
-    values = table.numbers(column)
-    if (
-        column.startswith(("time", "date"))
-        and column != "time_step"
-        and (abs(values).max() > 20_000 or (values % 1).any())
-    ):
-        raise table.error(
-            0,
-            column,
-            f"is the plain number {values[0]:.12g}, whose unit is unknown. Write it as 2026-01-31 14:00.",
-        )
-    return True
-
-
-def _texts(table: Table, columns: list[str]) -> pd.Series:
-    """One text a row. A date and a time of day may have a column each."""
-
-    def text(cell: object) -> str:
-        if isinstance(cell, timedelta):
-            return f"{cell.seconds // 3600 + 24 * cell.days}:{cell.seconds // 60 % 60:02}"
-        return (
-            cell.isoformat() if isinstance(cell, date | time) else "" if pd.isna(cell) else str(cell).strip()
-        )
-
-    parts = [table.cells[column].map(text) for column in columns]
-    for column, part in zip(columns, parts, strict=True):
-        if (row := first_row(part == "")) is not None:
-            raise table.error(row, column, "is empty. Give it a time.")
-    clocks = [part for part in parts if part.str.fullmatch(_CLOCK).all()]
-    dates = [part for part in parts if not part.str.fullmatch(_CLOCK).all()]
-    if clocks and dates:
-        return dates[0].str.removesuffix("T00:00:00") + " " + clocks[0]
-    return parts[0]
-
-
-def _clock_seconds(texts: pd.Series) -> np.ndarray:
-    hour, minute, second, half = (part for _, part in texts.str.extract(_CLOCK).fillna("0").items())
-    hours = np.where(half == "0", hour.astype(int), hour.astype(int) % 12 + 12 * (half.str.lower() == "pm"))
-    seconds = hours * _HOUR + minute.astype(int).to_numpy() * 60 + second.astype(int).to_numpy()
-    return seconds + 24 * _HOUR * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -_HOUR)  # past midnight
-
-
-def _parse(table: Table, column: str, texts: pd.Series) -> pd.DatetimeIndex:
-    """Where day and month can be told apart only by the steps being even, that decides."""
-    numeric = _NUMERIC_DATE.match(texts.iloc[0])
-    orders = [False] if not numeric else [True] if numeric[2] == "." else [True, False]
-    readings = [_to_datetime(texts, day_first) for day_first in orders]
-    whole = [reading for reading in readings if not reading.hasnans]
-    if not whole:
-        row = int(min(readings, key=lambda reading: reading.isna().sum()).isna().argmax())
-        raise table.error(
-            row, column, f'is "{texts.iloc[row][:40]}", which is no time. Write it as 2026-01-31 14:00.'
-        )
-    spans = [np.diff(reading.asi8) for reading in whole]
-    unevenness = [np.ptp(span) if len(span) else 0 for span in spans]
-    if len(whole) == 2 and unevenness[0] == unevenness[1] and not whole[0].equals(whole[1]):
-        raise table.error(
-            0, column, f'is "{texts.iloc[0]}": is the day or the month first? Write it as 2026-01-31 14:00.'
-        )
-    return whole[int(np.argmin(unevenness))]
-
-
-def _to_datetime(texts: pd.Series, day_first: bool) -> pd.DatetimeIndex:
-    """NaT marks what is no time. Times with a UTC offset come back in UTC."""
-    texts = (
-        texts.str.replace(_NUMERIC_DATE, lambda match: _iso_date(match, day_first), n=1, regex=True)
-        if _NUMERIC_DATE.match(texts.iloc[0])
-        else texts
-    )
-    end_of_day = texts.str.contains(r"[ T]24:00")
-    texts = texts.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
-    has_offset = texts.str.contains(_OFFSET)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        parsed = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
-        others = parsed.isna() & ~texts.str.match(
-            r"\d{4}-(1[3-9]|[2-9]\d)"
-        )  # which would be read with its day first
-        parsed[others] = pd.to_datetime(texts[others], format="mixed", errors="coerce", utc=True)
-    parsed[has_offset != has_offset.iloc[0]] = pd.NaT
-    index = pd.DatetimeIndex(parsed + pd.to_timedelta(end_of_day.astype(int), unit="D")).rename(None)
-    return index if has_offset.iloc[0] else index.tz_localize(None)
-
-
-def _iso_date(match: re.Match, day_first: bool) -> str:
-    day, month = (match[1], match[3]) if day_first else (match[3], match[1])
-    return f"{'20' if len(match[4]) == 2 else ''}{match[4]}-{month:0>2}-{day:0>2}"
-
-
-def _is_clock_change(labels: pd.Index, row: np.integer, surplus_s: float) -> bool:
-    """Whether local time jumps by an hour here, on a Sunday night of a month in which clocks change."""
-    if not isinstance(labels, pd.DatetimeIndex) or labels.tz is not None or abs(surplus_s) != _HOUR:
-        return False
-    after = labels[row + 1]
-    return after.month in _CLOCK_CHANGE_MONTHS and after.dayofweek == 6 and after.hour <= 4
+    return FileSteps(labels, np.full(len(labels), step / HOUR_S), order)

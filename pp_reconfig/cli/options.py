@@ -23,6 +23,13 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
         help="a .json, .xlsx, .m or .mat file, a folder of feeder tables, a bundled case such as feeder33, "
         "or a name in pandapower.networks such as mv_oberrhein",
     )
+    add_encoding(parser)
+
+
+def add_encoding(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="of input files that are not UTF-8, such as cp1250"
+    )
 
 
 def add_search(parser: argparse.ArgumentParser, methods: Sequence[str]) -> None:
@@ -62,6 +69,11 @@ def add_demand(parser: argparse.ArgumentParser, *, required: bool = False, verif
         "--hours", type=float, metavar="H", help="the duration of a step, in place of the file's"
     )
     group.add_argument("--price-per-mwh", type=float, metavar="PRICE", help="in place of the file's")
+    group.add_argument(
+        "--column",
+        metavar="TABLE.COLUMN",
+        help="what the file's columns hold if they bear just an index or a name, such as load.p_mw",
+    )
     if verify:
         group.add_argument("--verify-all", action="store_true", help="run Newton-Raphson on every step")
 

@@ -2,20 +2,24 @@
 
 import argparse
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.io.disk import check_writable
 from pp_reconfig.adapters.io.grid_file import check_ending, write
 from pp_reconfig.cases.lookup import open_grid
-from pp_reconfig.cli.terminal import on_terminal
-from pp_reconfig.model.errors import InputError
+from pp_reconfig.cli.terminal import on_terminal, show
+from pp_reconfig.model.errors import InputError, ReconfigError
 from pp_reconfig.report.export import check_table_ending, files_beside, write_table, write_tables
 from pp_reconfig.report.page import check_report_ending, write_report, write_table_report
 from pp_reconfig.studies.common.demand import Demand
 from pp_reconfig.studies.common.result import Findings, Result, plain
+
+Writer = Callable[[Path], None]
 
 _NO_SETTINGS = ("run", "output", "report", "json", "overwrite", "scheduler", "resume")
 
@@ -23,24 +27,28 @@ _NO_SETTINGS = ("run", "output", "report", "json", "overwrite", "scheduler", "re
 def run_study(args: argparse.Namespace, study: Callable[[Grid], Result]) -> int:
     """Run `study` on the command's grid, and give the exit code."""
     check_outputs(args)
-    grid = open_grid(args.grid)
+    grid = open_grid(args.grid, args.encoding)
     if args.output:
         check_ending(grid, args.output)
     with on_terminal():
         result = study(grid)
-    if args.output:
+
+    def write_grid(path: Path) -> None:
         result.apply(grid)
-        write(grid, args.output)
-    return present(args, result)
+        write(grid, path)
+
+    return present(args, result, write_grid)
 
 
-def present(args: argparse.Namespace, result: Findings) -> int:
-    """Write the report and the tables, print the result, and give the exit code."""
-    if args.report:
-        write_report(result, args.report)
-    if args.tables:
-        write_tables(result, args.tables)
-    print(json.dumps(result.to_dict(), indent=2) if args.json else result.summary())
+def present(args: argparse.Namespace, result: Findings, write_grid: Writer | None = None) -> int:
+    """Print the result, write the files, and give the exit code."""
+    text = json.dumps(result.to_dict(), indent=2) if args.json else result.summary()
+    writers = {
+        "output": write_grid,
+        "report": partial(write_report, result),
+        "tables": partial(write_tables, result),
+    }
+    _deliver(args, text, writers)
     return 0 if result.feasible else 1
 
 
@@ -55,25 +63,42 @@ def present_table(
     on_page: list[str],
 ) -> None:
     """The same for a study whose result is one table. A page has room for the columns `on_page`."""
-    if args.output:
-        write_table(table, args.output)
-    if args.report:
-        settings = {
-            name: value for name, value in vars(args).items() if name not in _NO_SETTINGS and value != []
-        }
-        write_table_report(title, verdict, is_good, table.filter(on_page), settings, args.report)
-    print(json.dumps(plain(table), indent=2) if args.json else summary)
+    settings = {name: value for name, value in vars(args).items() if name not in _NO_SETTINGS and value != []}
+    page = partial(write_table_report, title, verdict, is_good, table.filter(on_page), settings)
+    text = json.dumps(plain(table), indent=2) if args.json else summary
+    _deliver(args, text, {"output": partial(write_table, table), "report": page})
+
+
+def _deliver(args: argparse.Namespace, text: str, writers: Mapping[str, Writer | None]) -> None:
+    """The text goes first, and each file is tried whatever became of the others, so that no answer is lost."""
+    attempts: list[Callable[[], None]] = [partial(show, text)]
+    for flag, writer in writers.items():
+        if writer and (path := getattr(args, flag)):
+            attempts.append(partial(writer, path))
+    failures: list[Exception] = []
+    for attempt in attempts:
+        try:
+            attempt()
+        except Exception as error:
+            failures.append(error)
+    if named := [str(error) for error in failures if isinstance(error, ReconfigError)]:
+        raise InputError(" ".join(named))
+    if failures:
+        raise failures[-1]
 
 
 def demand(args: argparse.Namespace, grid: Grid) -> Demand | None:
     """What the arguments of `add_demand` stand for."""
     given = {name: value for name in ("hours", "price_per_mwh") if (value := getattr(args, name)) is not None}
+    is_file = args.demand and (args.demand not in ("day", "controllers") or Path(args.demand).is_file())
+    if args.column is not None and not is_file:
+        raise InputError("--column belongs to a demand file. Add --demand FILE, or leave it out.")
     if args.demand is None:
         if given:
             raise InputError("--hours and --price-per-mwh belong to a demand. Add --demand.")
         return None
-    if args.demand not in ("day", "controllers") or Path(args.demand).is_file():
-        return Demand.read(args.demand, grid, **given)
+    if is_file:
+        return Demand.read(args.demand, grid, column=args.column, encoding=args.encoding, **given)
     if args.demand == "controllers":
         return Demand.from_controllers(grid, **given)
     day = Demand.typical_day(grid)
@@ -99,10 +124,9 @@ def check_outputs(args: argparse.Namespace, *, table: bool = False) -> None:
         check_report_ending(report)
     if tables:
         check_table_ending(tables)
-        outputs += [path for path in inputs if path.resolve() in files_beside(tables)]
+        outputs += files_beside(tables)
     for output in outputs:
-        if not output.resolve().parent.is_dir():
-            raise InputError(f"{output}: the folder {output.parent} does not exist. Create it first.")
+        check_writable(output)
         if output.exists() and not args.overwrite and any(p.exists() and output.samefile(p) for p in inputs):
             raise InputError(
                 f"{output} is an input of this command. Choose another name, or add --overwrite."

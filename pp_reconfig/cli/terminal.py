@@ -1,12 +1,51 @@
-"""A progress bar, and Ctrl-C as a request to stop with the best answer so far."""
+"""Printing, a progress bar, and Ctrl-C as a request to stop with the best answer so far."""
 
+import io
+import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import TextIO
 
+from pp_reconfig.model.errors import InputError
 from pp_reconfig.runtime.budget import Monitor, monitored
+
+
+def allow_any_name() -> None:
+    """Windows redirects in a code page that lacks most letters, so a redirect gets UTF-8 unless the user chose.
+
+    Elsewhere, a letter that cannot be shown is printed as its escape.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_free = not stream.isatty() and not os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding="utf-8" if is_free else None, errors="backslashreplace")
+
+
+def show(text: str) -> None:
+    """Print now, so that a full disk behind a redirect is noticed while it can be reported."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        _discard(sys.stdout)
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(f"The summary cannot be printed ({error.strerror}).") from error
+
+
+def complain(message: object) -> None:
+    try:
+        print(f"pp-reconfig: {message}", file=sys.stderr, flush=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes once more as it ends, and would print a second error and change the exit code."""
+    with suppress(OSError), open(os.devnull, "w") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 class _Terminal(Monitor):

@@ -33,9 +33,9 @@ class Profiles:
         self.profiles = {key: frame for key, frame in given.items() if len(frame.columns)}
         self.steps = _common_steps(self.profiles)
         for key, frame in self.profiles.items():
-            self.profiles[key] = _numeric(key, frame.set_axis(self.steps))
-        self.hours = _per_step("hours", hours, self.steps)
-        self.price_per_mwh = _per_step("price_per_mwh", price_per_mwh, self.steps)
+            self.profiles[key] = _numeric(key, frame, self.steps)
+        self.hours = per_step("hours", hours, self.steps)
+        self.price_per_mwh = per_step("price_per_mwh", price_per_mwh, self.steps)
         self._notes: list[str] = []
         if (row := first_row(self.hours < 0)) is not None:
             raise InputError(
@@ -107,7 +107,7 @@ def _common_steps(frames: dict[Key, pd.DataFrame]) -> pd.Index:
     return steps.to_flat_index().rename("step")
 
 
-def _numeric(key: Key, frame: pd.DataFrame) -> pd.DataFrame:
+def _numeric(key: Key, frame: pd.DataFrame, steps: pd.Index) -> pd.DataFrame:
     labels = pd.to_numeric(frame.columns.to_flat_index().to_series(), errors="coerce").to_numpy(float)
     if (label := first_of(frame.columns[labels % 1 != 0])) is not None:
         raise InputError(
@@ -126,13 +126,14 @@ def _numeric(key: Key, frame: pd.DataFrame) -> pd.DataFrame:
         cell = frame.iat[row, column]
         raise InputError(
             f"The profile {key} has {'a gap' if pd.isna(cell) else f'the value {cell}'} for {key[0]} "
-            f"{labels[column]:.0f} at step {frame.index[row]} ({counted(int(wrong.sum()), 'such cell')}). "
+            f"{labels[column]:.0f} at step {steps[row]} ({counted(int(wrong.sum()), 'such cell')}). "
             "Give it a value."
         )
-    return pd.DataFrame(values, index=frame.index, columns=labels.astype(np.int64), copy=False)
+    return pd.DataFrame(values, index=steps, columns=labels.astype(np.int64), copy=False)
 
 
-def _per_step(name: str, given: ArrayLike, steps: pd.Index) -> np.ndarray:
+def per_step(name: str, given: ArrayLike, steps: pd.Index) -> np.ndarray:
+    """One number for each step, from one for all or one each."""
     if isinstance(given, pd.Series) and len(given) == len(steps) and steps.isin(given.index).all():
         given = given.loc[steps]
     elif isinstance(given, pd.Series) and all(isinstance(i, pd.DatetimeIndex) for i in (given.index, steps)):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pp_reconfig.adapters.io.disk import PathLike, replacing
-from pp_reconfig.adapters.io.tables import text_safe_workbook
+from pp_reconfig.adapters.io.workbook import text_safe_workbook
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.studies.common.result import Findings
 
@@ -49,7 +49,9 @@ def _write(tables: dict[str, pd.DataFrame], path: Path, *, apart: bool) -> None:
         for name, table in tables.items():
             with replacing(path.with_stem(f"{path.stem}-{name}") if apart else path) as temporary:
                 # The mark lets Excel see that this is UTF-8.
-                _cells(table, guard=True).to_csv(temporary, index=False, encoding="utf-8-sig")
+                _cells(table, guard=True).to_csv(
+                    temporary, index=False, encoding="utf-8-sig", errors="replace"
+                )
         return
     for name, table in tables.items():
         if len(table) > _EXCEL_SHAPE[0] or table.shape[1] > _EXCEL_SHAPE[1]:

@@ -1,15 +1,16 @@
 """The grids of a batch, in the form in which they travel. A worker needs no access to the user's files."""
 
 import os
-import tempfile
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.io.disk import PathLike, read_bytes
+from pp_reconfig.adapters.io.disk import PathLike, read_bytes, reading, scratch_folder
 from pp_reconfig.adapters.io.grid_file import read
+from pp_reconfig.adapters.io.oversize import check_grid_size
+from pp_reconfig.adapters.io.text_file import check_encoding
 from pp_reconfig.cases.lookup import open_grid
 from pp_reconfig.model.errors import InputError, ReconfigError
 
@@ -24,17 +25,18 @@ class PackedFile:
 
     path: str
     files: dict[str, bytes]  # by their paths from the folder that holds `path`
+    encoding: str | None = None
 
     def read(self) -> Grid:
-        with tempfile.TemporaryDirectory(prefix="pp-reconfig-") as folder:
+        with reading(f"The temporary copy of {self.path}"), scratch_folder() as folder:
             for name, content in self.files.items():
                 Path(folder, name).parent.mkdir(exist_ok=True)
                 Path(folder, name).write_bytes(zlib.decompress(content))
             copy = Path(folder, Path(next(iter(self.files))).parts[0])
             try:
-                return read(copy)
-            except InputError as error:
-                raise InputError(str(error).replace(str(copy), self.path)) from None
+                return read(copy, encoding=self.encoding)
+            except ReconfigError as error:
+                raise type(error)(str(error).replace(str(copy), self.path)) from None
 
 
 @dataclass(frozen=True)
@@ -55,14 +57,16 @@ class GridSource:
         """What the answer depends on: neither the file's name nor its date."""
         if isinstance(self.content, PackedFile):
             files = sorted(self.content.files.items())
-            return [(Path(name).parts[1:], zlib.decompress(content)) for name, content in files]
+            contents = [(Path(name).parts[1:], zlib.decompress(content)) for name, content in files]
+            return contents if self.content.encoding is None else (contents, self.content.encoding)
         if isinstance(self.content, Mapping):
             return {key: value for key, value in self.content.items() if not str(key).startswith(_RESULTS)}
         return str(self.content)
 
 
-def as_sources(grids: Grids) -> list[GridSource]:
+def as_sources(grids: Grids, encoding: str | None = None) -> list[GridSource]:
     """A file goes by its path, and a grid by its key in a mapping, or else by its place in the list."""
+    check_encoding(encoding)
     if isinstance(grids, str | os.PathLike) or (isinstance(grids, Mapping) and _is_grid(grids)):
         grids = [grids]
     if isinstance(grids, Mapping):
@@ -75,7 +79,7 @@ def as_sources(grids: Grids) -> list[GridSource]:
         )
     if not named:
         raise InputError("grids is empty. Give at least one grid or path.")
-    return [GridSource(name, _content(grid) if _is_path(grid) else grid) for name, grid in named]
+    return [GridSource(name, _content(grid, encoding) if _is_path(grid) else grid) for name, grid in named]
 
 
 def _is_path(grid: object) -> bool:
@@ -86,11 +90,12 @@ def _is_grid(mapping: Mapping) -> bool:
     return "bus" in mapping and not (_is_path(mapping["bus"]) or isinstance(mapping["bus"], Mapping))
 
 
-def _content(word: PathLike) -> PackedFile | str | ReconfigError:
+def _content(word: PathLike, encoding: str | None) -> PackedFile | str | ReconfigError:
     path = Path(word)
     try:
         if isinstance(word, str) and word.isidentifier() and not path.exists():
             return word
+        check_grid_size(path)
         files = {path.name: path}
         if path.is_dir():
             tables = (file for file in sorted(path.iterdir()) if file.suffix.lower() in (".csv", ".json"))
@@ -98,9 +103,9 @@ def _content(word: PathLike) -> PackedFile | str | ReconfigError:
         if not files:
             raise InputError(f"{path}: the folder holds no feeder tables. Name the grid files themselves.")
         return PackedFile(
-            str(path), {name: zlib.compress(read_bytes(file), 1) for name, file in files.items()}
+            str(path), {name: zlib.compress(read_bytes(file), 1) for name, file in files.items()}, encoding
         )
     except OSError as error:
         return InputError(f"{path}: cannot be read ({error.strerror}).")
-    except InputError as error:
+    except ReconfigError as error:
         return error

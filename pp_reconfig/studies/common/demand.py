@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pp_reconfig import cases
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.demand_file import read_demand
-from pp_reconfig.adapters.io.disk import PathLike
+from pp_reconfig.adapters.io.disk import PathLike, reading
 from pp_reconfig.adapters.profiles import class_profiles, controller_profiles, draw_classes
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.options import check_number
@@ -82,12 +82,22 @@ class Demand(Profiles):
         *,
         hours: ArrayLike | None = None,
         price_per_mwh: ArrayLike | None = None,
+        column: str | None = None,
+        encoding: str | None = None,
     ) -> "Demand":
-        """A CSV or Excel file with a row for each step. `hours` and `price_per_mwh` replace the file's."""
-        content = read_demand(Path(path), grid, use_times=hours is None)
-        hours = content.hours if hours is None else hours
-        price = content.price_per_mwh if price_per_mwh is None else price_per_mwh
-        return cls(content.profiles, hours=hours, price_per_mwh=price)._noting(content.notes)
+        """A CSV or Excel file with a row for each step, or for each meter and step.
+
+        Args:
+            hours, price_per_mwh: Replace the file's.
+            column: What the columns hold that bear just an index or a name, such as "load.p_mw".
+            encoding: That of a text file which is not UTF-8 and has no byte-order mark, such as "cp1250".
+        """
+        with reading(path):
+            content = read_demand(
+                Path(path), grid, hours=hours, price_per_mwh=price_per_mwh, column=column, encoding=encoding
+            )
+            demand = cls(content.profiles, hours=content.hours, price_per_mwh=content.price_per_mwh)
+        return demand._noting(content.notes)
 
     def _noting(self, notes: list[str]) -> "Demand":
         self._notes += notes

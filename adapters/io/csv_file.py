@@ -1,0 +1,173 @@
+"""Text tables with any separator and either decimal mark. A block of lines is held at a time."""
+
+import csv
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice, zip_longest
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.io.decimal_mark import decimal_mark
+from pp_reconfig.adapters.io.tables import (
+    HEADER_WITHIN,
+    Header,
+    Score,
+    Table,
+    find_header,
+    having,
+    is_comment,
+    make_table,
+)
+from pp_reconfig.adapters.io.text_file import BLOCK, TextFile, text_file
+from pp_reconfig.model.errors import InputError, first_of, listing
+
+_SEPARATORS = ",;\t|"
+_FIRST_BLOCK = 2**14  # characters: it is parsed cell by cell, and shows which columns hold text
+_SWAPPED = str.maketrans(",.", ".,")
+
+
+def read_columns(path: Path, columns: Sequence[str], encoding: str | None) -> Table:
+    """A CSV file that must have these columns."""
+    file = CsvFile(text_file(path, encoding), having(*columns), f"with the columns {listing(columns)}")
+    table = file.table()
+    if (column := first_of(column for column in columns if column not in table)) is not None:
+        raise InputError(f"{path}: the column {column} is missing. It has: {listing(table.titles.values())}.")
+    return table
+
+
+class CsvFile:
+    """A file whose header has been found. `expected` says in an error what that looks like."""
+
+    def __init__(self, file: TextFile, score: Score, expected: str) -> None:
+        self._file, self._source = file, str(file.path)
+        with file.open() as stream:
+            top = [stream.readline(16 * BLOCK // HEADER_WITHIN) for _ in range(HEADER_WITHIN)]
+        found = {mark: header for mark in _SEPARATORS if (header := find_header(_split(top, mark), score))}
+        if not found:
+            hint = f" {file.hint()}" if file.is_guessed else ""
+            raise InputError(f"{file.path}: no header row was found {expected}.{hint}")
+        self._separator = max(found, key=lambda mark: (found[mark].score, len(found[mark].titles)))
+        self.header: Header = found[self._separator]
+
+    def table(self, as_text: Collection[int] = ()) -> Table:
+        """The columns at the places `as_text` stay as written, so that 007 is not 7."""
+        width = len(self.header.titles)
+        try:
+            decimal, notes = decimal_mark(self._source, self._blocks, self._separator, width)
+            parser = _BlockParser(self._source, self._separator, decimal, as_text)
+            blocks = [parser.parse(first, lines) for first, lines in self._blocks()]
+        except csv.Error as error:
+            raise InputError(
+                f"{self._source}: the rows do not fit the header ({error}). Is a quote not closed?"
+            ) from None
+        lines = np.concatenate([np.empty(0, int), *(lines for lines, _ in blocks)])
+        width = max([width, *(len(columns) for _, columns in blocks)])
+        columns = [
+            np.concatenate(
+                [np.empty(0), *(c[place] if place < len(c) else np.full(len(n), np.nan) for n, c in blocks)]
+            )
+            for place in range(width)
+        ]
+        return replace(make_table(self._source, self.header, lines, columns, decimal)[0], notes=tuple(notes))
+
+    def _blocks(self) -> Iterator[tuple[int, list[str]]]:
+        with self._file.open() as stream:
+            first, size = len(list(islice(stream, self.header.end))) + 1, _FIRST_BLOCK
+            while lines := stream.readlines(size):
+                if sum(line.count('"') for line in lines if '"' in line) % 2:  # a cell may go on
+                    for line in stream:
+                        lines.append(line)
+                        if line.count('"') % 2:
+                            break
+                yield first, ["\n" if is_comment(line) or line in ("#\n", "\x1a") else line for line in lines]
+                first, size = first + len(lines), BLOCK
+
+
+def _split(lines: list[str], separator: str) -> list[list[str]]:
+    """A row for each line. One whose quoted cell goes on over more lines stands at the last of them."""
+    reader = csv.reader(
+        ("\n" if is_comment(x) else x for x in lines), delimiter=separator, skipinitialspace=True
+    )
+    rows: list[list[str]] = []
+    try:
+        for row in reader:
+            rows += [[]] * (reader.line_num - len(rows) - 1) + [[cell.strip() for cell in row]]
+    except csv.Error:
+        pass  # this is not the separator, or the reading of the data will report it
+    return rows
+
+
+class _BlockParser:
+    """Gives the line numbers and the columns of a block. Each number has all the digits that were written."""
+
+    def __init__(self, source: str, separator: str, decimal: str, as_text: Collection[int]) -> None:
+        self._source, self._separator, self._decimal, self._as_text = source, separator, decimal, as_text
+        self._irregular: list[int] | None = None  # the columns that last held more than numbers
+
+    def parse(self, first: int, lines: list[str]) -> tuple[np.ndarray, list[np.ndarray]]:
+        if self._irregular is not None and self._decimal != self._separator:
+            try:
+                return self._at_once(first, lines, self._irregular)
+            except ValueError:
+                pass  # some row is not like those before it
+        return self._cell_by_cell(first, lines)
+
+    def _at_once(
+        self, first: int, lines: list[str], irregular: list[int]
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        numbers = [at for at, line in enumerate(lines, first) if line.lstrip(self._separator + " \n")]
+        filled = [lines[at - first] for at in numbers]
+        if not filled or any('"' in line and ' "' in line for line in filled):
+            raise ValueError
+        swap = partial(map, lambda text: text.translate(_SWAPPED)) if self._decimal == "," else iter
+        texts: dict[int, list[str]] = {place: [] for place in irregular}
+        values = np.loadtxt(
+            swap(filled),
+            delimiter=self._separator,
+            comments=None,
+            quotechar='"',
+            ndmin=2,
+            encoding=None,
+            converters={place: partial(_keep, cells) for place, cells in texts.items()},
+        )
+        if len(values) != len(filled):
+            raise ValueError
+        columns = list(values.T.copy())
+        for place, cells in texts.items():
+            columns[place] = self._column(place, list(swap(cells)))
+        return np.array(numbers), columns
+
+    def _cell_by_cell(self, first: int, lines: list[str]) -> tuple[np.ndarray, list[np.ndarray]]:
+        reader = csv.reader([*lines, "\n"], delimiter=self._separator, skipinitialspace=True)
+        numbers, rows, start = [], [], 0
+        for row in reader:
+            if any(map(str.strip, row)):
+                if reader.line_num > len(lines):
+                    raise InputError(
+                        f"{self._source}, line {first + start}: a quote is never closed, "
+                        "so the rows do not fit the header."
+                    )
+                numbers.append(first + start)
+                rows.append(row)
+            start = reader.line_num
+        columns = [self._column(place, cells) for place, cells in enumerate(zip_longest(*rows, fillvalue=""))]
+        self._irregular = [place for place, c in enumerate(columns) if c.dtype != float or np.isnan(c).any()]
+        return np.array(numbers, dtype=int), columns
+
+    def _column(self, place: int, cells: Sequence[str]) -> np.ndarray:
+        if place not in self._as_text and not any("_" in cell for cell in cells):  # Python reads 1_0 as 10
+            try:
+                swapped = (cell.translate(_SWAPPED) for cell in cells) if self._decimal == "," else cells
+                return np.array([float(cell or "nan") for cell in swapped])
+            except ValueError:
+                pass
+        codes, texts = pd.factorize(np.array(cells, dtype=object))  # one string for all its repeats
+        return np.array([text.strip() or np.nan for text in texts], dtype=object)[codes]
+
+
+def _keep(cells: list[str], cell: str) -> float:
+    cells.append(cell)
+    return 0.0

@@ -1,0 +1,116 @@
+"""Columns of factors: one for all loads, one for each class, or SimBench's profiles."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.io.spelling import key
+from pp_reconfig.adapters.profiles import CLASS_SHARES, class_profiles, draw_classes, element_table
+from pp_reconfig.model.demand import Key
+from pp_reconfig.model.errors import InputError, counted, first_of, listing
+
+_FACTORS = ("factor", "scaling")  # one curve for every load
+_CLASS_COLUMNS = ("consumer_class", "class", "profile", "type")  # of net.load
+_SUFFIXES = {"p_mw": "_pload", "q_mvar": "_qload"}
+_PLANTS = ("sgen", "gen", "storage")
+_SIMBENCH_LOAD = re.compile(r".+_[pq]load")
+_SIMBENCH_PLANT = re.compile(r"(?:pv|wp|bm|hydro|imp|pp_)\d+|storage_.+")
+_SIMBENCH_GRID = re.compile(r"[lmh]v_[a-z]+\d*")
+
+
+class Curves:
+    """The curves that a grid can use, and the profiles that they give."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._loads = grid, element_table(grid, "load")
+        self._classes = {c: self._loads[c].dropna().map(key) for c in _CLASS_COLUMNS if c in self._loads}
+        plants = {element: element_table(grid, element) for element in _PLANTS}
+        self._plants = {
+            e: table.profile.dropna().map(key) for e, table in plants.items() if "profile" in table
+        }
+        self._of_loads = {*CLASS_SHARES, *_FACTORS}.union(*self._classes.values())
+        self._of_plants: set[str] = set().union(*self._plants.values())
+        self._paired = {
+            name + suffix for name in self._classes.get("profile", ()) for suffix in _SUFFIXES.values()
+        }
+        self.names = self._of_loads | self._of_plants | self._paired
+
+    def spare(self, titles: list[str]) -> list[str]:
+        """Those that this grid does not use, in one of SimBench's files, which hold the curves of all its grids.
+
+        A name such as lv_rural1 is a load's profile and a plant's. The load's columns are the ones with a suffix.
+        """
+        if not any(
+            _SIMBENCH_LOAD.fullmatch(t) or _SIMBENCH_PLANT.fullmatch(t) for t in titles if t not in self.names
+        ):
+            return []
+        patterns = (_SIMBENCH_LOAD, _SIMBENCH_PLANT, _SIMBENCH_GRID)
+        unused = [title for title in titles if title not in self._of_plants | self._paired]
+        return [title for title in unused if any(pattern.fullmatch(title) for pattern in patterns)]
+
+    def profiles(
+        self, source: str, curves: pd.DataFrame, *, is_simbench: bool
+    ) -> tuple[dict[Key, pd.DataFrame], list[str]]:
+        given = set(curves.columns)
+        paired = given & self._paired
+        only_plants, only_loads = (given & self._of_plants) - self._of_loads, given - self._of_plants - paired
+        for_plants = given & self._of_plants if only_plants or is_simbench else set()
+        for_loads = given & self._of_loads if only_loads or not for_plants else set()
+        profiles, notes = self._of_generation(curves[sorted(for_plants)]) if for_plants else ({}, [])
+        if paired and for_loads:
+            raise InputError(
+                f"{source}: the curves {min(paired)} and {min(for_loads)} are both for loads. Remove one kind."
+            )
+        if paired:
+            profiles |= self._of_pairs(source, curves)
+        if for_loads:
+            own = curves[[name for name in curves if name in for_loads]]
+            classes, drawn = self._load_classes(source, own)
+            profiles |= class_profiles(self._grid, own, classes)
+            if unused := [name for name in own if not (classes == name).any()] * (not drawn):
+                drawn = [f"No load has the class {listing(unused)}, so that curve of the demand is not used."]
+            notes += drawn
+        return profiles, notes
+
+    def _of_generation(self, curves: pd.DataFrame) -> tuple[dict[Key, pd.DataFrame], list[str]]:
+        profiles, notes = {}, []
+        for element, names in self._plants.items():
+            found = names.isin(curves.columns)
+            if found.any():
+                profiles[element, "p_mw"] = self._scaled(element, "p_mw", curves, names[found])
+            if not found.all():
+                notes.append(
+                    f"The demand has no curve for {counted(int((~found).sum()), element)} "
+                    f"({listing(names[~found].unique(), 3)}), whose power stays as given."
+                )
+        return profiles, notes
+
+    def _of_pairs(self, source: str, curves: pd.DataFrame) -> dict[Key, pd.DataFrame]:
+        profiles = {}
+        for column, suffix in _SUFFIXES.items():
+            names = self._classes["profile"] + suffix
+            if (load := first_of(names.index[~names.isin(curves.columns)])) is not None:
+                raise InputError(f"{source}: the curve {names[load]} of load {load} is missing. Add it.")
+            profiles["load", column] = self._scaled("load", column, curves, names)
+        return profiles
+
+    def _scaled(self, element: str, column: str, curves: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
+        own = pd.to_numeric(self._grid[element][column][names.index], errors="coerce").to_numpy(float)
+        values = curves.to_numpy()[:, curves.columns.get_indexer(names)] * np.nan_to_num(own)
+        return pd.DataFrame(values, index=curves.index, columns=names.index, copy=False)
+
+    def _load_classes(self, source: str, curves: pd.DataFrame) -> tuple[pd.Series, list[str]]:
+        if len(curves.columns) == 1 and curves.columns[0] in _FACTORS:
+            return pd.Series(curves.columns[0], index=self._loads.index), []
+        for classes in self._classes.values():
+            if classes.isin(curves.columns).any():
+                return classes, []
+        if set(curves.columns) == set(CLASS_SHARES):
+            drawn, note = draw_classes(self._grid, 0)
+            return drawn, [note + " A column consumer_class on net.load gives the real ones."]
+        raise InputError(
+            f"{source}: it has the curves {listing(curves.columns)}, but no load has such a class. "
+            "Add net.load.consumer_class."
+        )
