@@ -3,13 +3,12 @@
 import csv
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import islice, zip_longest
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
+from pp_reconfig.adapters.io.csv_blocks import BlockParser
 from pp_reconfig.adapters.io.decimal_mark import decimal_mark
 from pp_reconfig.adapters.io.tables import (
     HEADER_WITHIN,
@@ -26,7 +25,6 @@ from pp_reconfig.model.errors import InputError, first_of, listing
 
 _SEPARATORS = ",;\t|"
 _FIRST_BLOCK = 2**14  # characters: it is parsed cell by cell, and shows which columns hold text
-_SWAPPED = str.maketrans(",.", ".,")
 
 
 def read_columns(path: Path, columns: Sequence[str], encoding: str | None) -> Table:
@@ -54,17 +52,16 @@ class CsvFile:
 
     def table(self, as_text: Collection[int] = ()) -> Table:
         """The columns at the places `as_text` stay as written, so that 007 is not 7."""
-        width = len(self.header.titles)
         try:
-            decimal, notes = decimal_mark(self._source, self._blocks, self._separator, width)
-            parser = _BlockParser(self._source, self._separator, decimal, as_text)
+            decimal, notes = decimal_mark(self._source, self._blocks(), self._separator)
+            parser = BlockParser(self._source, self._separator, decimal, as_text)
             blocks = [parser.parse(first, lines) for first, lines in self._blocks()]
         except csv.Error as error:
             raise InputError(
                 f"{self._source}: the rows do not fit the header ({error}). Is a quote not closed?"
             ) from None
         lines = np.concatenate([np.empty(0, int), *(lines for lines, _ in blocks)])
-        width = max([width, *(len(columns) for _, columns in blocks)])
+        width = max([len(self.header.titles), *(len(columns) for _, columns in blocks)])
         columns = [
             np.concatenate(
                 [np.empty(0), *(c[place] if place < len(c) else np.full(len(n), np.nan) for n, c in blocks)]
@@ -98,76 +95,3 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
     except csv.Error:
         pass  # this is not the separator, or the reading of the data will report it
     return rows
-
-
-class _BlockParser:
-    """Gives the line numbers and the columns of a block. Each number has all the digits that were written."""
-
-    def __init__(self, source: str, separator: str, decimal: str, as_text: Collection[int]) -> None:
-        self._source, self._separator, self._decimal, self._as_text = source, separator, decimal, as_text
-        self._irregular: list[int] | None = None  # the columns that last held more than numbers
-
-    def parse(self, first: int, lines: list[str]) -> tuple[np.ndarray, list[np.ndarray]]:
-        if self._irregular is not None and self._decimal != self._separator:
-            try:
-                return self._at_once(first, lines, self._irregular)
-            except ValueError:
-                pass  # some row is not like those before it
-        return self._cell_by_cell(first, lines)
-
-    def _at_once(
-        self, first: int, lines: list[str], irregular: list[int]
-    ) -> tuple[np.ndarray, list[np.ndarray]]:
-        numbers = [at for at, line in enumerate(lines, first) if line.lstrip(self._separator + " \n")]
-        filled = [lines[at - first] for at in numbers]
-        if not filled or any('"' in line and ' "' in line for line in filled):
-            raise ValueError
-        swap = partial(map, lambda text: text.translate(_SWAPPED)) if self._decimal == "," else iter
-        texts: dict[int, list[str]] = {place: [] for place in irregular}
-        values = np.loadtxt(
-            swap(filled),
-            delimiter=self._separator,
-            comments=None,
-            quotechar='"',
-            ndmin=2,
-            encoding=None,
-            converters={place: partial(_keep, cells) for place, cells in texts.items()},
-        )
-        if len(values) != len(filled):
-            raise ValueError
-        columns = list(values.T.copy())
-        for place, cells in texts.items():
-            columns[place] = self._column(place, list(swap(cells)))
-        return np.array(numbers), columns
-
-    def _cell_by_cell(self, first: int, lines: list[str]) -> tuple[np.ndarray, list[np.ndarray]]:
-        reader = csv.reader([*lines, "\n"], delimiter=self._separator, skipinitialspace=True)
-        numbers, rows, start = [], [], 0
-        for row in reader:
-            if any(map(str.strip, row)):
-                if reader.line_num > len(lines):
-                    raise InputError(
-                        f"{self._source}, line {first + start}: a quote is never closed, "
-                        "so the rows do not fit the header."
-                    )
-                numbers.append(first + start)
-                rows.append(row)
-            start = reader.line_num
-        columns = [self._column(place, cells) for place, cells in enumerate(zip_longest(*rows, fillvalue=""))]
-        self._irregular = [place for place, c in enumerate(columns) if c.dtype != float or np.isnan(c).any()]
-        return np.array(numbers, dtype=int), columns
-
-    def _column(self, place: int, cells: Sequence[str]) -> np.ndarray:
-        if place not in self._as_text and not any("_" in cell for cell in cells):  # Python reads 1_0 as 10
-            try:
-                swapped = (cell.translate(_SWAPPED) for cell in cells) if self._decimal == "," else cells
-                return np.array([float(cell or "nan") for cell in swapped])
-            except ValueError:
-                pass
-        codes, texts = pd.factorize(np.array(cells, dtype=object))  # one string for all its repeats
-        return np.array([text.strip() or np.nan for text in texts], dtype=object)[codes]
-
-
-def _keep(cells: list[str], cell: str) -> float:
-    cells.append(cell)
-    return 0.0

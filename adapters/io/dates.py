@@ -11,7 +11,7 @@ from pp_reconfig.adapters.io.time_cells import CLOCK
 HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
 
-_NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d),?")
+_NUMERIC_DATE = re.compile(r"^(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d),?")
 _OFFSET = re.compile(r"\d:\d\d.*(?:Z|UTC|GMT|[+-]\d\d:?\d\d|[+-]\d\d)$")
 _YEAR = re.compile(r"\d{4}|\d\W*[A-Za-z]{3,}\W*\d\d(?![\d:])")
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
@@ -35,11 +35,11 @@ def day_orders(texts: pd.Series) -> list[bool]:
 
 def to_dates(texts: pd.Series, day_first: bool) -> pd.DatetimeIndex:
     """NaT marks what is no time. Times with a UTC offset come back in UTC."""
-    texts = texts.str.replace(
-        _NUMERIC_DATE, lambda m: _iso_date(m, day_first) if not m.start() else m[0], regex=True
-    )
-    end_of_day = texts.str.contains(r"[ T]24:00")
-    texts = texts.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
+    if _NUMERIC_DATE.match(texts.iloc[0]):
+        texts = texts.str.replace(_NUMERIC_DATE, lambda match: _iso_date(match, day_first), regex=True)
+    end_of_day = np.array([" 24:00" in text or "T24:00" in text for text in texts])
+    if end_of_day.any():
+        texts = texts.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
     has_offset = texts.str.contains(_OFFSET)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -2,13 +2,14 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 
 from pp_reconfig.adapters.io.spelling import ambiguity, is_ambiguous, shown_mark
 from pp_reconfig.model.errors import InputError
 
-Blocks = Callable[[], Iterator[tuple[int, list[str]]]]  # the lines of the data, and the number of the first
+Block = tuple[int, list[str]]  # the number of the first line, and the lines
 
+_ENOUGH_BLOCKS = 2
 _LONGEST_CELL = 40
 _AROUND_NUMBERS = " €$£%\xa0"
 _DOTTED_DATE = re.compile(r"\d\.\d\d?\.\d\d")
@@ -19,22 +20,23 @@ _TELLING = {
     )
     for mark in ".,"
 }
-_GROUP = re.compile(r"[.,]\d{3}(?![\d.])")
+_GROUP = {mark: re.compile(rf"\{mark}\d{{3}}(?!\d)") for mark in ".,"}
 
 
-def decimal_mark(source: str, blocks: Blocks, separator: str, width: int) -> tuple[str, list[str]]:
+def decimal_mark(source: str, blocks: Iterable[Block], separator: str) -> tuple[str, list[str]]:
     """The mark that the first telling number shows. Where none does, the usual one, and perhaps a note."""
-    has_groups = False
-    for _, lines in blocks():
+    doubtful = []
+    for first, lines in blocks:
         text = "\n" + "".join(lines)
         marks = [mark for mark in ".," if mark in text and (mark != separator or '"' in text)]
         if shown := [found for mark in marks if (found := _first_shown(text, mark, separator))]:
             return min(shown)[1], []  # a later cell with the other mark is reported when it is read
-        has_groups = has_groups or bool(marks and _GROUP.search(text))
-        if separator == "," and width > 1 and marks == ["."] and has_groups:
-            return ".", []
+        if any(_GROUP[mark].search(text) for mark in marks):
+            doubtful.append((first, lines))
+        if len(doubtful) == _ENOUGH_BLOCKS:
+            break
     usual = "," if separator == ";" else "."
-    return usual, _check_groups(source, blocks, separator, usual, width) if has_groups else []
+    return usual, _check_groups(source, doubtful, separator, usual)
 
 
 def _first_shown(text: str, mark: str, separator: str) -> tuple[int, str] | None:
@@ -55,7 +57,7 @@ def _cell(text: str, at: int, separator: str) -> str:
     return re.split(bounds, before)[-1] + re.split(bounds, after)[0]
 
 
-def _check_groups(source: str, blocks: Blocks, separator: str, usual: str, width: int) -> list[str]:
+def _check_groups(source: str, blocks: list[Block], separator: str, usual: str) -> list[str]:
     """Every mark has three digits after it. It is taken for decimals only where nothing speaks against that.
 
     Against it are the wrong mark for the separator, hundreds without a mark in the same column, and dates
@@ -66,18 +68,19 @@ def _check_groups(source: str, blocks: Blocks, separator: str, usual: str, width
     marked: dict[int, tuple[int, str]] = {}
     unmarked: set[int] = set()
     has_dotted_dates = False
-    for first, lines in blocks():
+    for first, lines in blocks:
         has_dotted_dates = has_dotted_dates or (allows_either and bool(_DOTTED_DATE.search(lines[0])))
         for line, row in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), first):
             for place, cell in enumerate(cell.strip(_AROUND_NUMBERS) for cell in row):
                 if is_ambiguous(cell):
-                    marked.setdefault(place, (line, cell))
+                    if separator != "," or len(cell) == len("1.250"):  # 102.125 beside 100 is no riddle
+                        marked.setdefault(place, (line, cell))
                     if cell[-4] != usual:
                         raise InputError(f"{source}, line {line}: {ambiguity(cell)}")
                 elif len(digits := cell.lstrip("-")) >= fewest_digits and digits.isdigit():
                     unmarked.add(place)
     for place, (line, cell) in marked.items():
-        if has_dotted_dates or (place in unmarked and (separator != "," or width == 1)):
+        if has_dotted_dates or place in unmarked:
             raise InputError(f"{source}, line {line}: {ambiguity(cell)}")
     if not (marked and allows_either):
         return []

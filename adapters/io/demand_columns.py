@@ -25,7 +25,9 @@ def durations(table: Table, column: str, meaning: Meaning, *, is_timed: bool) ->
     if (row := first_row(hours < 0)) is not None:
         raise table.error(row, column, f"is {hours[row]:g}. A duration cannot be negative.")
     spans = np.diff(hours)
-    is_counting = len(hours) >= _FEWEST_COUNTING and hours[0] in (0, spans[0]) and np.allclose(spans, spans[0])
+    is_counting = (
+        len(hours) >= _FEWEST_COUNTING and hours[0] in (0, spans[0]) and np.allclose(spans, spans[0])
+    )
     if is_counting and spans[0] > 0 and not is_timed:
         raise table.error(
             0,

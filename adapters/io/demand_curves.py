@@ -15,9 +15,15 @@ _FACTORS = ("factor", "scaling")  # one curve for every load
 _CLASS_COLUMNS = ("consumer_class", "class", "profile", "type")  # of net.load
 _SUFFIXES = {"p_mw": "_pload", "q_mvar": "_qload"}
 _PLANTS = ("sgen", "gen", "storage")
-_SIMBENCH_LOAD = re.compile(r".+_[pq]load")
-_SIMBENCH_PLANT = re.compile(r"(?:pv|wp|bm|hydro|imp|pp_)\d+|storage_.+")
+# SimBench's files, by the tables that they are for. A name such as lv_rural1 is in each, with another curve.
+_SIMBENCH = {
+    ("load",): re.compile(r".+_[pq]load"),
+    ("sgen", "gen"): re.compile(r"(?:pv|wp|bm|hydro|imp|pp_)\d+"),
+    ("storage",): re.compile(r"storage_(?:pv|wp)\d+_.+"),
+}
 _SIMBENCH_GRID = re.compile(r"[lmh]v_[a-z]+\d*")
+
+Scope = tuple[str, ...]  # the tables that some curves are for; empty for any
 
 
 class Curves:
@@ -37,28 +43,26 @@ class Curves:
         }
         self.names = self._of_loads | self._of_plants | self._paired
 
-    def spare(self, titles: list[str]) -> list[str]:
-        """Those that this grid does not use, in one of SimBench's files, which hold the curves of all its grids.
-
-        A name such as lv_rural1 is a load's profile and a plant's. The load's columns are the ones with a suffix.
-        """
-        if not any(
-            _SIMBENCH_LOAD.fullmatch(t) or _SIMBENCH_PLANT.fullmatch(t) for t in titles if t not in self.names
-        ):
-            return []
-        patterns = (_SIMBENCH_LOAD, _SIMBENCH_PLANT, _SIMBENCH_GRID)
-        unused = [title for title in titles if title not in self._of_plants | self._paired]
-        return [title for title in unused if any(pattern.fullmatch(title) for pattern in patterns)]
+    def scope(self, titles: list[str]) -> tuple[Scope, list[str]]:
+        """What a table is for if it is one of SimBench's, and its curves that are for other grids than this."""
+        for scope, pattern in _SIMBENCH.items():
+            own = [title for title in titles if pattern.fullmatch(title) or _SIMBENCH_GRID.fullmatch(title)]
+            others = [title for title in titles if title in self.names and title not in own]
+            if not others and any(pattern.fullmatch(title) and title not in self._of_loads for title in own):
+                used = self._paired.union(*(self._plants.get(element, ()) for element in scope))
+                return scope, [title for title in own if title not in used]
+        return (), []
 
     def profiles(
-        self, source: str, curves: pd.DataFrame, *, is_simbench: bool
+        self, source: str, curves: pd.DataFrame, scope: Scope
     ) -> tuple[dict[Key, pd.DataFrame], list[str]]:
+        """A name that loads and plants share is for the plants only beside a curve that is for plants alone."""
         given = set(curves.columns)
         paired = given & self._paired
         only_plants, only_loads = (given & self._of_plants) - self._of_loads, given - self._of_plants - paired
-        for_plants = given & self._of_plants if only_plants or is_simbench else set()
+        for_plants = given & self._of_plants if only_plants or scope else set()
         for_loads = given & self._of_loads if only_loads or not for_plants else set()
-        profiles, notes = self._of_generation(curves[sorted(for_plants)]) if for_plants else ({}, [])
+        profiles, notes = self._of_generation(curves[sorted(for_plants)], scope) if for_plants else ({}, [])
         if paired and for_loads:
             raise InputError(
                 f"{source}: the curves {min(paired)} and {min(for_loads)} are both for loads. Remove one kind."
@@ -74,9 +78,10 @@ class Curves:
             notes += drawn
         return profiles, notes
 
-    def _of_generation(self, curves: pd.DataFrame) -> tuple[dict[Key, pd.DataFrame], list[str]]:
+    def _of_generation(self, curves: pd.DataFrame, scope: Scope) -> tuple[dict[Key, pd.DataFrame], list[str]]:
         profiles, notes = {}, []
-        for element, names in self._plants.items():
+        for element in filter(self._plants.__contains__, scope or _PLANTS):
+            names = self._plants[element]
             found = names.isin(curves.columns)
             if found.any():
                 profiles[element, "p_mw"] = self._scaled(element, "p_mw", curves, names[found])

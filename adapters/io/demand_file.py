@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io import demand_columns
-from pp_reconfig.adapters.io.demand_curves import Curves
+from pp_reconfig.adapters.io.demand_curves import Curves, Scope
 from pp_reconfig.adapters.io.demand_long import Meanings, is_long, widened
 from pp_reconfig.adapters.io.demand_rows import without_totals
 from pp_reconfig.adapters.io.demand_tables import EXPECTED, DemandTable, demand_tables
@@ -65,8 +65,8 @@ class _Reader:
         self._settings: dict[str, np.ndarray] = {}
         self._columns: dict[Key, dict[int, np.ndarray]] = defaultdict(dict)
         self._energies: dict[tuple[Key, int], str] = {}  # the columns still to be divided by the hours
-        self._curves: dict[str, np.ndarray] = {}
-        self._is_simbench = False
+        self._curves: dict[Scope, dict[str, np.ndarray]] = defaultdict(dict)
+        self._scope: Scope = ()  # of the table that is being read
         self._origins: dict[str, str] = {}  # the sheet that gave each thing
         self._steps: list[tuple[str, FileSteps]] = []
 
@@ -96,8 +96,8 @@ class _Reader:
 
     def _take(self, part: DemandTable, table: Table) -> None:
         meanings = self._meanings(part, table)
-        if spare := self._usable.spare([c for c, m in meanings.items() if m.kind in ("unknown", "curve")]):
-            self._is_simbench = True
+        self._scope, spare = self._usable.scope(list(meanings) if not part.target else [])
+        if spare := [column for column in spare if meanings[column].kind != "name"]:
             meanings = {column: meaning for column, meaning in meanings.items() if column not in spare}
             some = listing((table.titles[column] for column in spare), 3)
             self.notes.append(
@@ -154,8 +154,8 @@ class _Reader:
                     raise self._twice(part, table, f"the {meaning.kind}")
                 self._origins.setdefault(f"the {meaning.kind}", part.name)
         elif meaning.kind == "curve":
-            self._claim(part, table, f"the curve {meaning.name}")
-            self._curves[meaning.name] = demand_columns.factors(table, column, meaning)
+            self._claim(part, table, " of ".join([f"the curve {meaning.name}", *self._scope[:1]]))
+            self._curves[self._scope][meaning.name] = demand_columns.factors(table, column, meaning)
         elif meaning.kind in ("element", "name"):
             self._take_element(part, table, column, meaning)
         elif meaning.kind == "total":
@@ -213,9 +213,8 @@ class _Reader:
             columns = self._columns.pop(name)
             values = np.array([columns[index] for index in sorted(columns)]).T
             profiles[name] = pd.DataFrame(values, index=labels, columns=sorted(columns), copy=False)
-        if self._curves:
-            curves = pd.DataFrame(self._curves, index=labels)
-            by_curve, notes = self._usable.profiles(str(path), curves, is_simbench=self._is_simbench)
+        for scope, curves in self._curves.items():
+            by_curve, notes = self._usable.profiles(str(path), pd.DataFrame(curves, index=labels), scope)
             self.notes += notes
             for name, frame in by_curve.items():
                 own = profiles.get(name, frame[[]])  # an element's own column goes before its curve

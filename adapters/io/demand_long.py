@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.io.demand_titles import TOTAL, Meaning, Target, Titles
+from pp_reconfig.adapters.io.demand_titles import TOTAL, UNIT_TITLES, Meaning, Target, Titles
 from pp_reconfig.adapters.io.spelling import key
 from pp_reconfig.adapters.io.tables import Table
 from pp_reconfig.adapters.io.time_cells import is_time, role_of
@@ -21,7 +21,6 @@ _METER_WORDS = {
     *("meter", "id", "name", "element", "customer", "bus", "node", "mpan", "nmi", "malo"),
     *("zähler", "zaehler", "zählpunkt", "zaehlpunkt", "kunde", *COLUMNS),
 }
-_UNIT_TITLES = ("unit", "uom", "einheit")
 
 
 def is_long(meanings: Mapping[str, Meaning]) -> bool:
@@ -36,7 +35,7 @@ def widened(
     others = [column for column, meaning in meanings.items() if meaning.kind in ("unknown", "label")]
     times = [column for column in others if not _words(column) & _METER_WORDS and is_time(table, column)]
     values = [column for column, meaning in meanings.items() if meaning.kind == "value"]
-    unit_column = first_of(column for column in others if column in _UNIT_TITLES)
+    unit_column = first_of(column for column in others if column in UNIT_TITLES)
     others = [column for column in others if column not in times and column != unit_column]
     if not times or not others:
         missing = "which load a row is for" if times else "the time of a row"

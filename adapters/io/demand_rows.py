@@ -71,7 +71,10 @@ def _is_sum(table: Table, values: list[str], row: int | np.integer, fewest_terms
         return False
     terms = 0
     for column in values:
-        numbers = table.floats(column)
+        try:
+            numbers = table.floats(column)
+        except InputError:  # which is reported when the column is read, if it is one
+            return False
         if not np.isnan(numbers[-1]):
             if not np.isclose(numbers[:-1].sum(), numbers[-1], rtol=_ROUNDING, atol=0):
                 return False

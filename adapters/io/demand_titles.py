@@ -19,6 +19,7 @@ TOTAL = re.compile(
     r"(?:grand_|sub_?|tages|zwischen)?(?:totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|insgesamt|σ"
     r"|mean|average|avg|mittel\w*|durchschnitt|moyenne|max|maximum|min|minimum)(?![^\W_])"
 )
+UNIT_TITLES = ("unit", "units", "uom", "einheit")
 
 _TABLES = "|".join(COLUMNS)
 _VARIABLE = r"(?:[pqe]_)?[kmg](?:w|var)h?|[pq]_(?:w|var)|scaling|vm_pu|[pq]"
@@ -106,7 +107,11 @@ class Titles:
         """How much a row looks like the header."""
         meanings = [self.meaning(key(cell), target) for cell in row if cell]
         unknown = [cell for cell, m in zip(filter(None, row), meanings, strict=True) if m.kind == "unknown"]
-        if row[0].endswith(":") or any(cell[0].isdigit() and looks_like_time(cell) for cell in unknown):
+        if (
+            row[0].endswith(":")
+            or key(row[0]) in UNIT_TITLES
+            or any(cell[0].isdigit() and looks_like_time(cell) for cell in unknown)
+        ):
             return 0
         points = sum(_POINTS.get(meaning.kind, int(meaning.kind == "name")) for meaning in meanings)
         points += sum(2 for cell in unknown if role_of(key(cell)) and len(row) > 1)

@@ -60,7 +60,7 @@ def read_frames(path: Path, empty: Grid) -> Sheets | None:
     for name, table in tables.items():
         if isinstance(table, Table) and table.decimal is None and len(marks) == 1:
             table = replace(table, decimal=first_of(marks))
-        sheets[name] = _frame(name, table, _OPTIONAL | schema.get(name, {}))
+        sheets[name] = _frame(name, table, schema.get(name, {}) | _OPTIONAL)
         if name not in schema and "in_service" in sheets[name]:
             warn_of(
                 f"{raw[name][0]}: pandapower has no table of this name, so its elements are not in the grid."
@@ -150,7 +150,9 @@ def _column(table: Table, column: str, kind: str) -> np.ndarray:
     if kind == "O":
         return cells
     values = table.floats(column)
-    return values if kind == "f" else _whole(table, column, values, lowest=0 if kind == "u" else -np.inf)
+    if kind == "f" or not np.isfinite(_whole(table, column, values, 0 if kind == "u" else -np.inf)).all():
+        return values
+    return values.astype(np.int64)
 
 
 def _whole(table: Table, column: str, values: np.ndarray, lowest: float) -> np.ndarray:

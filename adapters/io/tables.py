@@ -118,14 +118,17 @@ class Header(NamedTuple):
 
 def find_header(rows: list[list[str]], score: Score) -> Header | None:
     """The row that scores most above the data, with the row of units beside it."""
-    best, line = 0, 0
+    best = line = widest = 0
     for at, row in enumerate(rows):
         if not any(row) or is_comment(row[0]):
             continue
-        if best and _is_data(row, rows[line]):
+        is_data = row[0].lstrip("-")[:1].isdigit() and _width(row) <= (_width(rows[line]) if best else widest)
+        if is_data and (best or _width(row) > 1):
             break
-        if (points := score(row)) > best and not (best and at == line + 1 and _are_units(row)):
+        is_unit_row = best and at == line + 1 and _are_units(row) and _width(row) <= _width(rows[line])
+        if not is_unit_row and (points := score(row)) > best:
             best, line = points, at
+        widest = max(widest, _width(row))
     if not best:
         return None
     above, below = rows[:line], [at for at in range(line + 1, len(rows)) if any(rows[at])]
@@ -148,10 +151,6 @@ def having(*columns: str) -> Score:
 
 def _width(row: list[str]) -> int:
     return max((place + 1 for place, cell in enumerate(row) if cell), default=0)
-
-
-def _is_data(row: list[str], header: list[str]) -> bool:
-    return bool(row[0]) and row[0].lstrip("-")[:1].isdigit() and _width(row) <= _width(header)
 
 
 def _are_units(row: list[str]) -> bool:

@@ -104,7 +104,7 @@ def is_time(table: Table, column: str) -> bool:
     if column in _MUST_BE_TIMES or (role_of(column) and is_number(str(cells[0]))):
         return True
     if all(is_number(str(cell)) for cell in sample):
-        return len(filled) == len(cells) and _are_rising_dates(table, column)
+        return len(filled) == len(cells) and _are_even_dates(table, column)
     is_full = pd.notna(cells[0]) and (2 * len(filled) > len(cells) or _is_day(cells[0]))
     return bool(is_full) and 2 * sum(map(looks_like_time, sample)) > len(sample)
 
@@ -134,6 +134,8 @@ def _is_day(cell: object) -> bool:
 
 
 def _text(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
     if isinstance(cell, datetime) and cell.year <= 1900:  # Excel's time of day from 24:00 on
         cell -= datetime(1899, 12, 31)
     if isinstance(cell, timedelta):
@@ -160,10 +162,11 @@ def _are_offsets(texts: pd.Series, starts: pd.Series, ends: pd.Series) -> bool:
     return ends.nunique() == 1 or (ends.nunique() == 2 and ends.iloc[0] not in starts.iloc[1])
 
 
-def _are_rising_dates(table: Table, column: str) -> bool:
+def _are_even_dates(table: Table, column: str) -> bool:
+    """Plain numbers under a title that says nothing."""
     if not all(is_number(str(cell)) for cell in pd.unique(table.cells[column])):
         return False
-    dates = _dates(pd.unique(table.floats(column)))
+    dates = _dates(np.unique(table.floats(column)))
     if dates is None or len(dates) < 2:
         return False
     spans = pd.Series(np.diff(dates))
@@ -178,7 +181,9 @@ def _from_numbers(column: str, values: np.ndarray) -> TimeColumn:
         return TimeColumn(column, "date", pd.Series(dates.astype(str)))
     minutes = values * _DAY_S / 60
     # Excel's time of day is a share of the day. Quarters and tenths would as well be hours.
-    are_minutes = values.min() >= 0 and np.allclose(minutes, minutes.round(), rtol=0, atol=_SERIAL_SLACK_S / 60)
+    are_minutes = values.min() >= 0 and np.allclose(
+        minutes, minutes.round(), rtol=0, atol=_SERIAL_SLACK_S / 60
+    )
     if are_minutes and not np.allclose(values * 60, (values * 60).round(), rtol=0, atol=0.01):
         clocks = [_text(timedelta(minutes=minute)) for minute in minutes.round()]
         return TimeColumn(column, "clock", pd.Series(clocks))

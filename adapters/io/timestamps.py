@@ -94,8 +94,9 @@ def _axis(table: Table, parts: list[TimeColumn], has_hours: bool) -> tuple[_Axis
     if clock is not None:
         seconds = _clock_seconds(table, clock.column, clock.starts)
         lengths = None if clock.ends is None else _until(table, clock, seconds)
-        is_falling = len(seconds) > 2 and (np.diff(seconds) < 0).all()
-        days = 0 if is_falling else np.cumsum(np.diff(seconds, prepend=0) < -HOUR_S)  # past midnight
+        spans = np.diff(seconds, prepend=seconds[0])
+        is_falling = len(seconds) > 2 and np.median(spans[1:] % DAY_S) > DAY_S / 2
+        days = np.cumsum(spans > HOUR_S) * -1 if is_falling else np.cumsum(spans < -HOUR_S)  # past midnight
         return _Axis(clock.column, clock.starts, seconds + DAY_S * days, lengths=lengths), unused
     if has_hours or not numbers:
         return None, []
@@ -143,8 +144,8 @@ def _dated_axis(table: Table, date: TimeColumn, clock: TimeColumn | None, number
         into_day = _clock_seconds(table, clock.column, clock.starts)
         lengths = None if clock.ends is None else _until(table, clock, into_day)
         column, texts = clock.column, date.starts.str.removesuffix("T00:00:00") + " " + clock.starts
-    elif not date.starts.is_unique and not _has_clock(date.starts):
-        ranked = ("hour", "period", "minute", "time", "step")
+    elif not _has_clock(date.starts):
+        ranked = ("hour",) if date.starts.is_unique else ("hour", "period", "minute", "time", "step")
         counter = first_of(part for role in ranked for part in numbers if role_of(part.column) == role)
     if counter is not None:
         try:

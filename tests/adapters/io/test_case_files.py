@@ -190,3 +190,29 @@ def test_a_text_file_named_mat_is_refused(tmp_path):
     (path := tmp_path / "case.mat").write_text("# Created by Octave\n")
     with pytest.raises(ppr.InputError, match=r"not a \.mat file of version 5"):
         ppr.read(path)
+
+
+def test_what_pandapower_exports_opens_and_can_be_written(tmp_path):
+    from pandapower import networks, runpp
+    from pandapower.converter.matpower import to_mpc
+
+    runpp(net := networks.example_simple(), numba=False)
+    exported = to_mpc(net, str(tmp_path / "net.mat"), init="results")["mpc"]
+    for name in ("copy.m", "copy.mat"):
+        ppr.write(exported, tmp_path / name)
+    for name in ("net.mat", "copy.m", "copy.mat"):
+        case = ppr.read(tmp_path / name)
+        for field in ("bus", "gen", "branch", "branch_g"):
+            np.testing.assert_array_equal(case[field].ravel(), exported[field].ravel())
+
+
+@pytest.mark.parametrize("name", ["copy.m", "copy.mat"])
+def test_the_extensions_of_powermodels_keep_their_column_names(name, tmp_path):
+    ppr.write(tiny_case(), path := tmp_path / "case.m")
+    extensions = "%column_names% is_switch\nmpc.branch_data = [1];\nmpc.switch = [2 3 0 0 1 100 1];\n"
+    path.write_text(path.read_text() + extensions)
+    case = ppr.read(path)
+    assert case["column_names"] == {"branch_data": ["is_switch"]}
+    assert (case["branch_data"].tolist(), case["switch"].tolist()) == ([[1]], [[2, 3, 0, 0, 1, 100, 1]])
+    ppr.write(case, tmp_path / name)
+    assert_same(ppr.read(tmp_path / name), case)

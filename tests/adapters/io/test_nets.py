@@ -133,3 +133,16 @@ def test_a_wrong_feeder_table_is_named_with_its_line(file, old, new, message, tm
     (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new, 1))
     with pytest.raises(ppr.InputError, match=f"{file}.*{message}"):
         ppr.read(tmp_path)
+
+
+def test_a_feeders_units_and_further_columns_are_not_passed_over(tmp_path):
+    shutil.copytree(Path(ppr.cases.__file__).parent / "data" / "feeder33", tmp_path, dirs_exist_ok=True)
+    path, header = tmp_path / "buses.csv", "bus,p_kw,q_kvar,qc_mvar,is_source\n"
+    rows = "".join(f"{bus},100,0,1,{'ja' if bus == 1 else 'nein'}\n" for bus in range(1, 34))
+    path.write_text(header + ",kW,kvar,,\n" + rows)
+    with pytest.warns(ppr.ReconfigWarning, match="qc_mvar is not used"):
+        net = ppr.read(tmp_path)
+    assert (net.load.p_mw.sum(), net.ext_grid.bus.tolist()) == (pytest.approx(3.3), [1])
+    path.write_text(header + ",MW,kvar,,\n" + rows)
+    with pytest.raises(ppr.InputError, match='p_kw has the unit "mw"'):
+        ppr.read(tmp_path)

@@ -47,22 +47,6 @@ SAVED = {
 }
 
 
-@pytest.fixture(scope="module")
-def net():
-    net = grids.sketch("0-1 1-2 2/0")
-    net.load["name"] = ["Mühle", None]
-    return net
-
-
-@pytest.fixture
-def read(net, tmp_path):
-    def read(content, grid=net):
-        (tmp_path / "demand.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return ppr.Demand.read(tmp_path / "demand.csv", grid)
-
-    return read
-
-
 def assert_is_the_sample(demand):
     assert demand.profiles[P].to_dict("list") == {1: [0.125, 1.5], 2: [1.25, 0.08]}
     assert (demand.hours.tolist(), demand.price_per_mwh.tolist()) == ([0.5, 0.5], [65.5, 70])
@@ -135,9 +119,9 @@ def test_timestamps_give_the_duration(times, hours, read):
         (timed(["01/03/2026 10:00", "01/03/2026 11:00"]), "line 2: time .*is the day or the month first"),
         (timed([f"2026-06-10 0{hour}:00" for hour in (1, 2, 4, 5)]), "line 4: time .*leaves a gap"),
         (timed([f"2026-06-10 0{hour}:00" for hour in (1, 2, 2, 3)]), "line 4: time .*not a whole step"),
-        (timed(["2026-01-01", "Total"]), 'line 3: time is "Total"'),
+        (timed(["2026-01-01", "later"]), 'line 3: time is "later"'),
         (timed([0, 15, 30]), "line 3: time does not count by one"),
-        (timed([46035.5, 46035.6]), "whose unit is unknown"),
+        (timed([460.5, 460.6]), "whose unit is unknown"),
         ("step;load.1.p_mw\n1;1.250\n", r'line 2: in 1\.250, "\." may mark decimals or thousands'),
         ("step;load.1.p_mw\n1;1,5\n2;2.5\n", 'line 3: load.1.p_mw is "2.5"'),
         ("step,load.1.p_mw\n1,1\n2,\n", "line 3: load.1.p_mw is empty"),

@@ -97,3 +97,25 @@ def test_a_wrong_load_table_is_named(net):
     net.load["p_mw"] = ["1,5", 2]
     with pytest.raises(ppr.InputError, match="load 1: p_mw is 1,5"):
         ppr.Demand.typical_day(net)
+
+
+def test_controllers_align_by_label_and_the_highest_level_writes_last(net):
+    from pandapower.control.run_control import get_controller_order
+    from pandapower.timeseries.run_time_series import control_time_step
+
+    ConstControl(net, "load", "q_mvar", 1, 2, DFData(FRAME.iloc[::-1]))
+    ConstControl(net, "load", "p_mw", 1, 1, DFData(FRAME), level=[0, 2], order=0)
+    ConstControl(net, "load", "p_mw", [1, 2], [2, 2], DFData(FRAME.iloc[[1, 2, 0]]), level=1, order=5)
+    demand = ppr.Demand.from_controllers(net)
+    assert demand.steps.tolist() == [0, 1, 2]
+    for step in demand.steps:
+        control_time_step(get_controller_order(net, net.controller)[1], step)
+        assert demand.profiles[P].loc[step].to_dict() == net.load.p_mw.to_dict()
+        assert demand.profiles[Q].loc[step, 1] == net.load.q_mvar[1]
+
+
+def test_controllers_with_different_steps_are_named(net):
+    ConstControl(net, "load", "p_mw", 1, 1, DFData(FRAME))
+    ConstControl(net, "load", "q_mvar", 1, 1, DFData(FRAME.set_axis([1, 2, 3])))
+    with pytest.raises(ppr.InputError, match="controller 1: its data source has no step 0"):
+        ppr.Demand.from_controllers(net)
