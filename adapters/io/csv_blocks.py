@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -13,9 +14,16 @@ import pandas as pd
 from pp_reconfig.model.errors import InputError
 
 Columns = list[np.ndarray]
+Parsed = tuple[np.ndarray, dict[int, Sequence[str]]]  # the columns of numbers, and the others by their place
 
 _SWAPPED = str.maketrans(",.", ".,")
-_EXACT_DIGITS = 15  # pandas' fast parser rounds numbers wrongly that have more, or a large exponent
+_SKELETON = re.compile(rb"-?\.?(?:e[-+]?)?")  # of a number without its digits
+# Signs in the wrong place, and a negative zero, whose sign SciPy drops.
+_NOT_PLAIN = {
+    b"-": re.compile(rb"-(?:(?<=[\d.]-)|[0.]++(?![1-9]))"),
+    b"+": re.compile(rb"\+(?<=[\d.]\+)"),
+    b"e": re.compile(rb"e(?![-+]?\d)"),
+}
 
 
 class BlockParser:
@@ -28,49 +36,27 @@ class BlockParser:
     def parse(self, first: int, lines: list[str]) -> tuple[np.ndarray, Columns]:
         """The numbers of the lines that are not empty, and their columns."""
         numbers = [at for at, line in enumerate(lines, first) if line.lstrip(self._separator + " \n")]
-        if numbers and self._irregular is not None and self._decimal != self._separator:
-            filled = [lines[at - first] for at in numbers]
-            content = "".join(filled).encode()
-            with suppress(ValueError, IndexError, OverflowError):  # some row is not like those before it
-                if self._has_short_numbers(content):
-                    values, texts = self._by_pandas(content, self._irregular)
-                else:
-                    values, texts = self._by_numpy(filled, self._irregular)
-                if len(values) == len(filled):
+        filled = [lines[at - first] for at in numbers]
+        if filled and self._irregular is not None and self._decimal != self._separator:
+            for at_once in (self._by_scipy, self._by_numpy):
+                with suppress(ValueError, RuntimeError):  # a row is unlike those before, or no thread starts
+                    values, texts = at_once(filled, self._irregular)
                     columns = list(np.ascontiguousarray(values.T))
-                    for place, cells in texts.items():
-                        columns[place] = self._column(place, cells)
+                    for place in sorted(texts):
+                        columns.insert(place, self._column(place, texts[place]))
                     return np.array(numbers), columns
         return self._cell_by_cell(first, lines)
 
-    def _has_short_numbers(self, content: bytes) -> bool:
-        # The first lines settle it for most files with long numbers.
-        shapes = bytes.maketrans(f"123456789{self._decimal}E".encode(), b"0000000000e")
-        parts = (part.translate(shapes) for part in (content[: io.DEFAULT_BUFFER_SIZE], content))
-        return not any(
-            b"0" * (_EXACT_DIGITS + 1) in part or (b"e" in part and b"0e" in part) or b"\0" in part
-            for part in parts
-        )
-
-    def _by_pandas(self, content: bytes, irregular: list[int]) -> tuple[np.ndarray, dict[int, list[str]]]:
-        frame = pd.read_csv(
-            io.BytesIO(content),
-            sep=self._separator,
-            decimal=self._decimal,
-            header=None,
-            converters=dict.fromkeys(irregular, str),
-            skipinitialspace=True,
-            na_filter=False,
-            low_memory=False,
-        )
-        regular = frame.columns.difference(irregular)
-        if any(kind.kind not in "if" for kind in frame.dtypes[regular]):
+    def _by_scipy(self, lines: list[str], irregular: list[int]) -> Parsed:
+        """For rows of plain numbers after the columns of text, which is what large files are."""
+        if irregular != list(range(len(irregular))) or any('"' in line for line in lines):
             raise ValueError
-        values = np.empty(frame.shape, order="F")
-        values[:, regular] = frame[regular].to_numpy(float)
-        return values, {place: frame.iloc[:, place].tolist() for place in irregular}
+        *texts, rest = zip(*(line.split(self._separator, len(irregular)) for line in lines), strict=True)
+        if len(texts) != len(irregular):
+            raise ValueError
+        return plain_numbers("".join(rest), len(lines), self._separator, self._decimal), dict(enumerate(texts))
 
-    def _by_numpy(self, lines: list[str], irregular: list[int]) -> tuple[np.ndarray, dict[int, list[str]]]:
+    def _by_numpy(self, lines: list[str], irregular: list[int]) -> Parsed:
         if any('"' in line and f'{self._separator} "' in line for line in lines):
             raise ValueError
         texts: dict[int, list[str]] = {place: [] for place in irregular}
@@ -83,7 +69,9 @@ class BlockParser:
             encoding=None,
             converters={place: partial(_keep, cells) for place, cells in texts.items()},
         )
-        return values, {place: list(self._with_points(cells)) for place, cells in texts.items()}
+        if len(values) != len(lines):
+            raise ValueError
+        return np.delete(values, irregular, axis=1), {p: list(self._with_points(c)) for p, c in texts.items()}
 
     def _with_points(self, texts: Sequence[str]) -> Iterable[str]:
         """Decimal commas become points and points commas, so doing it twice gives the texts back."""
@@ -112,6 +100,27 @@ class BlockParser:
                 return np.array([float(cell or "nan") for cell in self._with_points(cells)])
         codes, texts = pd.factorize(np.array(cells, dtype=object))  # one string for all its repeats
         return np.array([text.strip() or np.nan for text in texts], dtype=object)[codes]
+
+
+def plain_numbers(text: str, rows: int, separator: str, decimal: str) -> np.ndarray:
+    """Lines of numbers and nothing else, or a ValueError.
+
+    SciPy's reader of Matrix Market files is the one at hand that is both fast and exact: pandas' fast parser
+    rounds long numbers wrongly, and NumPy's takes twice as long. It passes over whatever follows a number,
+    so the text is checked first.
+    """
+    from scipy.io import mmread
+
+    other = "," if decimal == "." else "."
+    marks = {other: "?", separator: ";", decimal: ".", "E": "e"} | ({} if separator == ";" else {";": "?"})
+    content = text.encode().translate(bytes.maketrans("".join(marks).encode(), "".join(marks.values()).encode()))
+    shapes = [line.split(b";") for line in set(content.translate(None, b"0123456789").splitlines())]
+    are_numbers = all(_SKELETON.fullmatch(cell) for cell in set().union(*shapes))
+    is_plain = not any(sign in content and wrong.search(content) for sign, wrong in _NOT_PLAIN.items())
+    if not (are_numbers and is_plain and len(set(map(len, shapes))) == 1):
+        raise ValueError
+    header = b"%%%%MatrixMarket matrix array real general\n%d %d\n" % (len(shapes[0]), rows)
+    return mmread(io.BytesIO(header + content.replace(b";", b"\n") + b"\n")).T
 
 
 def _keep(cells: list[str], cell: str) -> float:

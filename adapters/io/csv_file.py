@@ -24,6 +24,7 @@ from pp_reconfig.adapters.io.text_file import BLOCK, TextFile, text_file
 from pp_reconfig.model.errors import InputError, first_of, listing
 
 _SEPARATORS = ",;\t|"
+_LONGEST_TITLE = 300  # characters: with a wrong separator, a whole line is one cell
 _FIRST_BLOCK = 2**14  # characters: it is parsed cell by cell, and shows which columns hold text
 
 
@@ -91,7 +92,7 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
     rows: list[list[str]] = []
     try:
         for row in reader:
-            rows += [[]] * (reader.line_num - len(rows) - 1) + [[cell.strip() for cell in row]]
+            rows += [[]] * (reader.line_num - len(rows) - 1) + [[cell.strip()[:_LONGEST_TITLE] for cell in row]]
     except csv.Error:
         pass  # this is not the separator, or the reading of the data will report it
     return rows

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import BinaryIO
 from xml.etree import ElementTree
 
+import numpy as np
+
 from pp_reconfig.adapters.io.disk import check_file
 from pp_reconfig.adapters.io.text_file import BLOCK, rough_text
 from pp_reconfig.model import sizes
@@ -51,7 +53,7 @@ def check_grid_size(path: Path) -> None:
 def check_rows(path: Path, skipped: int, limit: int, unit: str) -> None:
     """Refuse a text table with more rows that hold a digit, after `skipped` lines, than `limit`."""
     check_file(path)
-    if path.stat().st_size > limit and sum(block.count("\n") for block in _blocks(path)) >= limit:
+    if path.stat().st_size > limit and _has_lines(path, limit):
         counts = (len(_CSV_ROW.findall("\n" + block)) for block in _blocks(path, skipped))
         check_count(str(path), counts, limit, unit)
 
@@ -67,6 +69,15 @@ def check_workbook(path: Path) -> None:
             f"{path}: this is not an Excel workbook, or it has a password. Save it as .xlsx, without one."
         ) from error
     check_size(f"{path}, unpacked,", unpacked, 4 * sizes.MAX_FILE_BYTES, "bytes")
+
+
+def _has_lines(path: Path, count: int) -> bool:
+    """A quick look at the bytes, which spares most files the exact count."""
+    ends = np.zeros(2, dtype=int)
+    with path.open("rb") as file:
+        while ends.max() < count and (block := file.read(BLOCK)):
+            ends += [np.count_nonzero(np.frombuffer(block, np.uint8) == end) for end in b"\n\r"]
+    return ends.max() >= count
 
 
 def _blocks(path: Path, skipped: int = 0) -> Iterator[str]:
