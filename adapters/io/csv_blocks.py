@@ -54,7 +54,9 @@ class BlockParser:
         *texts, rest = zip(*(line.split(self._separator, len(irregular)) for line in lines), strict=True)
         if len(texts) != len(irregular):
             raise ValueError
-        return plain_numbers("".join(rest), len(lines), self._separator, self._decimal), dict(enumerate(texts))
+        return plain_numbers("".join(rest), len(lines), self._separator, self._decimal), dict(
+            enumerate(texts)
+        )
 
     def _by_numpy(self, lines: list[str], irregular: list[int]) -> Parsed:
         if any('"' in line and f'{self._separator} "' in line for line in lines):
@@ -113,7 +115,9 @@ def plain_numbers(text: str, rows: int, separator: str, decimal: str) -> np.ndar
 
     other = "," if decimal == "." else "."
     marks = {other: "?", separator: ";", decimal: ".", "E": "e"} | ({} if separator == ";" else {";": "?"})
-    content = text.encode().translate(bytes.maketrans("".join(marks).encode(), "".join(marks.values()).encode()))
+    content = text.encode().translate(
+        bytes.maketrans("".join(marks).encode(), "".join(marks.values()).encode())
+    )
     shapes = [line.split(b";") for line in set(content.translate(None, b"0123456789").splitlines())]
     are_numbers = all(_SKELETON.fullmatch(cell) for cell in set().union(*shapes))
     is_plain = not any(sign in content and wrong.search(content) for sign, wrong in _NOT_PLAIN.items())

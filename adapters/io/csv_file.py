@@ -92,7 +92,9 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
     rows: list[list[str]] = []
     try:
         for row in reader:
-            rows += [[]] * (reader.line_num - len(rows) - 1) + [[cell.strip()[:_LONGEST_TITLE] for cell in row]]
+            rows += [[]] * (reader.line_num - len(rows) - 1) + [
+                [cell.strip()[:_LONGEST_TITLE] for cell in row]
+            ]
     except csv.Error:
         pass  # this is not the separator, or the reading of the data will report it
     return rows

@@ -73,8 +73,10 @@ class Curves:
             own = curves[[name for name in curves if name in for_loads]]
             classes, drawn = self._load_classes(source, own)
             profiles |= class_profiles(self._grid, own, classes)
-            if unused := [name for name in own if not (classes == name).any()] * (not drawn):
-                drawn = [f"No load has the class {listing(unused)}, so that curve of the demand is not used."]
+            if unused := [name for name in own if name not in CLASS_SHARES and not (classes == name).any()]:
+                notes.append(
+                    f"No load has the class {listing(unused)}, so that curve of the demand is not used."
+                )
             notes += drawn
         return profiles, notes
 

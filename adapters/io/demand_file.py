@@ -110,7 +110,10 @@ class _Reader:
         table, notes = without_totals(table, labels, values)
         self.notes += [*table.notes, *notes]
         if is_long(meanings):
-            table, meanings, notes = widened(table, meanings, self.titles, part.target)
+            try:
+                table, meanings, notes = widened(table, meanings, self.titles, part.target)
+            except InputError as error:
+                raise InputError(f"{error}{_hint(part, str(error))}") from None
             labels = [column for column in labels if column in table]
             self.notes += notes
         times = [column for column in labels if is_time(table, column)]

@@ -24,7 +24,8 @@ def without_totals(table: Table, labels: list[str], values: list[str]) -> tuple[
         is_total |= _where(table.cells[column], _is_total)
     if timed:
         is_timeless = ~np.any([_where(table.cells[column], _is_time) for column in timed], axis=0)
-        is_left_out = is_total & is_timeless
+        is_called_total = np.any([_where(table.cells[column], _is_total) for column in timed], axis=0)
+        is_left_out = is_called_total | (is_total & is_timeless)
         for row in np.flatnonzero(is_timeless & ~is_total):
             is_remark = all(pd.isna(table.cells[column][row]) for column in values)
             is_left_out[row] = (is_remark and is_timeless[row:].all()) or _is_sum(table, values, row, 2)

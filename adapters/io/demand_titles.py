@@ -10,7 +10,7 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.demand_curves import Curves
 from pp_reconfig.adapters.io.spelling import is_number, key
 from pp_reconfig.adapters.io.time_cells import looks_like_time, role_of
-from pp_reconfig.adapters.io.units import HOURS_PER, Quantity, power_unit, price_scale, split_unit
+from pp_reconfig.adapters.io.units import HOURS_PER, Quantity, final_unit, power_unit, price_scale, split_unit
 from pp_reconfig.adapters.profiles import element_table
 from pp_reconfig.model.demand import COLUMNS
 from pp_reconfig.model.errors import InputError, listing
@@ -175,8 +175,7 @@ def _plain_meaning(title: str) -> Meaning:
     if TOTAL.match(name) and not role_of(title):
         return Meaning("total")
     if target := target_of(title):
-        return Meaning("value", unit=unit or re.split("[._:/]", name)[-1], element=target.element)
-    last_word = name.rpartition("_")[2]
-    if power_unit(unit or last_word) or name in _VALUES:
-        return Meaning("value", unit=unit or (last_word if power_unit(last_word) else ""))
+        return Meaning("value", unit=unit or final_unit(name), element=target.element)
+    if power_unit(unit or final_unit(name)) or name in _VALUES:
+        return Meaning("value", unit=unit or final_unit(name))
     return Meaning("unknown")

@@ -26,7 +26,7 @@ MAT_COMPRESSED, MAT_STRUCT = 15, 2
 
 _OVERLAP = 10_000  # characters: an opening may lie across two blocks
 _COMMENT = re.compile(r"[%#].*|\.\.\..*\n")
-_M_BUSES = re.compile(r"bus(?<!\wbus)\s*=\s*\[")
+_M_BUSES = re.compile(r"bus(?<!\wbus)\s*=\s*\[", re.IGNORECASE)
 _M_ROW = re.compile(r"\d[^;\n]*")
 _JSON_BUSES = re.compile(r'"bus":\s*\{[^{}]*"_object":\s*"\{\\"columns\\":\s*\[[^\]]*\],\s*\\"index\\":\s*\[')
 _CSV_ROW = re.compile(r"\n(?!#\s)[^\d\n]*+\d")

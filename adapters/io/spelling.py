@@ -9,12 +9,13 @@ _TRUE = (
 _FALSE = "0 0.0 0,0 false f no n off open falsch nein onwaar nee faux non falso não fałsz nie"
 _FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 _OTHER = {".": ",", ",": "."}
+_PLAIN_SIGNS = str.maketrans("−－．，", "--.,")
 _BLANKS = r"\s'’"  # which group digits anywhere
 
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{_BLANKS}{other}]\d{{3}})+(?:[{mark}]\d*)?"
-        rf"|(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?|inf)"
+        rf"|(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?|inf)|nan"
     )
     for mark, other in _OTHER.items()
 }
@@ -33,14 +34,14 @@ def truth_value(cell: object) -> bool | None:
 
 def number(text: str, decimal: str) -> float | None:
     """The number in a text with this decimal mark. The other mark may group thousands."""
-    text = text.replace("\N{MINUS SIGN}", "-")
+    text = text.translate(_PLAIN_SIGNS).replace("NaN", "nan")
     if not _NUMBER[decimal].fullmatch(text):
         return None
     return float(_GROUPING[decimal].sub("", text).replace(",", "."))
 
 
 def is_number(text: str) -> bool:
-    return any(number(text.strip(), mark) is not None for mark in _OTHER)
+    return text.lower() != "nan" and any(number(text.strip(), mark) is not None for mark in _OTHER)
 
 
 def shown_mark(text: str) -> str | None:

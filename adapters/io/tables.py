@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.io import spelling
 from pp_reconfig.adapters.io.spelling import key
-from pp_reconfig.adapters.io.units import bare_unit, is_unit
+from pp_reconfig.adapters.io.units import NO_UNIT, bare_unit, is_unit
 from pp_reconfig.model.errors import InputError, first_row
 
 HEADER_WITHIN = 50  # lines
@@ -85,7 +85,7 @@ class Table:
         """For titles that end in their unit, such as `p_kw`: a row of units must say the same."""
         for column, unit in self.units.items():
             spelt = unit.replace("/", "_per_").replace("ω", "ohm").replace("%", "percent")
-            if is_unit(unit) and unit != "_" and not key(column).endswith(f"_{spelt}"):
+            if is_unit(unit) and not key(column).endswith(f"_{spelt}"):
                 raise InputError(
                     f'{self.source}: the column {self.titles[column]} has the unit "{unit}" under its title. '
                     "Give its numbers in the unit of the title."
@@ -182,13 +182,16 @@ def make_table(
         if key_of(title) in kept:
             raise InputError(f"{source}: the column {title} occurs twice. Remove one.")
         kept[key_of(title)] = place
-    titles, units = dict(enumerate(header.titles)), dict(enumerate(header.units))
+    titles = dict(enumerate(header.titles))
+    units = {
+        place: unit for place, cell in enumerate(header.units) if (unit := bare_unit(key(cell))) != NO_UNIT
+    }
     table = Table(
         source,
         lines,
         {column: columns[place] for column, place in kept.items()},
         {column: titles.get(place) or "the first column" for column, place in kept.items()},
-        {column: bare_unit(key(units[place])) for column, place in kept.items() if units.get(place)},
+        {column: units[place] for column, place in kept.items() if units.get(place)},
         header.preamble,
         decimal,
     )

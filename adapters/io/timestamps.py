@@ -217,7 +217,12 @@ def _timed_steps(table: Table, axis: _Axis) -> FileSteps:
             return FileSteps(labels, (lengths + slack[0]) / HOUR_S, order)
         problem = f"{axis.texts.iloc[rows[at + 1]]} does not start where the interval before it ends."
         raise table.error(rows[at + 1], axis.column, f"{problem} Correct it, or add a column hours.")
-    if (at := first_of(np.setdiff1d(uneven, changes))) is not None or step == 0:
+    if (at := first_of(np.setdiff1d(uneven, changes))) is not None:
+        if step == 0:
+            problem = (
+                f"{axis.texts.iloc[rows[at]]} occurs twice. Remove one, or add a column that names the load."
+            )
+            raise table.error(rows[at + 1], axis.column, problem)
         problem = "leaves a gap after" if spans[at] > step else "is not a whole step after"
         raise table.error(
             rows[at + 1],

@@ -10,13 +10,14 @@ _PRICE = re.compile(r"(?:(.*?)_?(?:/|(?<![^_])(?:per|pro|je|par))|(.*)(?=_))?_?(
 _CENTS = ("ct", "cts", "c", "cent", "cents", "¢", "eurocent", "p", "pence", "rp", "øre", "öre", "ore")
 _THOUSANDS = ("k€", "k$", "keur", "kusd", "teur", "t€")
 
+NO_UNIT = "_"  # the key of a dash
 HOURS_PER = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std", "stunden"), 1.0),
     **dict.fromkeys(("min", "mins", "minute", "minutes", "minuten"), 1 / 60),
     **dict.fromkeys(("s", "sec", "second", "seconds", "sekunden"), 1 / 3600),
     **dict.fromkeys(("d", "days"), 24.0),
 }
-RATIOS = {"": 1.0, "_": 1.0, "1": 1.0, "pu": 1.0, "p.u.": 1.0, "p.u": 1.0, "%": 0.01, "percent": 0.01}
+RATIOS = {"": 1.0, "1": 1.0, "pu": 1.0, "p.u.": 1.0, "p.u": 1.0, "%": 0.01, "percent": 0.01}
 
 
 class Quantity(NamedTuple):
@@ -39,6 +40,12 @@ def power_unit(unit: str) -> Quantity | None:
     return Quantity("p_mw" if match[2] == "w" else "q_mvar", _PREFIXES[match[1]], bool(match[3]))
 
 
+def final_unit(title: str) -> str:
+    """The unit of power or energy that a key ends in, even if it is spaced out: `k_wh` is not `wh`."""
+    match = re.search(r"(?<![^_.:/])(?:[kmg]_?)?(?:w|var)(?:_?h)?$", title)
+    return match[0].replace("_", "") if match else ""
+
+
 def price_scale(unit: str) -> float | None:
     """From `ct/kwh` or `eur_per_mwh` to whole currency for each MWh."""
     if not (match := _PRICE.fullmatch(unit)):
@@ -52,7 +59,7 @@ def is_unit(text: str) -> bool:
     """Whether this key, with or without brackets, is a unit of something."""
     unit = bare_unit(text)
     is_price = "/" in unit and price_scale(unit) is not None
-    others = ("kv", "v", "a", "ka", "kva", "mva", "ohm", "ω")
+    others = (NO_UNIT, "kv", "v", "a", "ka", "kva", "mva", "ohm", "ω")
     return bool(unit) and (is_price or bool(power_unit(unit)) or unit in (*HOURS_PER, *RATIOS, *others))
 
 

@@ -116,7 +116,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_returns_the_best_state():
     import termios
 
     endless = (
-        "import sys; from pp_reconfig.cli.main import main; from pp_reconfig.reconfiguration import auto; "
+        "import sys; from pp_reconfig.cli.main import main; from pp_reconfig.model import methods as auto; "
         "auto.Auto.__init__.__kwdefaults__['effort'] = 1e5; sys.exit(main(['reconfigure', 'feeder136', '--json']))"
     )
     screen, terminal = pty.openpty()

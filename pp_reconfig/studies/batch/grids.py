@@ -28,7 +28,7 @@ class PackedFile:
     encoding: str | None = None
 
     def read(self) -> Grid:
-        with reading(f"The temporary copy of {self.path}"), scratch_folder() as folder:
+        with reading(f"{self.path}, by way of a temporary copy"), scratch_folder() as folder:
             for name, content in self.files.items():
                 Path(folder, name).parent.mkdir(exist_ok=True)
                 Path(folder, name).write_bytes(zlib.decompress(content))

@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 
 from pp_reconfig.adapters.io.csv_blocks import plain_numbers
 
-CELLS = st.floats(allow_nan=False, allow_infinity=False).map(repr) | st.text("0123456789.,-+eE x\r", max_size=5)
+CELLS = st.floats(allow_nan=False, allow_infinity=False).map(repr) | st.text(
+    "0123456789.,-+eE x\r", max_size=5
+)
 
 
 @settings(max_examples=500)

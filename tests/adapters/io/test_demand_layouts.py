@@ -37,6 +37,7 @@ def assert_profile(demand, expected, key=P):
         (f"time,meter_id,kW\n{T0},1,12\n{T0},3,20\n{T1},1,16\n{T1},3,40\n", None),
         (f"Abnehmer;Zeit;Energie (kWh)\n3;{T1};10\n3;{T0};5\nMühle;{T0};3\nMühle;{T1};4\n", None),
         (f"time,id,value,unit\n{T0},1,12,kW\n{T0},3,5,kWh\n{T1},1,16,kW\n{T1},3,10,kWh\n", None),
+        (f"time,id,k Wh\n-,-,-\n{T0},1,3\n{T0},3,5\n{T1},1,4\n{T1},3,10\n", None),
         ("step,load,value\n1,1,16\n0,3,20\n0,1,12\n1,3,40\n", "load.p_kw"),
     ],
 )
@@ -123,6 +124,7 @@ def test_a_factor_may_be_in_percent(text, read):
         "step,load.1.p_mw\nTotal:,3\n1,1\n2,2\nMean,1.5\n",
         "Zeit,load.1.p_mw\n00:00,1\n01:00,2\n,3\n",
         "Zeit,load.1.p_mw\n00:00,1\n01:00,2\nExported on Monday,\n",
+        "date,hour,load.1.p_mw\n2026-01-13,1,1\n2026-01-13,2,2\nTotal,3,3\n",
         "case,load.1.p_mw\nmin,1\nmax,2\ntotal,3\n",
         "time,load.1.p_mw,Total\n00:00,1,1\n01:00,2,2\n",
         "time,meter,MW\n00:00,1,1\n00:00,total,1\n01:00,1,2\n01:00,total,2\n",
@@ -175,7 +177,7 @@ def test_a_number_that_is_an_index_and_another_loads_name(net, read):
         ("time,1\n00:00,5\n", {"column": "line.p_mw"}, "column is 'line.p_mw'"),
         (f"time,meter,kW\n{T0},1,1\n{T0},2,1\n{T1},1,1\n", {}, 'line 4: .*"2" has none'),
         (f"time,meter,kW\n{T0},1,1\n{T0},2,1\n{T0},1,1\n", {}, "line 4: .*a second row"),
-        (f"time,meter,kW\n{T0},1,1\n{T0},1,2\n", {"hours": 1}, "line 3: .*not a whole step"),
+        (f"time,meter,kW\n{T0},1,1\n{T0},1,2\n", {"hours": 1}, "line 3: .*occurs twice"),
         (f"time,meter,kW\n{T0},9,1\n", {}, 'line 2: meter "9" names no load'),
     ],
 )
