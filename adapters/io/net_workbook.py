@@ -147,12 +147,26 @@ def _column(table: Table, column: str, kind: str) -> np.ndarray:
         flags = np.full(len(cells), np.nan, dtype=object)
         flags[is_filled] = table.select(is_filled).flags(column).tolist()
         return flags
+    if column == "geo":
+        return _shapes(table, column)
     if kind == "O":
         return cells
     values = table.floats(column)
     if kind == "f" or not np.isfinite(_whole(table, column, values, 0 if kind == "u" else -np.inf)).all():
         return values
     return values.astype(np.int64)
+
+
+def _shapes(table: Table, column: str) -> np.ndarray:
+    """`to_excel` stores a missing shape as the text NaN, which pandapower then takes for broken JSON."""
+    cells = np.array([np.nan if cell == "NaN" else cell for cell in table.cells[column]], dtype=object)
+    for row in np.flatnonzero(pd.notna(cells)):
+        try:
+            json.loads(cells[row])
+        except (ValueError, TypeError):
+            problem = f'is "{cells[row]!s:.40}", which is not GeoJSON. Correct it, or empty the cell.'
+            raise table.error(row, column, problem) from None
+    return cells
 
 
 def _whole(table: Table, column: str, values: np.ndarray, lowest: float) -> np.ndarray:

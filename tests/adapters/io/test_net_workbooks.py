@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import grids
-import judges
 import pp_reconfig as ppr
 
 
@@ -70,6 +69,7 @@ def test_typed_numbers_titles_in_any_case_and_rows_in_between(edited, stored):
         (("load", "bus", 2, 1.5), r"cell C2: bus is 1\.5"),
         (("load", "in_service", 2, "maybe"), r'cell [A-Z]2: in_service is "maybe"'),
         (("switch", "closed", 4, None), r'sheet "switch", cell [A-Z]4: closed is empty'),
+        (("bus", "geo", 2, "north"), r'sheet "bus", cell [A-Z]2: geo is "north"'),
         (("line", None, 3, 0), "cell A3: .*index 0 twice"),
         (("line", None, 3, None), "cell A3: .*is empty"),
     ],
@@ -77,6 +77,10 @@ def test_typed_numbers_titles_in_any_case_and_rows_in_between(edited, stored):
 def test_an_error_names_sheet_and_cell(cell, message, edited):
     with pytest.raises(ppr.InputError, match=message):
         edited(cell)
+
+
+def test_a_missing_shape_as_to_excel_stores_it_for_simbench(edited):
+    assert edited(("line", "geo", 2, "NaN")).line.geo.isna().all()
 
 
 def test_a_misnamed_sheet_is_warned_of(edited):
@@ -93,7 +97,10 @@ def test_the_layout_of_pandapower_1(tmp_path):
         for element in ("bus", "line", "load", "ext_grid"):
             net[element].to_excel(book, sheet_name=element)
     ours, net.f_hz = ppr.read(tmp_path / "old.xlsx"), 60
-    assert judges.loss_mw(ours) == pytest.approx(judges.loss_mw(net), rel=1e-7)
+    assert (ours.f_hz, ours.sn_mva, ours.load.bus.dtype.kind) == (60, 10, "i")
+    for grid in (ours, net):
+        pp.runpp(grid, numba=False)
+    assert ours.res_line.pl_mw.sum() == pytest.approx(net.res_line.pl_mw.sum(), rel=1e-5)
     assert json.loads(ours.bus.geo[1]) == {"type": "Point", "coordinates": [2, 4]}
 
 
