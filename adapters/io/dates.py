@@ -53,6 +53,11 @@ def to_dates(texts: pd.Series, day_first: bool) -> pd.DatetimeIndex:
     return (index if has_offset.iloc[0] else index.tz_localize(None)).round("s")
 
 
+def is_date(text: str) -> bool:
+    texts = pd.Series([text])
+    return any(not to_dates(texts, day_first).hasnans for day_first in day_orders(texts))
+
+
 def _iso_date(match: re.Match, day_first: bool) -> str:
     day, month = (match[1], match[3]) if day_first else (match[3], match[1])
     return f"{'20' if len(match[4]) == 2 else ''}{match[4]}-{month:0>2}-{day:0>2}"

@@ -9,6 +9,7 @@ from pp_reconfig.model.errors import first_row
 
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 _MINUTES_OR_SECONDS = (5, 10, 15, 30, 60, 300, 600, 900, 1800, 3600)
+_ONLY_LABELS = ("step", "time_step", "level")
 _ADVICE = "Add a column hours, or write it as 2026-01-31 14:00."
 
 
@@ -57,7 +58,11 @@ def elapsed_seconds(table: Table, counter: TimeColumn) -> np.ndarray | None:
     if role == "time" and (row := first_row(~np.isin(spans, (1, -23)))) is not None:
         raise table.error(row + 1, column, f"does not count by one, so its unit is unknown. {_ADVICE}")
     is_even = len(spans) and np.ptp(spans) == 0
-    if not column and is_even and (spans[0] in _MINUTES_OR_SECONDS or may_be_serial_days(values)):
+    if (
+        column not in _ONLY_LABELS
+        and is_even
+        and (spans[0] in _MINUTES_OR_SECONDS or may_be_serial_days(values))
+    ):
         raise table.error(0, column, f"may number the steps, or be a time of unknown unit. {_ADVICE}")
     if role not in ("time", "step"):
         raise table.error(0, column, f"numbers the steps, and does not say how long they are. {_ADVICE}")

@@ -37,6 +37,7 @@ _MONTHS = "jan|feb|mar|mär|apr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez"
 _DATE = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d))"
 _TIME_LIKE = re.compile(
     rf"\d[:h]\d\d|{_DATE}|^(?:\d{{4}}[-/]\d\d|\d\d[-/]\d{{4}})$|^\d{{8}}T\d|^P[\dT][\dTDHMS]+$"
+    r"|\d月\d|^(?:\d{4}-?W|KW ?|week )\d\d?$|^(?:mon|tues|wednes|thurs|fri|satur|sun)day$"
     rf"|(?:^|\d\W*)(?:{_MONTHS})(?:[a-z]*\W*\d|[a-z]{{0,6}}$)|^\d+ ?(?:h|min|days?|[ap]m|uhr)$|^\d\d? ?[-–] ?\d\d?$",
     re.IGNORECASE,
 )
@@ -51,6 +52,8 @@ _RESPELLINGS = [
     (r"\s*(?:\([^)]*\)|uhr|[cew]es?t|mes?z|bst|[ecmp][sd]t)$", ""),
     (r"(?<![\d:])(\d\d?)h(\d\d)\b", r"\1:\2"),
     (r"^(\d\d?) ?[-–] ?(\d\d?)$", r"\1:00-\2:00"),
+    (r"^(\d{4})年(\d\d?)月(\d\d?)日", r"\1-\2-\3"),
+    (r"(?<=\d{4} )(\d\d?)\.(\d\d)$", r"\1:\2"),
     (r"^(\d\d?) ?([ap]m)$", r"\1:00 \2"),
 ]
 _ELAPSED = re.compile(r"\d+ days?(?:,? \d+:[\d:.]+)?|P[\dT][\dTDHMS]+|\d+ ?(?:h|min)")

@@ -13,11 +13,10 @@ from pp_reconfig.adapters.io.time_cells import (
     CLOCK,
     TimeColumn,
     is_end,
-    looks_like_time,
     role_of,
     time_column,
 )
-from pp_reconfig.model.errors import InputError, first_of, first_row
+from pp_reconfig.model.errors import InputError, first_of, first_row, listing
 
 _SPELLING = "Write it as 2026-01-31 14:00."
 _INCLUSIVE_S = (0, 1, 60)  # how far before the next start an interval may end
@@ -50,9 +49,12 @@ class _UnreadTimeError(InputError):
 def read_steps(table: Table, columns: list[str], *, has_hours: bool) -> FileSteps:
     """With `has_hours` the times only label the rows, so they may be uneven and stay in their order."""
     counting = pd.RangeIndex(len(table))
-    parts = with_dates_joined([time_column(table, column) for column in columns])
     try:
+        parts = with_dates_joined([time_column(table, column) for column in columns])
         axis, unused = _axis(table, parts, has_hours)
+    except (OverflowError, pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta):
+        titles = listing(table.titles[column] for column in columns)
+        raise InputError(f"{table.source}: {titles} has a number that is no time. {_SPELLING}") from None
     except _UnreadTimeError as error:
         if not has_hours:
             raise InputError(str(error)) from None
@@ -60,7 +62,10 @@ def read_steps(table: Table, columns: list[str], *, has_hours: bool) -> FileStep
             counting, notes=("The demand's times could not be read, so its steps count from 0.",)
         )
     if axis is None:
-        return FileSteps(counting)
+        titles = [table.titles[part.column] for part in unused if part.kind != "number"]
+        return FileSteps(
+            counting, notes=tuple(f'The column "{title}" of the demand is not used.' for title in titles)
+        )
     notes = tuple(
         f'The steps of the demand follow "{table.titles[axis.column]}", and not "{table.titles[part.column]}".'
         for part in unused
@@ -83,7 +88,11 @@ def _axis(table: Table, parts: list[TimeColumn], has_hours: bool) -> tuple[_Axis
     date, date_end = _leading(parts, "date")
     clock, clock_end = _leading(parts, "clock")
     numbers = [part for part in parts if part.kind == "number"]
-    if date is not None and not looks_like_time(date.starts.iloc[0]) and (clock or numbers):
+    if (
+        date is not None
+        and (clock or numbers)
+        and not (_has_clock(date.starts) or dates.is_date(date.starts.iloc[0]))
+    ):
         date = None  # such as the name of the weekday, or of the season
     if date is not None and clock is not None and _has_clock(date.starts):
         clock = clock_end = None
@@ -99,7 +108,7 @@ def _axis(table: Table, parts: list[TimeColumn], has_hours: bool) -> tuple[_Axis
         days = np.cumsum(spans > HOUR_S) * -1 if is_falling else np.cumsum(spans < -HOUR_S)  # past midnight
         return _Axis(clock.column, clock.starts, seconds + DAY_S * days, lengths=lengths), unused
     if has_hours or not numbers:
-        return None, []
+        return None, unused
     ranked = ("minute", "hour", "time", "period", "day", "month", "year", "step")
     counter = min(numbers, key=lambda part: ranked.index(role_of(part.column) or "step"))
     elapsed = elapsed_seconds(table, counter)
@@ -114,7 +123,7 @@ def _leading(parts: list[TimeColumn], kind: str) -> tuple[TimeColumn | None, Tim
     starts = [part for part in own if not is_end(part.column)] or own
     if not starts:
         return None, None
-    start = max(starts, key=lambda part: (looks_like_time(part.starts.iloc[0]), part.starts.nunique()))
+    start = max(starts, key=lambda part: (dates.is_date(part.starts.iloc[0]), part.starts.nunique()))
     end = first_of(part for part in own if is_end(part.column) and part is not start)
     if end is None or end.starts.nunique() * 2 < start.starts.nunique():
         return start, None

@@ -7,7 +7,7 @@ _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _POWER = re.compile(r"([kmg]?)(w|var)(h?)")
 _BRACKETS = re.compile(r"(.*?)_?(?:[(\[]([^()\[\]]*)[)\]]|(?:_in_|_/_)([^_]+))")
 _PRICE = re.compile(r"(?:(.*?)_?(?:/|(?<![^_])(?:per|pro|je|par))|(.*)(?=_))?_?([km])wh")
-_CENTS = ("ct", "cts", "c", "cent", "cents", "¢", "eurocent", "p", "pence", "rp", "øre", "öre", "ore")
+_CENTS = re.compile(r"(?:euro?|usd?|€)?(?:c|cts?|cents?|¢)|p|pence|rp|[øöo]re")
 _THOUSANDS = ("k€", "k$", "keur", "kusd", "teur", "t€")
 
 NO_UNIT = "_"  # the key of a dash
@@ -52,7 +52,9 @@ def price_scale(unit: str) -> float | None:
         return None
     words = set((match[1] or match[2] or "").split("_"))
     per_mwh = 1e3 if match[3] == "k" else 1.0
-    return per_mwh / 100 if words & set(_CENTS) else per_mwh * 1e3 if words & set(_THOUSANDS) else per_mwh
+    if any(map(_CENTS.fullmatch, words)):
+        return per_mwh / 100
+    return per_mwh * 1e3 if words & set(_THOUSANDS) else per_mwh
 
 
 def is_unit(text: str) -> bool:

@@ -101,6 +101,7 @@ def test_simbenchs_own_files_give_its_absolute_values(net, tmp_path):
     ("title", "cell"),
     [
         ("price_ct_per_kwh", "8"),
+        ("price_eurct_per_kwh", "8"),
         ("Preis [ct/kWh]", "8"),
         ("Day-ahead Price (EUR/MWh)", "80"),
         ("cost_usd_per_kwh", "0.08"),
