@@ -97,7 +97,7 @@ class _Reader:
     def _take(self, part: DemandTable, table: Table) -> None:
         meanings = self._meanings(part, table)
         self._scope, spare = self._usable.scope(list(meanings) if not part.target else [])
-        if spare := [column for column in spare if meanings[column].kind != "name"]:
+        if spare := [column for column in spare if not self.titles.table_of(meanings[column].name)]:
             meanings = {column: meaning for column, meaning in meanings.items() if column not in spare}
             some = listing((table.titles[column] for column in spare), 3)
             self.notes.append(
@@ -126,7 +126,7 @@ class _Reader:
             if column not in times:
                 self._take_column(part, table, column, meaning, is_timed=bool(times))
         for element in COLUMNS:
-            names = [m.name for m in meanings.values() if m.element == element and m.variable != "index"]
+            names = [m.name for m in meanings.values() if m.element == element and not m.is_settled]
             self.notes += self.titles.clash(table.source, element, names)
 
     def _take_steps(self, part: DemandTable, table: Table, steps: FileSteps) -> None:
@@ -176,7 +176,7 @@ class _Reader:
         title, element = table.titles[column], meaning.element or "load"
         if meaning.kind == "name":
             self.has_bare_names = True
-            element = part.target.element if part.target and meaning.variable != "index" else element
+            element = part.target.element if part.target and not meaning.is_settled else element
             if not (part.target or demand_columns.has_unit(table, column, meaning)):
                 raise InputError(
                     f'{table.source}: the column "{title}" does not say what its numbers are. Give '

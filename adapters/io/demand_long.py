@@ -79,7 +79,7 @@ def widened(
             wide.titles[name] = f"{table.titles[column]} of {table.cells[meter_column][own[0]]}"
             wide.units[name] = key(units[own[0]]) if unit_column else table.units.get(column, "")
             wide_meanings[name] = Meaning(
-                "name", str(indices[own[0]]), meanings[column].unit, element, "index"
+                "name", str(indices[own[0]]), meanings[column].unit, element, is_settled=True
             )
     return wide, wide_meanings, notes
 

@@ -40,6 +40,7 @@ class Meaning(NamedTuple):
     unit: str = ""  # as the title gives it
     element: str | None = None
     variable: str = ""
+    is_settled: bool = False  # the name is an index that a meter has been matched to
 
 
 class Target(NamedTuple):

@@ -40,6 +40,7 @@ class TextFile:
     path: Path
     encoding: str
     is_guessed: bool = False
+    is_verified: bool = False  # all of it decodes, so a replacement sign in it is the file's own
 
     def open(self, errors: str = "replace") -> TextIO:
         """Any line end reads as a newline. A byte that is no text matters only if it is in a name."""
@@ -54,7 +55,7 @@ class TextFile:
 
     def check_names(self, text: str) -> None:
         """Refuse names that this encoding has garbled, and warn of those that it may have."""
-        if text.isascii() or (not self.is_guessed and "\ufffd" not in text):
+        if self.is_verified or text.isascii() or (not self.is_guessed and "\ufffd" not in text):
             return
         words = [word for word in dict.fromkeys(_WORD.findall(text)) if not word.isascii()]
         is_garbled = _is_not_western if self.is_guessed else lambda word: "\ufffd" in word
@@ -77,7 +78,7 @@ def text_file(path: Path, encoding: str | None, names: Iterable[object] = ()) ->
         raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
     # Text in a code page of single bytes is never valid UTF-8 by chance, so one option serves mixed files.
     if (encoding is None or _has_single_bytes(encoding)) and _is_utf8(path):
-        return TextFile(path, "utf-8")
+        return TextFile(path, "utf-8", is_verified=True)
     if encoding:
         return TextFile(path, encoding)
     wanted = _foreign_words(" ".join(map(str, names)))

@@ -53,8 +53,8 @@ def read_steps(table: Table, columns: list[str], *, has_hours: bool) -> FileStep
         parts = with_dates_joined([time_column(table, column) for column in columns])
         axis, unused = _axis(table, parts, has_hours)
     except (OverflowError, pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta):
-        titles = listing(table.titles[column] for column in columns)
-        raise InputError(f"{table.source}: {titles} has a number that is no time. {_SPELLING}") from None
+        named = listing(table.titles[column] for column in columns)
+        raise InputError(f"{table.source}: {named} has a number that is no time. {_SPELLING}") from None
     except _UnreadTimeError as error:
         if not has_hours:
             raise InputError(str(error)) from None

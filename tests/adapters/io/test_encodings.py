@@ -89,3 +89,7 @@ def test_a_name_that_is_not_found_points_to_the_encoding(read):
     assert read(content, encoding="cp852").profiles[P].to_dict("list") == {3: [5]}
     with pytest.raises(ppr.InputError, match=r"names no load.*read as cp1252.*encoding="):
         read(content)
+
+
+def test_a_name_that_was_damaged_before_it_was_saved_stays(case_file):
+    assert ppr.read(case_file("M\ufffdhle", "utf-8"))["bus_name"][0] == "M\ufffdhle"
