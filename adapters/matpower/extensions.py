@@ -33,11 +33,20 @@ def conductance(case: Mapping[str, Any]) -> np.ndarray:
 
 
 def is_switch(case: Mapping[str, Any]) -> np.ndarray:
-    """By branch. A file keeps the titles of `branch_extensions` in a comment, so its meaning is not guessed."""
-    if np.size(case.get("branch_extensions", ())) and "is_switch" not in case:
+    """By branch: from a field of that name, or from the column that a file's `%column_names%` give it."""
+    titles = case.get("column_names", {})
+    for table, names in titles.items():
+        if table.startswith("branch") and "is_switch" in names and table in case and "is_switch" not in case:
+            values = np.asarray(case[table], dtype=object).reshape(len(case[table]), -1)
+            case = {**case, "is_switch": values[:, list(names).index("is_switch") - len(names)]}
+    if (
+        np.size(case.get("branch_extensions", ()))
+        and "is_switch" not in case
+        and "branch_extensions" not in titles
+    ):
         raise InputError(
-            "The case has the field branch_extensions, which may say which branches are switches. Copy that column "
-            "to a field is_switch, with 1 for each switch, or else remove branch_extensions."
+            "The case has the field branch_extensions without titles, and it may say which branches are switches. "
+            "Copy that column to a field is_switch, with 1 for each switch, or else remove branch_extensions."
         )
     return _by_branch(case, "is_switch", 1.0) != 0
 

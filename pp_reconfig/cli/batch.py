@@ -24,6 +24,7 @@ def register(commands: options.Commands) -> None:
     parser.add_argument(
         "grids", nargs="+", metavar="GRID", help="a grid as for the other commands, or a folder of grid files"
     )
+    options.add_encoding(parser)
     options.add_search(parser, ["auto", "copt_ainet", "evolutionary", "exact"])
     parser.add_argument(
         "--seeds", type=int, default=1, metavar="N", help="run N seeds, from --seed on (default: 1)"
@@ -63,7 +64,9 @@ def _run(args: argparse.Namespace) -> int:
     )
     seeds = range(first := settings.pop("seed"), first + args.seeds)
     with connected(args.scheduler) as executor, on_terminal():
-        table = batch(grids, seeds=seeds, executor=executor, resume=resume, **settings)
+        table = batch(
+            grids, seeds=seeds, executor=executor, resume=resume, encoding=args.encoding, **settings
+        )
     present_table(
         args,
         "Batch of reconfigurations",

@@ -22,7 +22,9 @@ def _run(args: argparse.Namespace) -> int:
 
     check_outputs(args)
     findings = check(
-        open_grid(args.grid), limits=options.limits(args), controllable=options.controllable(args)
+        open_grid(args.grid, args.encoding),
+        limits=options.limits(args),
+        controllable=options.controllable(args),
     )
     code = present(args, findings)
     return 2 if len(findings.unsupported) else code

@@ -82,7 +82,7 @@ def _run_each(args: argparse.Namespace) -> int:
     if args.fault and args.only:
         raise InputError("--fault and --only both choose the faults. Give one of them.")
     check_outputs(args, table=True)
-    grid = open_grid(args.grid)
+    grid = open_grid(args.grid, args.encoding)
     with cluster.connected(args.scheduler) as executor, on_terminal():
         table = restore_each(
             grid, args.fault or args.only or None, executor=executor, **_settings(args, grid)

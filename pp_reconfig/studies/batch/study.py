@@ -52,6 +52,7 @@ def batch(
     seeds: Iterable[int] = (0,),
     executor: Workers = None,
     resume: PathLike | None = None,
+    encoding: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Run a study for each grid and seed. Returns a row for each, in which a failure is an `error`.
@@ -62,11 +63,12 @@ def batch(
         seeds: Each grid is studied with each of these.
         executor: A `concurrent.futures.Executor` or a Dask client. Without one, the local cores do the work.
         resume: A file that notes each finished run. What it holds for the same grid and options is not redone.
+        encoding: That of grid files which are not UTF-8, as in `read`.
         options: Go to the study, such as `method`, `limits` or `time_limit_s`.
     """
     check_executor(executor)
     _check_options(study, options, is_resumable=resume is not None)
-    seeds, sources = _as_seeds(seeds), as_sources(grids)
+    seeds, sources = _as_seeds(seeds), as_sources(grids, encoding)
     book = _Rows(sources, seeds, resume, (study, options))
     plan, jobs = _plan(study, options, sources, book.missing())
     budget = Budget()

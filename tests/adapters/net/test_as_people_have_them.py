@@ -112,6 +112,10 @@ def triangle(**fields):
 def test_is_switch_says_which_branches_of_a_case_move():
     assert ppr.reconfigure(triangle()).operations["index"].tolist() == [1]
     assert ppr.reconfigure(triangle(is_switch=[1, 0, 0])).operations["index"].tolist() == [0]
+    titled = triangle(
+        branch_extensions=[[7, 0], [7, 0], [7, 1]], column_names={"branch_extensions": ["age", "is_switch"]}
+    )
+    assert ppr.reconfigure(titled).operations["index"].tolist() == [2]
 
 
 @pytest.mark.parametrize(

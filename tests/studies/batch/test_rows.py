@@ -29,13 +29,13 @@ STORED = Path(__file__).parent / "stored"
 @pytest.fixture
 def ran(monkeypatch):
     """The grids that were opened to be studied, by name."""
-    names, open_source = [], module.Source.open
+    names, open_source = [], module.GridSource.open
 
     def noting(source):
         names.append(Path(source.name).stem)
         return open_source(source)
 
-    monkeypatch.setattr(module.Source, "open", noting)
+    monkeypatch.setattr(module.GridSource, "open", noting)
     return names
 
 
