@@ -18,6 +18,8 @@ if _TYPE_CHECKING:
     from pp_reconfig.model.errors import ReconfigError as ReconfigError
     from pp_reconfig.model.errors import ReconfigWarning as ReconfigWarning
     from pp_reconfig.model.errors import VerificationError as VerificationError
+    from pp_reconfig.model.failures import Costs as Costs
+    from pp_reconfig.model.failures import Failures as Failures
     from pp_reconfig.model.limits import Limits as Limits
     from pp_reconfig.model.methods import Auto as Auto
     from pp_reconfig.reactive.methods.chu_beasley import ChuBeasley as ChuBeasley
@@ -51,10 +53,12 @@ _HOMES = {
     "Controls": "model.controls",
     "ConvergenceError": "model.errors",
     "CoptAiNet": "reconfiguration.methods.copt_ainet",
+    "Costs": "model.failures",
     "Demand": "studies.common.demand",
     "Enumerate": "restoration.methods.enumeration",
     "Evolutionary": "reconfiguration.methods.evolutionary.method",
     "Exact": "reconfiguration.methods.exact.method",
+    "Failures": "model.failures",
     "Genetic": "reactive.methods.genetic",
     "InputError": "model.errors",
     "Limits": "model.limits",

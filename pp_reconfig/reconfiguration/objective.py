@@ -3,6 +3,9 @@
 The cost is the loss, plus the imbalance of the feeders: the sum of I² / rating over their heads. For a given
 total current that is least when all are loaded to the same percentage. Being a sum of squared currents like
 the loss, it enters the frozen-current price as a resistance.
+
+With `costs`, the charges for outages and operations take the place of the imbalance. They are in the unit of the
+loss. Kernels get None where there are none, and are then compiled without them.
 """
 
 import numpy as np
@@ -11,6 +14,8 @@ from pp_reconfig.flow.sweep.figures import IMBALANCE, LOSS
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.feeders import Feeders
 from pp_reconfig.model.network import Injections
+from pp_reconfig.reliability.charges import Charges
+from pp_reconfig.reliability.state_charge import ChargeTables, charge
 from pp_reconfig.runtime.jit import inlined
 
 _LEAST_SHARE_OF_LOSS = 1e-4  # so that loss still decides between equally balanced states
@@ -26,14 +31,33 @@ def cost_of(figures: np.ndarray, weight: np.ndarray) -> float:
     return cost
 
 
+@inlined
+def charge_of(tables: ChargeTables | None, closed: np.ndarray, sources: np.ndarray) -> float:
+    """For kernels: the share of `Objective.charge` that falls on what `sources` supply."""
+    if tables is None:
+        return 0.0
+    return charge(tables, closed, sources)
+
+
 class Objective:
     def __init__(self, solver: Solver) -> None:
         self._solver, self._imbalance = solver, solver.circuit.imbalance
         self.resistance = np.maximum(solver.network.edges.z.real.mean(axis=1), 0)  # the cost of I², by edge
+        self.charges: Charges | None = None
+        self.unit = 1.0  # what a cost of 1 is worth to the user
 
     @property
     def is_loss(self) -> bool:
-        return not self._imbalance.any()
+        return self.charges is None and not self._imbalance.any()
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether frozen prices miss a part of the cost."""
+        return self.charges is not None and self.charges.is_rough
+
+    def charge(self, closed: np.ndarray) -> float:
+        """What a state costs once, on top of its steps."""
+        return 0.0 if self.charges is None else self.charges.of(closed)
 
     def costs(self, figures: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """By step, from figures along the last axis. A step without a solution costs nothing."""

@@ -138,17 +138,22 @@ class Period:
 
     def ranked(self, states: Sequence[State]) -> list[State]:
         """Best first, over all steps."""
-        scores = {
-            state: Score(*self._totals(figures), int(self.space.operations(state)))
-            for state, figures in zip(states, self.of(states), strict=True)
-        }
+        scores = dict(zip(states, self.score_all(states), strict=True))
         # Steps without a solution come first, and apart, so that their size hides no other violation.
         unsolved = {state: np.isnan(self.of([state])[0][:, LOSS]).sum() for state in states}
         return sorted(states, key=lambda state: (unsolved[state], by_merit(scores[state])))
 
-    def _totals(self, figures: np.ndarray) -> tuple[float, float]:
-        violation = figures[~np.isnan(figures[:, LOSS]), VIOLATION].sum()
-        return violation, self.space.objective.costs(figures, self.timeline.weight).sum()
+    def score_all(self, states: Sequence[State]) -> list[Score]:
+        """Over all steps that have a solution."""
+        space, objective = self.space, self.space.objective
+        return [
+            Score(
+                figures[~np.isnan(figures[:, LOSS]), VIOLATION].sum(),
+                objective.costs(figures, self.timeline.weight).sum() + objective.charge(space.closed(state)),
+                int(space.operations(state)),
+            )
+            for state, figures in zip(states, self.of(states), strict=True)
+        ]
 
     def representatives(self, steps: np.ndarray) -> dict[int, float]:
         """A few of `steps`, with weights that stand for those of all of them."""

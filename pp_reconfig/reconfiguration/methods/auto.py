@@ -40,7 +40,7 @@ def search(problem: ReconfigProblem, params: Auto, rng: np.random.Generator) -> 
     for _ in _batches(problem, crew, "Annealing", runs=max(16, loops**2 / 40) * effort, work=work):
         _side_by_side(problem, crew, _anneal, rng)
         _reheat_regions(problem, crew[0], min(loops, 100), rng)
-    if _constraint_binds(problem):
+    if problem.space.objective.is_rough or _constraint_binds(problem):
         if scoring_all <= 20 * _SCORING_ALL:
             return exhaustive.search(problem)
         for _ in _batches(problem, crew, "Following the limits", runs=32 * effort, work=8 * work):

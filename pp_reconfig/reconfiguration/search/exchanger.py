@@ -45,7 +45,9 @@ class Exchanger:
     def __init__(self, space: RadialStates, loading: Injections) -> None:
         self.space, self.loops = space, space.loops
         self._solver = Solver(space.network, space.circuit, len(space.solver.tree.chords))
-        island_count = len(space.source_start) - 1
+        island_count, charges = len(space.source_start) - 1, space.objective.charges
+        self._pricing = None if charges is None else charges.pricing()
+        self._charge_per_loop = 0.0 if charges is None else charges.per_loop
         self._islands = local.SolvedIslands(
             circuit=space.circuit,
             loading=loading,
@@ -60,6 +62,7 @@ class Exchanger:
             score=np.full((island_count, 2), np.nan),
             touched=np.zeros(island_count, dtype=bool),
             flows=np.zeros(1, dtype=np.int64),
+            charges=None if charges is None else charges.tables(),
         )
         self._tree = exchange.allocate_spanning(self.loops)
         self._prices = frozen.allocate_prices(self.loops)
@@ -142,7 +145,9 @@ class Exchanger:
         self._frozen = frozen.freeze(
             self.space.members, self.space.objective.resistance, currents, paid.weight
         )
-        return max(self._frozen.cost / len(state), 1e-200)
+        if self._pricing is not None:
+            self._frozen = self._frozen._replace(charges=self._pricing)
+        return max(self._frozen.cost / len(state) + self._charge_per_loop, 1e-200)
 
     def rewind(self) -> None:
         """Go back to the state that was frozen last."""

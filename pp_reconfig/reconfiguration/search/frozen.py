@@ -3,6 +3,7 @@
 Close a tie, and let R be its loop's resistance and E the sum of r·J around it. Opening the pick
 that carries c circulates −c around the loop, which changes the loss by R·|c|² − 2·Re(c·conj(E)).
 Over many steps of demand, J and c are short vectors, and the products are summed over them.
+Outages and operations, where they have a price, are added by `reliability.loop_prices`.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from pp_reconfig.flow.sweep.ordering import norm
 from pp_reconfig.model.loops import ChainEdges, Loops
 from pp_reconfig.reconfiguration.search.exchange import SpanningTree, exchange, new_stamp, trace
+from pp_reconfig.reliability.loop_prices import LoopPricing, add_prices
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.random_streams import below, uniform
 
@@ -30,6 +32,7 @@ class FrozenCurrents(NamedTuple):
     current: np.ndarray  # [component, pick]
     shift: np.ndarray  # [component, chain]: added to every current of the chain
     cost: float  # of the loss on all chains when they were frozen
+    charges: LoopPricing | None = None
 
 
 class Prices(NamedTuple):
@@ -71,6 +74,14 @@ def freeze(
 
 
 @inlined
+def _add_charges(
+    loops: Loops, tree: SpanningTree, charges: LoopPricing | None, length: int, count: int, prices: Prices
+) -> None:
+    if charges is not None:
+        add_prices(loops, tree, charges, length, count, prices)
+
+
+@inlined
 def price(loops: Loops, tree: SpanningTree, frozen: FrozenCurrents, length: int, prices: Prices) -> int:
     """Price every pick of the traced loop, and return how many there are."""
     resistance, count = 0.0, 0
@@ -98,6 +109,7 @@ def price(loops: Loops, tree: SpanningTree, frozen: FrozenCurrents, length: int,
                 prices.price[offer] = change + (prices.price[offer] if component else 0.0)
                 prices.pick[offer], prices.place[offer] = pick, place
                 count += 1
+    _add_charges(loops, tree, frozen.charges, length, count, prices)
     return count
 
 

@@ -12,7 +12,7 @@ from pp_reconfig.flow.sweep.circuit import NODES, Circuit, Phasors, Tree
 from pp_reconfig.flow.sweep.iteration import sweep
 from pp_reconfig.model.loops import Loops
 from pp_reconfig.model.network import Injections
-from pp_reconfig.reconfiguration.objective import cost_of
+from pp_reconfig.reconfiguration.objective import charge_of, cost_of
 from pp_reconfig.reconfiguration.search.exchange import SpanningTree, loop_picks, move
 from pp_reconfig.reconfiguration.search.frozen import (
     Cooling,
@@ -22,6 +22,7 @@ from pp_reconfig.reconfiguration.search.frozen import (
     price_loop,
     take,
 )
+from pp_reconfig.reliability.state_charge import ChargeTables
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.random_streams import below, uniform
 
@@ -50,6 +51,7 @@ class SolvedIslands(NamedTuple):
     score: np.ndarray  # [island, 2]: violation and cost; NaN until it is solved
     touched: np.ndarray  # by island: its score is stale
     flows: np.ndarray  # one cell that counts the states solved
+    charges: ChargeTables | None
 
 
 @inlined
@@ -82,7 +84,7 @@ def _solve(islands: SolvedIslands, keep: bool | np.bool_) -> tuple[float, float]
             sources = islands.sources[islands.source_start[island] : islands.source_start[island + 1]]
             closed, loading, figures = islands.closed, islands.loading, islands.figures
             broken = sweep(islands.circuit, closed, sources, loading, islands.tree, islands.flow, figures)[0]
-            score = broken, cost_of(figures, loading.weight)
+            score = broken, cost_of(figures, loading.weight) + charge_of(islands.charges, closed, sources)
             if keep:
                 islands.score[island, 0], islands.score[island, 1] = score
                 for place in range(islands.tree.size[NODES]):

@@ -24,6 +24,7 @@ from pp_reconfig.studies.common.steps import StepRecord
 from pp_reconfig.studies.common.switching import violation_fields
 from pp_reconfig.studies.common.verification import Verifier
 from pp_reconfig.studies.reconfigure.vetting import UserCheck, Vetting
+from pp_reconfig.studies.reliability.yearly import YearlyCost
 
 Search = Callable[[ReconfigProblem], None]
 
@@ -48,6 +49,8 @@ class Answer:
 
 
 class AtOneDemand:
+    period = None
+
     def __init__(
         self, grid: ConvertedGrid, space: RadialStates, rules: OperatingRules, budget: Budget
     ) -> None:
@@ -58,11 +61,14 @@ class AtOneDemand:
             space.network, space.circuit, space.solver.excess(space.network.edges.closed)
         )
 
-    def solve(self, search: Search, check: UserCheck | None) -> Answer:
+    def solve(self, search: Search, check: UserCheck | None, yearly: YearlyCost | None = None) -> Answer:
         space = self._space
         problem = self._search(search)
         vetting = Vetting(problem, self._verifier.grid, check)
-        states, route = vetting.carried_out(vetting.finalists(1 + _ALTERNATIVES), self._rules, problem.ranked)
+        states = vetting.finalists(1 + _ALTERNATIVES)
+        if yearly:
+            states = yearly.finalists(problem, states, is_checked=check is not None)[: 1 + _ALTERNATIVES]
+        states, route = vetting.carried_out(states, self._rules, yearly.ranked if yearly else problem.ranked)
         closed = space.closed(states[0])
         is_unchanged = np.array_equal(closed, space.network.edges.closed)
         verdict = self._verifier.verify(closed, solved=self._given if is_unchanged else None)
@@ -112,17 +118,17 @@ class OverPeriod:
         timeline: Timeline,
         verify_all: bool,
     ) -> None:
-        self._period, self._rules = Period(space, timeline, budget), rules
-        self._verifier, self.heaviest = Verifier(grid, space.solver, timeline), self._period.heaviest
+        self.period, self._rules = Period(space, timeline, budget), rules
+        self._verifier, self.heaviest = Verifier(grid, space.solver, timeline), self.period.heaviest
         self._verify_all = verify_all
 
-    def solve(self, search: Search, check: UserCheck | None) -> Answer:
-        period, grid = self._period, self._verifier.grid
-        problem, vetting, states = self._finalists(search, check)
+    def solve(self, search: Search, check: UserCheck | None, yearly: YearlyCost | None = None) -> Answer:
+        period, grid = self.period, self._verifier.grid
+        problem, vetting, states = self._finalists(search, check, yearly)
         if period.guard_against(period.excess(period.space.closed(states[0]), period.of(states)[0])):
-            problem, vetting, states = self._finalists(search, check)
+            problem, vetting, states = self._finalists(search, check, yearly)
         rules = at_steps_of(self._rules, grid, period.timeline, problem.steps, problem.loading)
-        states, route = vetting.carried_out(states, rules, period.ranked)
+        states, route = vetting.carried_out(states, rules, yearly.ranked if yearly else period.ranked)
         figures = period.of(states)
         closed = [period.space.closed(states[0])] * len(period.timeline)
         record = StepRecord(period, self._verifier, closed, figures[0])
@@ -142,9 +148,9 @@ class OverPeriod:
         )
 
     def _finalists(
-        self, search: Search, check: UserCheck | None
+        self, search: Search, check: UserCheck | None, yearly: YearlyCost | None
     ) -> tuple[ReconfigProblem, Vetting, list[State]]:
-        period = self._period
+        period = self.period
         problem, critical = period.search(search), dict.fromkeys([period.peak, *critical_steps(period.given)])
         vetting = Vetting(
             problem, self._verifier.grid, check, [list(period.timeline.cells(step)) for step in critical]
@@ -152,4 +158,7 @@ class OverPeriod:
         states = vetting.finalists(1 + _ALTERNATIVES if check else period.finalist_count)
         if check is None and not period.space.is_meshed and problem.start not in states:
             states.append(problem.start)
-        return problem, vetting, period.ranked(states)[: 1 + _ALTERNATIVES]
+        states = period.ranked(states)
+        if yearly:
+            states = yearly.finalists(problem, states, is_checked=check is not None)
+        return problem, vetting, states[: 1 + _ALTERNATIVES]

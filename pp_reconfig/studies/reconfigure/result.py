@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
-from pp_reconfig.model.errors import counted
+from pp_reconfig.model.errors import InputError, counted
 from pp_reconfig.model.network import Injections
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.records import Operation
 from pp_reconfig.plots import convergence as convergence_plot
 from pp_reconfig.plots import savings as savings_plot
-from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.plots.canvas import Axes, Figure, axes
 from pp_reconfig.plots.timeline import plot_losses
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.studies.common.result import Run, change_text, power_text
@@ -26,6 +26,9 @@ from pp_reconfig.studies.common.switching import (
 )
 from pp_reconfig.studies.reconfigure.answers import Answer
 from pp_reconfig.studies.reconfigure.bound import bound_fields, bound_notes
+from pp_reconfig.studies.reliability.appraisal import Appraisal, Appraiser
+
+_MOST_OF_SAVING_PERCENT = 95
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -40,6 +43,10 @@ class Reconfiguration(SwitchingResult):
     alternatives: pd.DataFrame
     feeders: pd.DataFrame
     history: pd.DataFrame
+    saifi_change_percent: float  # against the grid as given
+    yearly_cost: float | None = None  # these three with `costs`
+    initial_yearly_cost: float | None = None
+    tradeoff: pd.DataFrame | None = None
     lower_bound_mw: float | None = None  # these two by method "exact"
     gap: float | None = None
     cost: float | None = None
@@ -48,6 +55,7 @@ class Reconfiguration(SwitchingResult):
     initial_energy_loss_mwh: float | None = None
     steps: pd.DataFrame | None = None
     binding_steps: pd.DataFrame | None = None
+    _appraisal: Appraisal
 
     _title = "Reconfiguration"
     _tables_in_summary = ("operations", "savings", "binding_steps", "alternatives")
@@ -58,12 +66,24 @@ class Reconfiguration(SwitchingResult):
 
     def plot_convergence(self, ax: Axes | None = None) -> Figure:
         """The best state so far, against the power flows solved."""
-        return convergence_plot.plot_convergence(self.history, ax)
+        ax = axes(ax)
+        figure = convergence_plot.plot_convergence(self.history, ax)
+        if self.yearly_cost is not None:
+            ax.set_ylabel("Yearly cost with unlimited back-feed")
+        return figure
+
+    def plot_tradeoff(self, ax: Axes | None = None) -> Figure:
+        """Loss against outages: the states of `tradeoff`, the grid as given and the answer."""
+        if self._appraisal.plot is None:
+            raise InputError("This result has no tradeoff. Give reconfigure the option costs.")
+        return self._appraisal.plot(ax)
 
     def _pictures(self) -> dict[str, Callable[..., Any]]:
         pictures = {"Saving against operations": self.plot_savings, "Convergence": self.plot_convergence}
         if self.steps is not None:
             pictures["Loss at each step"] = partial(plot_losses, self.steps)
+        if self.tradeoff is not None:
+            pictures["Loss against outages"] = self.plot_tradeoff
         return super()._pictures() | pictures
 
     def _facts(self) -> dict[str, str]:
@@ -74,14 +94,23 @@ class Reconfiguration(SwitchingResult):
         )
         if self.lower_bound_mw is not None and self.gap is not None:
             facts["Lower bound"] = f"{power_text(self.lower_bound_mw)} (gap {self.gap * 100:.3f} %)"
-        facts |= extremes_text(self.min_vm_pu, self.max_loading_percent)
+        facts |= self._appraisal.facts | extremes_text(self.min_vm_pu, self.max_loading_percent)
         if self.feeders.load_mva.count() > 1:
             spans = (
                 f"{load.min():.3g} to {load.max():.3g} MVA"
                 for load in (self.feeders.initial_load_mva, self.feeders.load_mva)
             )
             facts["Feeder loads"] = " -> ".join(spans)
-        return facts | {"Operations": str(len(self.operations))}
+        return facts | {"Operations": str(len(self.operations))} | _most_of_saving(self.savings)
+
+
+def _most_of_saving(savings: pd.DataFrame) -> dict[str, str]:
+    """The fewest operations that bring it, and after which one may stop."""
+    may_stop = savings.feasible | ~savings.feasible.iloc[-1:].all()
+    enough = savings.operations[(savings.saving_percent >= _MOST_OF_SAVING_PERCENT) & may_stop]
+    if enough.empty:
+        return {}
+    return {f"{_MOST_OF_SAVING_PERCENT} % of saving": f"after {counted(enough.iloc[0], 'operation')}"}
 
 
 def period_facts(result: Any) -> dict[str, str]:
@@ -105,7 +134,9 @@ def period_facts(result: Any) -> dict[str, str]:
     }
 
 
-def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfiguration:
+def wrap(
+    answer: Answer, appraiser: Appraiser, notes: list[str], run: Callable[[str], Run]
+) -> Reconfiguration:
     problem, space = answer.problem, answer.problem.space
     closed = space.closed(answer.states[0])
     stages, before = (
@@ -117,21 +148,25 @@ def wrap(answer: Answer, notes: list[str], run: Callable[[str], Run]) -> Reconfi
         for stage in stages
         for operation in stage
     ]
+    appraisal = appraiser.appraise(answer.states[0], answer.fields, len(rows))
     return Reconfiguration(
+        **appraisal.fields,
         **answer.fields,
         **bound_fields(answer),
         operations=plan_table(space.network, rows),
         savings=_savings(stages, before[:, LOSS] @ problem.loading.weight, answer),
-        alternatives=_alternatives(answer),
+        alternatives=_alternatives(answer).assign(**appraiser.columns(answer.states[1:])),
         feeders=_feeders(space, answer.heaviest, closed),
         history=_history(answer),
         notes=(
             *_search_notes(answer, stages),
             *plan_notes(rows),
             *answer.notes,
+            *appraisal.notes,
             *bound_notes(answer),
             *notes,
         ),
+        _appraisal=appraisal,
         _network=space.network,
         _closed=closed,
         _loading=None if answer.hours is None else answer.heaviest,
@@ -168,11 +203,15 @@ def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
 
 
 def _savings(stages: list[list[Operation]], before: float, answer: Answer) -> pd.DataFrame:
-    after = np.array([stage[-1].after.loss for stage in stages])
+    """`before` is the cost of the loss as given. With `costs`, the saving is that of the search's yearly cost."""
+    space = answer.problem.space
+    loss = np.array([stage[-1].after.loss for stage in stages])
+    before += space.objective.charge(space.network.edges.closed)
+    after = loss + [space.objective.charge(stage[-1].closed) for stage in stages]
     whole = before - after[-1] if len(after) else 0
     table = pd.DataFrame({"operations": np.cumsum([len(stage) for stage in stages], dtype=int)})
     if answer.hours is None:
-        table["loss_mw"] = after
+        table["loss_mw"] = loss
     table["saving_percent"] = (before - after) / whole * 100 if whole > 0 else np.nan
     table["feasible"] = np.array([stage[-1].after.violation == 0 for stage in stages], dtype=bool)
     return table
@@ -234,9 +273,10 @@ def _feeders(space: RadialStates, loading: Injections, closed: np.ndarray) -> pd
 def _history(answer: Answer) -> pd.DataFrame:
     """A row for each improvement, and one for the end of the search."""
     problem = answer.problem
-    is_loss = answer.hours is None and problem.space.objective.is_loss
+    is_loss, unit = answer.hours is None and problem.space.objective.is_loss, problem.space.objective.unit
     scores = dict([*problem.history, (problem.evaluations, problem.history[-1][1])])
     rows = [
-        (flows, score.cost if score.converged else np.nan, score.feasible) for flows, score in scores.items()
+        (flows, score.cost * unit if score.converged else np.nan, score.feasible)
+        for flows, score in scores.items()
     ]
     return pd.DataFrame(rows, columns=["evaluations", "loss_mw" if is_loss else "cost", "feasible"])

@@ -1,4 +1,4 @@
-"""`reconfigure`: the radial state of least loss."""
+"""`reconfigure`: the radial state of least loss, or of least yearly cost."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -9,6 +9,7 @@ import numpy as np
 from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.model.demand import Profiles, as_profiles
+from pp_reconfig.model.failures import Costs, Failures
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.methods import Auto
 from pp_reconfig.reconfiguration.methods import METHODS
@@ -23,6 +24,7 @@ from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
 from pp_reconfig.studies.reconfigure.answers import AtOneDemand, OverPeriod
 from pp_reconfig.studies.reconfigure.result import Reconfiguration, wrap
+from pp_reconfig.studies.reliability.appraisal import Appraiser
 
 
 def reconfigure(
@@ -35,6 +37,8 @@ def reconfigure(
     controllable: Mapping[int, bool] | None = None,
     check: Callable[[Grid], bool] | None = None,
     balance: float = 0.0,
+    costs: Costs | None = None,
+    failures: Failures | None = None,
     transition: str = "closed",
     verify_all: bool = False,
     seed: int = 0,
@@ -51,6 +55,8 @@ def reconfigure(
         controllable: Locks (False) or frees (True) switches, by index.
         check: Gets a solved copy of the grid in each finalist's state, and returns whether that is acceptable.
         balance: From 0 to 1, how far equal loading of the feeders takes the place of loss as the objective.
+        costs: Minimise the yearly cost of losses, outages and operations at these prices, in place of the loss.
+        failures: Outage data where the grid's own columns are empty.
         transition: "closed" moves load through a loop where that holds the limits. "open" always opens first.
         verify_all: With a demand, have Newton-Raphson solve every step, not the critical ones and a sample.
         seed: The same seed gives the same answer.
@@ -61,6 +67,9 @@ def reconfigure(
     options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "balance": balance}
     options |= {"time_limit_s": time_limit_s, "controllable": controllable, "demand": profiles}
     options |= {"transition": transition}
+    options |= {
+        name: value for name, value in (("costs", costs), ("failures", failures)) if value is not None
+    }
     chosen = check_options(METHODS, method=method, check=check, **options)
     options["time_limit_s"] = chosen.time_limit_s if time_limit_s is None else time_limit_s
     options["check"] = None if check is None else getattr(check, "__name__", "yes")
@@ -75,13 +84,14 @@ def reconfigure(
     else:
         study = OverPeriod(adapted, space, rules, budget, timeline, verify_all)
     notes += space.objective.weigh_balance(balance, space.feeders, study.heaviest)
+    appraiser = Appraiser(grid, adapted, rules, space, study.period, options | {"method": chosen.name})
 
     def search(problem: ReconfigProblem) -> None:
         if problem.start or not chosen.needs_choice:
             chosen.search(problem, chosen.parameters, rng)
 
     run = partial(describe_run, adapted, chosen, options, budget)
-    answer = study.solve(search, check)
-    result = wrap(answer, notes + budget.notes(), run)
+    answer = study.solve(search, check, appraiser.yearly)
+    result = wrap(answer, appraiser, notes + budget.notes(), run)
     warn_if_infeasible(result)
     return result

@@ -1,0 +1,1 @@
+"""Failure effects, on arrays: who loses supply through each fault, and for how long."""

@@ -1,0 +1,1 @@
+"""`assess_reliability`, and what `reconfigure` takes from it."""

@@ -1,0 +1,133 @@
+"""What a result of `reconfigure` says of reliability and of the yearly cost."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.model.errors import counted
+from pp_reconfig.model.failures import as_failures
+from pp_reconfig.model.loops import State
+from pp_reconfig.operations.rules import OperatingRules
+from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.plots.tradeoff import plot_tradeoff
+from pp_reconfig.reconfiguration.period import Period
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.studies.common.result import change_text
+from pp_reconfig.studies.reliability.assumptions import assumption_notes
+from pp_reconfig.studies.reliability.change import (
+    failure_model,
+    saifi_change_percent,
+    saifi_facts,
+    saifi_notes,
+)
+from pp_reconfig.studies.reliability.yearly import YearlyCost
+
+_SHARED_WITH_RESTORATION = ("demand", "controllable", "transition", "seed")
+
+
+class Appraisal(NamedTuple):
+    fields: dict[str, Any]
+    facts: dict[str, str]
+    notes: list[str]
+    plot: Callable[[Axes | None], Figure] | None = None
+
+
+class Appraiser:
+    def __init__(
+        self,
+        grid: Grid,
+        adapted: ConvertedGrid,
+        rules: OperatingRules,
+        space: RadialStates,
+        period: Period | None,
+        options: Mapping[str, Any],
+    ) -> None:
+        """`options` are those of `reconfigure`, with the name of its `method`. `costs` go into the objective."""
+        self._adapted, self._space = adapted, space
+        is_asked = "costs" in options or "failures" in options
+        self._model = failure_model(adapted, rules, as_failures(options.get("failures")), is_strict=is_asked)
+        self.yearly: YearlyCost | None = None
+        if "costs" in options:
+            backfeed = None
+            if self._model.failures.backfeed == "within_limits":
+                from pp_reconfig.studies.reliability.backfeed import Backfeed  # loads all of restoration
+
+                shared = {name: options[name] for name in _SHARED_WITH_RESTORATION}
+                backfeed = Backfeed(grid, shared | {"limits": adapted.limits})
+            self.yearly = YearlyCost(self._model, space, period, backfeed, options)
+
+    def columns(self, states: list[State]) -> dict[str, list[float]]:
+        """For the table of alternatives. A state that restoration has not judged has no yearly cost."""
+        if (yearly := self.yearly) is None:
+            return {}
+        is_known = (yearly.is_cheap_to_judge(self._space.closed(state)) for state in states)
+        costs = [
+            self._row_of(yearly, state)["yearly_cost"] if known else np.nan
+            for state, known in zip(states, is_known, strict=True)
+        ]
+        return {"yearly_cost": costs}
+
+    def appraise(self, state: State, figures: Mapping[str, Any], operations: int) -> Appraisal:
+        """`figures` are the result's own, and `operations` the rows of its sheet."""
+        model, yearly, closed = self._model, self.yearly, self._space.closed(state)
+        percent = saifi_change_percent(model, closed)
+        fields: dict[str, Any] = {"saifi_change_percent": percent}
+        facts, notes = saifi_facts(model, percent), saifi_notes(percent, is_priced=yearly is not None)
+        if yearly is None:
+            return Appraisal(fields, facts, notes)
+        loss = "cost" if "cost" in figures else "loss_mw"
+        given, answer = (
+            self._row(
+                yearly, at, figures[f"{prefix}loss_mw"], figures[prefix + loss] * yearly.loss_price, count
+            )
+            for at, prefix, count in ((model.network.edges.closed, "initial_", 0), (closed, "", operations))
+        )
+        front = pd.DataFrame(
+            answer if other == state else self._row_of(yearly, other) for other in yearly.tradeoff(state)
+        )
+        fields |= {
+            "yearly_cost": answer["yearly_cost"],
+            "initial_yearly_cost": given["yearly_cost"],
+            "tradeoff": front,
+        }
+        for label, column, form in (
+            ("SAIDI", "saidi_hours", "{:.3f} h"),
+            ("Not supplied", "energy_not_supplied_mwh", "{:,.3f} MWh"),
+            ("Yearly cost", "yearly_cost", "{:,.0f}" if abs(given["yearly_cost"]) >= 1000 else "{:.4g}"),
+        ):
+            facts[label] = change_text(given[column], answer[column], form.format)
+        facts["Tradeoff"] = f"{counted(len(front), 'state')} that no other beats on both loss and outages"
+        notes += assumption_notes(self._adapted, model) + (yearly.backfeed.notes() if yearly.backfeed else [])
+        if yearly.unjudged:
+            notes.append(
+                f"Limits on back-feed add to the cost. Restoration did not judge {counted(yearly.unjudged, 'state')} "
+                "that without them would be cheaper than this answer."
+            )
+        column = "outage_cost" if yearly.prices_outages else "saidi_hours"
+        return Appraisal(
+            fields, facts, notes, partial(plot_tradeoff, front, column, pd.Series(given), pd.Series(answer))
+        )
+
+    def _row_of(self, yearly: YearlyCost, state: State) -> dict[str, Any]:
+        return self._row(
+            yearly, self._space.closed(state), *yearly.loss(state), int(self._space.operations(state))
+        )
+
+    def _row(
+        self, yearly: YearlyCost, closed: np.ndarray, loss_mw: float, loss_cost: float, operations: int
+    ) -> dict[str, Any]:
+        edges, (indices, outage_cost) = self._space.network.edges, yearly.judge(closed)
+        return {
+            "loss_mw": loss_mw,
+            **indices._asdict(),
+            "outage_cost": outage_cost,
+            "yearly_cost": loss_cost + outage_cost + yearly.costs.operation * operations,
+            "operations": operations,
+            "close": sorted(edges.index[closed & ~edges.closed].tolist()),
+            "open": sorted(edges.index[~closed & edges.closed].tolist()),
+        }

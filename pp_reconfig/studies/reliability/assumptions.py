@@ -1,0 +1,78 @@
+"""What a result says of the values that were not the grid's own, and of faults that nothing clears."""
+
+import numpy as np
+
+from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.adapters.failures import KM_OF_CASE_BRANCH, loads_without_customers, net_of
+from pp_reconfig.model.errors import counted, describe, listing
+from pp_reconfig.reliability.dependence import Dependence
+from pp_reconfig.reliability.effects import FailureModel
+
+
+def assumption_notes(grid: ConvertedGrid, model: FailureModel) -> list[str]:
+    data, failures, edges = model.data, model.failures, model.network.edges
+    is_trafo = (data.edge >= 0) & edges.is_transformer[data.edge]
+    is_line, fails = np.isin(data.element, ["line", "branch"]) & ~is_trafo, model.per_year > 0
+    values = (
+        (is_line, data.assumed_rate, "line", "failures_per_km_year", failures.line_per_km_year),
+        (is_line, data.assumed_repair & fails, "line", "repair_hours", failures.line_repair_hours),
+        (is_trafo, data.assumed_rate & fails, "transformer", "failures_per_year", failures.trafo_per_year),
+        (is_trafo, data.assumed_repair & fails, "transformer", "repair_hours", failures.trafo_repair_hours),
+        (
+            ~is_line & ~is_trafo,
+            data.assumed_repair & fails,
+            "other element",
+            "repair_hours",
+            failures.line_repair_hours,
+        ),
+    )
+    assumed = [
+        f"{column} {value:g} for {_which(model, kind, kind & empty, noun)}"
+        for kind, empty, noun, column, value in values
+        if (kind & empty).any()
+    ]
+    if net_of(grid) is None:
+        assumed.append(f"{KM_OF_CASE_BRANCH:g} km for each line, as a case has no lengths")
+    if count := loads_without_customers(grid):
+        assumed.append(f"one customer for each of {counted(count, 'load')}")
+    notes = [f"Assumed, where the grid's own cells are empty: {'; '.join(assumed)}."] * bool(assumed)
+    times = f"Switching takes {failures.switching_hours:g} h"
+    has_remote = model.graph.remote.any()
+    notes.append(
+        times
+        + (
+            f", and {failures.remote_minutes:g} min by remote control."
+            if has_remote
+            else ". No switch is remote."
+        )
+    )
+    if (unrated := is_trafo & data.assumed_rate & ~fails).any():
+        notes.append(
+            f"No faults are counted on {_which(model, is_trafo, unrated, 'transformer')}: failures_per_year is empty, "
+            "and trafo_per_year is 0."
+        )
+    if not fails.any():
+        notes.append(
+            "Nothing fails: every rate is 0. Give line_per_km_year, or the column failures_per_km_year."
+        )
+    return notes + _protection_notes(model)
+
+
+def _which(model: FailureModel, kind: np.ndarray, chosen: np.ndarray, noun: str) -> str:
+    """All of a kind by their number, and some of it by their indices too."""
+    text = counted(int(chosen.sum()), noun)
+    return text if np.array_equal(kind, chosen) else f"{text} ({listing(model.data.index[chosen])})"
+
+
+def _protection_notes(model: FailureModel) -> list[str]:
+    if not model.graph.bounds.any():
+        return [
+            "The grid has no breaker, recloser or fuse, so each fault interrupts all that its source supplies. "
+            'Give the switches that trip their type, such as "CB".'
+        ]
+    part, data = Dependence(model.graph, model.network.edges.closed).part, model.data
+    bare = np.isin(part[model.vertex], part[model.network.sources]) & (model.per_year > 0)
+    rows = np.flatnonzero(bare & np.isin(data.element, ["line", "branch"]))
+    names = listing((describe(data.element[row], data.index[row], data.name[row]) for row in rows), most=4)
+    text = f"No breaker, recloser or fuse lies between a source and {names}. A fault there takes that source out."
+    return [text] * bool(len(rows))

@@ -1,0 +1,183 @@
+"""The yearly cost in `reconfigure`: its prices go into the search, and its finalists are judged as `Failures` says.
+
+The search counts on unlimited back-feed. Limits can only add to that cost, so a state whose cost is above the best
+judged one needs no judging.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.sweep.figures import LOSS
+from pp_reconfig.model.failures import HOURS_A_YEAR, Costs
+from pp_reconfig.model.loops import State
+from pp_reconfig.reconfiguration.period import Period
+from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search.exchanger import Score, by_merit
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.reliability.charges import Charges
+from pp_reconfig.reliability.effects import CUSTOMERS, FailureModel, Indices
+from pp_reconfig.reliability.refusals import has_prices
+from pp_reconfig.reliability.state import FaultedState
+from pp_reconfig.studies.reliability.front import FrontSearch, unbeaten
+
+if TYPE_CHECKING:
+    from pp_reconfig.studies.reliability.backfeed import Backfeed
+
+_LEAST_PRICE = 1e-6  # of a MWh lost, in the search: so that loss still decides between states of equal cost
+_ZONES_TO_JUDGE = 1000  # for the finalists, and again for the tradeoff
+_FEWEST_JUDGED = 3
+
+
+class Judged(NamedTuple):
+    indices: Indices
+    outage_cost: float
+
+
+class YearlyCost:
+    def __init__(
+        self,
+        model: FailureModel,
+        space: RadialStates,
+        period: Period | None,
+        backfeed: "Backfeed | None",
+        options: Mapping[str, Any],
+    ) -> None:
+        """`options` are those of `reconfigure`, with the name of its `method`."""
+        self.costs: Costs = options["costs"]
+        self._model, self._space, self._period, self._options = model, space, period, options
+        self.backfeed = backfeed
+        self._prices = np.array([self.costs.unsupplied_per_mwh, self.costs.customer_hour], dtype=float)
+        self.prices_outages = bool(self._prices.any())
+        # What the outages of the tradeoff are measured in: their cost, or else SAIDI.
+        self._measure = self._prices if self.prices_outages else np.eye(2)[CUSTOMERS] / (model.customers or 1)
+        demand = None if period is None else period.timeline.demand
+        years = HOURS_A_YEAR / (1.0 if demand is None else float(demand.hours.sum()))
+        price = 1.0 if has_prices(demand) else float(self.costs.loss_per_mwh or 0)
+        self.loss_price = years * price  # of the search's unit of loss
+        space.objective.unit = unit = years * (price or _LEAST_PRICE)
+        if self.prices_outages or self.costs.operation:
+            space.objective.charges = self._charges(self._prices / unit, self.costs.operation / unit)
+        self._judged: dict[bytes, Judged] = {}
+        self._problem: ReconfigProblem
+        self._candidates: list[State] = []  # for the tradeoff
+        self.unjudged = 0  # states that might have been cheaper than the answer
+
+    def judge(self, closed: np.ndarray) -> Judged:
+        if (key := closed.tobytes()) not in self._judged:
+            model = self._model
+            indices = model.indices(
+                self.backfeed.effects(model, closed) if self.backfeed else model.effects(closed)
+            )
+            self._judged[key] = Judged(indices, float(self._prices @ self._totals(indices)))
+        return self._judged[key]
+
+    def is_cheap_to_judge(self, closed: np.ndarray) -> bool:
+        return self.backfeed is None or closed.tobytes() in self._judged
+
+    def finalists(self, problem: ReconfigProblem, states: list[State], *, is_checked: bool) -> list[State]:
+        """The search's finalists, led by the state of least yearly cost. None joins them past the user's check."""
+        self._problem = problem
+        self._candidates = self._explore(problem)
+        if not self.prices_outages:
+            return states
+        rivals = [] if is_checked or self._space.is_meshed else [problem.start]
+        if not is_checked and (self._period is None or problem.complete):
+            rivals += problem.ranked()[: len(problem.scores) if problem.complete else 0]
+        if not is_checked and self._options["method"] == "auto":  # a paper's method answers for itself
+            rivals += self._candidates
+        problem.score_all(rivals)
+        ranked = self.ranked(list(dict.fromkeys([*states, *rivals])))
+        return [ranked[0], *(state for state in ranked[1:] if state in states)]
+
+    def ranked(self, states: list[State]) -> list[State]:
+        """Best first. Those that were not judged come last."""
+        scorer = self._period or self._problem
+        order = scorer.ranked(states)
+        if not (self.backfeed and self.prices_outages):
+            return order
+        judged: dict[State, Score] = {}
+        best, allowance, unjudged = None, self._allowance, 0
+        for state, score in zip(order, scorer.score_all(order), strict=True):
+            if best and not (score.beats(best) and self._unsolved(state) == self._unsolved(order[0])):
+                break
+            closed = self._space.closed(state)
+            if best and closed.tobytes() not in self._judged and state != self._problem.start:
+                allowance -= 1
+                if allowance <= 0 or self._problem.budget.spent():
+                    unjudged += 1
+                    continue
+            model = self._model
+            added = self.judge(closed).outage_cost - self._prices @ (
+                model.served @ model.effects(closed).hours
+            )
+            judged[state] = score = score._replace(cost=score.cost + added / self._space.objective.unit)
+            best = score if best is None or score.beats(best) else best
+        self.unjudged = max(self.unjudged, unjudged)
+        return sorted(judged, key=lambda state: by_merit(judged[state])) + [
+            s for s in order if s not in judged
+        ]
+
+    def tradeoff(self, answer: State) -> list[State]:
+        """By rising loss, among the states that meet the limits as well as the answer does."""
+        states, scorer = list(dict.fromkeys([answer, *self._candidates])), self._period or self._problem
+        scores = scorer.score_all(states)
+        points = {
+            state: (self.loss(state)[0], self._outages(state))
+            for state, score in zip(states, scores, strict=True)
+            if score.violation <= scores[0].violation and self._unsolved(state) <= self._unsolved(answer)
+        }
+        return unbeaten(points, self._space.operations)
+
+    def loss(self, state: State) -> tuple[float, float]:
+        """By the sweep: in MW, over a demand the mean; and its yearly cost."""
+        space, period = self._space, self._period
+        if period is None:
+            loss_mw = self._problem.score(state).cost - space.objective.charge(space.closed(state))
+            return loss_mw, loss_mw * self.loss_price
+        loss = np.ma.masked_invalid(period.of([state])[0][:, LOSS])
+        mean = np.ma.average(loss, weights=period.timeline.demand.hours) * space.network.base_mva
+        return float(mean), float((loss * period.timeline.weight).sum() * self.loss_price)
+
+    def _explore(self, problem: ReconfigProblem) -> list[State]:
+        """The states that may be on the front once they are judged."""
+        search = FrontSearch(problem, lambda factor: self._charges(self._measure * factor, 0.0))
+        search.search(np.random.default_rng(self._options["seed"]))
+        front, most = search.front(), self._allowance if self.backfeed else len(search.points)
+        if self._period is not None and not problem.complete:
+            most = min(most, self._period.finalist_count)
+        if len(front) > most:
+            front = [front[place] for place in np.linspace(0, len(front) - 1, most).round().astype(int)]
+        if not self.backfeed or problem.budget.spent():
+            return [] if self.backfeed else front
+        least = np.inf
+        for state in sorted(search.points, key=search.points.__getitem__) if problem.complete else ():
+            if search.points[state][1] < least and (state in front or len(front) < most):
+                least = min(least, self._outages(state))
+                front += [state] * (state not in front)
+        for state in front:
+            self._outages(state)
+        return front
+
+    @cached_property
+    def _allowance(self) -> int:
+        """How many states restoration may judge."""
+        zones = len(FaultedState(self._model, self._space.network.edges.closed).in_doubt())
+        return max(_FEWEST_JUDGED, _ZONES_TO_JUDGE // max(zones, 1))
+
+    def _outages(self, state: State) -> float:
+        return float(self._measure @ self._totals(self.judge(self._space.closed(state)).indices))
+
+    def _totals(self, indices: Indices) -> np.ndarray:
+        return np.array([indices.energy_not_supplied_mwh, indices.saidi_hours * self._model.customers])
+
+    def _unsolved(self, state: State) -> int:
+        return 0 if self._period is None else int(np.isnan(self._period.of([state])[0][:, LOSS]).sum())
+
+    def _charges(self, prices: np.ndarray, operation: float) -> Charges:
+        space = self._space
+        return Charges(
+            self._model, space.scope, (space.loops, space.members), prices @ self._model.served, operation
+        )
