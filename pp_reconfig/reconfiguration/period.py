@@ -48,11 +48,15 @@ class Period:
         if self.given_excess[space.circuit.first_limit[OUTPUT] :].any():
             self.solve_anew()
         self.sound = np.flatnonzero(~np.isnan(self.given[:, LOSS]))  # the steps that converge as given
-        if not len(self.sound):
-            raise ConvergenceError(
-                "The grid as given converges at no step of the demand. Check that it is in MW and Mvar."
-            )
-        self.peak = int(np.nanargmax(self.given[:, LOSS]))
+        self.collapses = not len(self.sound)
+        if self.collapses:  # another state may not
+            self.sound = np.arange(len(timeline))
+        size = (
+            np.concatenate([own.load.real.sum(axis=1) for _, own in timeline.chunks()])
+            if self.collapses
+            else self.given[:, LOSS]
+        )
+        self.peak = int(np.nanargmax(size))
         self.heaviest = timeline.loading(np.array([self.peak]))
 
     def solve_anew(self) -> None:
@@ -121,6 +125,11 @@ class Period:
             if not missed or hopeless or self.budget.spent():
                 break
             critical.update(sorted(missed, key=lambda step: -violation[step])[:3])
+        if self.collapses and np.isnan(self.of([problem.best])[0][:, LOSS]).all():
+            raise ConvergenceError(
+                "The grid as given converges at no step of the demand, nor does any state that was tried. Check that "
+                "the demand is in MW and Mvar."
+            )
         problem.complete &= len(problem.loading.weight) == len(self.timeline)
         return problem
 

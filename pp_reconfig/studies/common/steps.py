@@ -58,7 +58,7 @@ class StepRecord:
         energy, initial_energy = (float(np.nansum(loss * hours)) for loss in (self._loss_mw, initial_mw))
         return {
             "loss_mw": energy / (hours[self._solved].sum() or np.nan),
-            "initial_loss_mw": initial_energy / (hours[self._period.sound].sum() or np.nan),
+            "initial_loss_mw": initial_energy / (hours[~np.isnan(initial_mw)].sum() or np.nan),
             "energy_loss_mwh": energy,
             "initial_energy_loss_mwh": initial_energy,
             "cost": float(np.nansum(self._loss_mw * hours * price)),

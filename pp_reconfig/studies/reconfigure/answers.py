@@ -29,6 +29,9 @@ from pp_reconfig.studies.reliability.yearly import YearlyCost
 Search = Callable[[ReconfigProblem], None]
 
 _ALTERNATIVES = 5
+_COLLAPSES = (
+    "The grid as given has no power flow: its voltage collapses. So there is no loss to compare with."
+)
 _SCORED_AGAIN = 200  # of the states that a first search met
 _REJECTED = ("check", -1, "passed", 0.0, 1.0)  # the violation of an answer that the user's check rejects
 
@@ -55,7 +58,7 @@ class AtOneDemand:
         self, grid: ConvertedGrid, space: RadialStates, rules: OperatingRules, budget: Budget
     ) -> None:
         self._space, self._rules, self._budget = space, rules, budget
-        self._verifier, self._given = Verifier(grid, space.solver), grid.solve_as_given()
+        self._verifier, self._given = Verifier(grid, space.solver), grid.solve(space.network.edges.closed)
         self.heaviest = space.network.loading
         self._notes = breaches.waive(
             space.network, space.circuit, space.solver.excess(space.network.edges.closed)
@@ -64,6 +67,8 @@ class AtOneDemand:
     def solve(self, search: Search, check: UserCheck | None, yearly: YearlyCost | None = None) -> Answer:
         space = self._space
         problem = self._search(search)
+        if self._given is None and not problem.scores[problem.best].converged:
+            self._verifier.grid.solve_as_given()  # raises, with the true cause
         vetting = Vetting(problem, self._verifier.grid, check)
         states = vetting.finalists(1 + _ALTERNATIVES)
         if yearly:
@@ -85,12 +90,12 @@ class AtOneDemand:
             heaviest=self.heaviest,
             fields={
                 "loss_mw": verdict.loss_mw,
-                "initial_loss_mw": self._given.loss_mw,
+                "initial_loss_mw": self._given.loss_mw if self._given else np.nan,
                 "min_vm_pu": float(np.nanmin(verdict.vm_pu)),
                 "max_loading_percent": verdict.max_loading_percent,
-                **violation_fields(space.network, self._given.violations, violations),
+                **violation_fields(space.network, self._given.violations if self._given else [], violations),
             },
-            notes=self._notes + vetting.notes,
+            notes=[_COLLAPSES] * (self._given is None) + self._notes + vetting.notes,
         )
 
     def _search(self, search: Search) -> ReconfigProblem:

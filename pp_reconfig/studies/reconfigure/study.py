@@ -8,6 +8,7 @@ import numpy as np
 
 from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.unused import unused_notes
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.failures import Costs, Failures
 from pp_reconfig.model.limits import Limits
@@ -78,7 +79,7 @@ def reconfigure(
     timeline = None if profiles is None else adapted.timeline(profiles)
     rules = operating_rules(adapted, transition, timeline)
     space = radial_states(adapted, rules, max_operations)
-    notes = space.notes()
+    notes = space.notes() + unused_notes(grid)
     if timeline is None:
         study: AtOneDemand | OverPeriod = AtOneDemand(adapted, space, rules, budget)
     else:

@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from pandapower.converter.pypower import to_ppc
 
@@ -38,7 +39,7 @@ def test_a_column_frees_a_tie_that_is_out_of_service_and_a_note_offers_it(switch
     pp.create_switch(net, 2, 1, "l")
     expected = ppr.reconfigure(net).loss_mw
     net.line.loc[4, "in_service"], net.switch.loc[4, "closed"] = False, not switch_is_open
-    for found in (ppr.check(net), ppr.restore(net, [("line", 1)])):
+    for found in (ppr.check(net), ppr.reconfigure(net), ppr.restore(net, [("line", 1)])):
         assert any("not used as a tie: line 4" in note for note in found.notes)
     net.line["controllable"] = [None, None, None, None, True]
     assert loss_mw(applied(ppr.reconfigure(net), net)) == pytest.approx(expected)
@@ -97,6 +98,20 @@ def test_what_runpp_solves_is_studied(quirk):
     assert ppr.restore_each(net, [("line", line) for line in range(5)]).feasible.all()
 
 
+@pytest.mark.parametrize("has_demand", [False, True])
+def test_a_grid_that_collapses_as_given_is_searched(has_demand, tmp_path):
+    net = grids.sketch("0-1 1-2 2-3 3-4 0/4", p_mw=5.0)
+    net.line.loc[1, "length_km"] = 60
+    net.line["max_i_ka"] = 1.0
+    with pytest.raises(pp.LoadflowNotConverged):
+        loss_mw(copy.deepcopy(net))
+    demand = ppr.Demand({("load", "scaling"): pd.DataFrame({1: [1.0, 1.0]})}) if has_demand else None
+    result = ppr.reconfigure(net, demand=demand)
+    assert result.feasible and np.isnan(result.initial_loss_mw)
+    assert result.loss_mw == pytest.approx(loss_mw(applied(result, net)))
+    ppr.write_report(result, tmp_path / "page.html")
+
+
 def test_the_limit_of_the_sweep_is_not_blamed_on_the_data():
     with pytest.raises(ppr.ConvergenceError, match="the sweep's own limit"):
         ppr.restore(ppr.cases.load("ieee300"), [("branch", 20)])
@@ -132,6 +147,7 @@ def test_an_extension_that_is_not_used_is_refused_by_name(field):
         ppr.reconfigure(triangle(**field))
 
 
+@pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
 @pytest.mark.parametrize("study", [ppr.reconfigure, ppr.dispatch_reactive])
 def test_the_iron_loss_of_an_exported_net_counts(study):
     net = grids.empty()
