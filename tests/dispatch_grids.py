@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
+from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 from pypower.api import ppoption, runpf
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
@@ -111,3 +113,44 @@ def confirmed_net(net, result):
     assert net_loss(applied) == pytest.approx(result.loss_mw, abs=1e-7)
     assert meets_net_limits(applied) == result.feasible
     return applied
+
+
+def at_each_step(net, demand):
+    """One copy of the net, solved at one step after another. Without a demand, at its own."""
+    net = copy.deepcopy(net)
+    for step in range(1 if demand is None else len(demand)):
+        for (element, column), frame in () if demand is None else demand.profiles.items():
+            net[element].loc[frame.columns, column] = frame.iloc[step].to_numpy()
+        pp.runpp(net)
+        yield net
+
+
+def confirmed_steps(net, demand, result):
+    """The net with the answer applied, once `runpp` has confirmed the figures of every step."""
+    applied = copy.deepcopy(net)
+    result.apply(applied)
+    for solved, step in zip(at_each_step(applied, demand), result.steps.itertuples(), strict=True):
+        assert net_loss(solved) == pytest.approx(step.loss_mw, abs=1e-6)
+        extremes = solved.res_bus.vm_pu.min(), solved.res_bus.vm_pu.max()
+        assert extremes == pytest.approx((step.min_vm_pu, step.max_vm_pu), abs=1e-6)
+        loadings = solved.res_line.loading_percent.max(), solved.res_trafo.loading_percent.max()
+        assert max(loadings) == pytest.approx(step.max_loading_percent, abs=1e-3)
+        assert meets_net_limits(solved) == step.feasible
+    assert result.feasible == result.steps.feasible.all()
+    return applied
+
+
+def add_curve(net, element, q_max_mvar):
+    """A capability curve from 0 to 2 MW for the table's first element, symmetric in Q."""
+    net["q_capability_curve_table"] = pd.DataFrame(
+        {
+            "id_q_capability_curve": 0,
+            "p_mw": [0, 2],
+            "q_min_mvar": np.negative(q_max_mvar),
+            "q_max_mvar": q_max_mvar,
+        }
+    )
+    columns = ["reactive_capability_curve", "id_q_capability_characteristic", "curve_style"]
+    net[element]["reactive_capability_curve"] = False
+    net[element].loc[0, columns] = True, 0, "straightLineYValues"
+    create_q_capability_characteristics_object(net)

@@ -11,6 +11,7 @@ from pp_reconfig.adapters.matpower.converted import ConvertedCase
 from pp_reconfig.model import bus_branch as model
 from pp_reconfig.model.bus_branch import Control, Setpoint, Unused
 from pp_reconfig.model.controls import Selection, steps
+from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import InputError, first_row
 from pp_reconfig.model.limits import Limits
 
@@ -18,14 +19,14 @@ _TAPS = (0.9, 1.1, 0.01)  # the paper's lowest ratio, highest ratio and step
 
 
 class CaseDispatch(DispatchGrid):
-    def __init__(self, grid: Case, controls: object, limits: Limits) -> None:
+    def __init__(self, grid: Case, controls: object, limits: Limits, demand: Profiles | None) -> None:
         self._case = case = checked(grid)
         bus, gen, branch = case["bus"], case["gen"], case["branch"]
         labels = {"gen": range(len(gen)), "branch": range(len(branch)), "bus": set(bus[:, col.BUS_I])}
         self._selection = Selection(controls, labels)
         # The least loss would drive the voltage up an endless band, so that counts as not filled in.
         bus[~np.isfinite(bus[:, [col.VMIN, col.VMAX]]).all(axis=1), col.VMAX] = 0
-        super().__init__(ConvertedCase(case, limits, None))
+        super().__init__(ConvertedCase(case, limits, None), demand)
         self._check_bands()
         self._branches = self.grid.network.edges.index[self.part.branch >= 0]  # their rows in the case
         self.dead_buses = self.grid.network.nodes.bus[self.part.bus < 0].tolist()

@@ -1,43 +1,51 @@
 """The controls and the Q limits of a pandapower net."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-import pandapower as pp
 
-from pp_reconfig.adapters.dispatch import DispatchGrid, Machine
+from pp_reconfig.adapters.dispatch import DRIVEN, DispatchGrid, Machine
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net import judge
-from pp_reconfig.adapters.net.checks import named, names, numbers
+from pp_reconfig.adapters.net.checks import names, numbers
 from pp_reconfig.adapters.net.converted import ConvertedNet
-from pp_reconfig.adapters.net.plants import q_range_mvar
 from pp_reconfig.adapters.net.positions import shunt_table
 from pp_reconfig.adapters.net.reactive_controllers import controller_warnings
+from pp_reconfig.adapters.net.reactive_limits import ReactiveLimits
 from pp_reconfig.adapters.net.reactive_taps import tap_controls
 from pp_reconfig.model import bus_branch as model
-from pp_reconfig.model.bus_branch import Control, Setpoint, Unused
+from pp_reconfig.model.bus_branch import BusDemand, Control, Setpoint, Unused
 from pp_reconfig.model.controls import Selection
-from pp_reconfig.model.errors import InputError, first_row
+from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.limits import Limits
 
 _TABLES = ("gen", "ext_grid", "sgen", "trafo", "trafo3w", "shunt")
 _ONLY_IF_CONTROLLABLE = ("ext_grid", "sgen")
 
 
+class _Inverter(NamedTuple):
+    """An sgen whose Q is a control. Its effects count from `reference_mvar`, and are those at `scaling`."""
+
+    control: int
+    reference_mvar: float
+    scaling: float
+
+
 class NetDispatch(DispatchGrid):
-    def __init__(self, grid: Grid, controls: object, limits: Limits) -> None:
-        # Q limits are constraints here. If runpp enforced them, it would move the voltages in their place.
-        options = dict(grid.get("user_pf_options") or {})
-        enforces_q_limits = options.pop("enforce_q_lims", False)
-        converted = ConvertedNet(pp.pandapowerNet(dict(grid) | {"user_pf_options": options}), limits, None)
+    def __init__(self, grid: Grid, controls: object, limits: Limits, demand: Profiles | None) -> None:
+        converted = ConvertedNet(grid, limits, None)
         self._net = net = converted.net
         self._selection = Selection(controls, {element: net[element].index for element in _TABLES})
+        self._q = {element: ReactiveLimits(net, element, demand) for element in ("gen", "ext_grid", "sgen")}
+        self._own_sgens = ReactiveLimits(net, "sgen", None)
+        self._steps = np.arange(1 if demand is None else len(demand))
+        self._inverters: dict[int, _Inverter] = {}  # by row
         with judge.pandapower_errors():
-            super().__init__(converted)
+            super().__init__(converted, demand)
             taps, unused_taps = tap_controls(converted, self.part, self.network, self._selection)
-            self.controls += [*self._injections(), *taps, *self._shunts(converted)]
-        if enforces_q_limits and judge.run_newton(as_given := judge.working_copy(grid)):
-            self.initial_loss_mw = judge.loss_mw(as_given)
+            self._add_injections()
+            self.controls += [*taps, *self._shunts(converted)]
         self.unused += unused_taps
         is_dead = net.bus["in_service"].to_numpy(bool) & (self.part.bus[: len(net.bus)] < 0)
         self.dead_buses = net.bus.index[is_dead].tolist()
@@ -46,6 +54,34 @@ class NetDispatch(DispatchGrid):
     def name_of(self, element: str, label: int) -> str:
         name = names(self._net[element])[label]
         return name if isinstance(name, str) else ""
+
+    def demand_at(self, steps: np.ndarray, *, as_given: bool = False) -> BusDemand:
+        demand, sgens = super().demand_at(steps), self._q["sgen"]
+        inverters = {} if as_given else self._inverters
+        rows = sorted({*inverters, *np.flatnonzero(sgens.has_curve & sgens.is_enforced).tolist()})
+        if self.timeline is None or not rows:
+            return demand
+        table = self.grid.injectors()["sgen"]
+        laid = table.power(self.timeline.values("sgen", steps) or table.own) - table.power(table.own)
+        for row in (row for row in rows if self.part.bus[table.node[row]] >= 0):
+            if inverter := inverters.get(row):
+                scaling = sgens.column("scaling", row, steps)
+                output, demand.gain[:, inverter.control] = (
+                    inverter.reference_mvar * scaling,
+                    scaling / inverter.scaling,
+                )
+            else:
+                output = _output_mvar(sgens, row, steps)
+            missing = output - _output_mvar(self._own_sgens, row, steps[:1]) - laid[..., row].imag
+            demand.load[:, self.part.bus[table.node[row]]] += 1j * missing * table.factor[row]
+        return demand
+
+    def _q_limits(self, machine: Machine, steps: np.ndarray) -> np.ndarray:
+        element, label = machine.setpoint[:2]
+        return self._q[element].limits(self._net[element].index.get_loc(label), steps)
+
+    def _enforced_q(self, machine: Machine, steps: np.ndarray) -> np.ndarray:
+        return self._q["gen"].enforced(self._net.gen.index.get_loc(machine.setpoint.label), steps)
 
     def _active(self, element: str) -> Iterator[tuple[int, int, int, bool]]:
         """The row, label and bus of each element in service and with supply, and whether it may move."""
@@ -66,29 +102,46 @@ class NetDispatch(DispatchGrid):
 
     def _find_machines(self) -> Iterator[Machine]:
         for element in ("gen", "ext_grid"):
-            table, q_range = self._net[element], _reactive_range(self._net, element)
+            table, q_limits = self._net[element], self._q[element]
+            is_enforced = (numbers(table, "slack") != 1) & (element == "gen" and q_limits.is_enforced)
             own = np.c_[np.fmax(numbers(table, "min_vm_pu"), 0), np.fmin(numbers(table, "max_vm_pu"), 2)]
             for row, label, bus, moves in self._active(element):
                 setpoint = Setpoint(element, label, "vm_pu", float(table["vm_pu"].iloc[row]))
                 span = self._selection.range(element, label) or tuple(own[row])
-                yield Machine(setpoint, span, moves, bus, q_range[row])
+                q_range = q_limits.checked(row, self._steps)[0]
+                yield Machine(setpoint, span, moves, bus, q_range, is_enforced=bool(is_enforced[row]))
 
-    def _injections(self) -> Iterator[Control]:
-        sgen = self._net.sgen
-        own = _reactive_range(self._net, "sgen")
-        scaling, given = numbers(sgen, "scaling"), numbers(sgen, "q_mvar")
+    def _add_injections(self) -> None:
+        sgens, steps = self._q["sgen"], self._steps
         for row, label, bus, moves in self._active("sgen"):
-            ends = np.array(self._selection.range("sgen", label) or own[row])
-            if moves and not np.isfinite(ends).all():
+            if not moves:
+                continue
+            span, scaling = self._selection.range("sgen", label), sgens.column("scaling", row, steps)
+            own = sgens.checked(row, steps)
+            ends = np.tile(span, (len(steps), 1)) if span else own
+            if self._is_driven("sgen", label, "q_mvar"):
+                self.unused.append(Unused("sgen", label, DRIVEN))
+            elif not np.isfinite(ends).all():
                 self.unused.append(Unused("sgen", label, "min_q_mvar or max_q_mvar is empty"))
-            elif moves and scaling[row] <= 0:
+            elif scaling.max() <= 0:
                 self.unused.append(Unused("sgen", label, "its scaling is 0, so q_mvar has no effect"))
-            elif moves:
-                ends = np.clip(ends, *(ends / scaling[row]))[:, np.newaxis]  # the output keeps the range too
-                effects = -1j * (ends - given[row]) * scaling[row] / self.network.base_mva
-                setpoint = Setpoint("sgen", label, "q_mvar", given[row])
-                cells = np.array([model.bus_cell(bus, model.LOAD)])
-                yield Control("injection", (setpoint,), ends, cells, effects)
+            else:
+                on = np.flatnonzero(scaling > 0)
+                ends = np.clip(ends[on].T, *(ends[on].T / scaling[on])).T  # the output keeps the range too
+                ends = sgens.clipped(row, steps[on], ends)
+                self._add_injection(row, label, bus, ends[:, 0].max(), ends[:, 1].min(), scaling.max())
+
+    def _add_injection(self, row: int, label: int, bus: int, low: float, high: float, scaling: float) -> None:
+        if low > high:
+            self.unused.append(Unused("sgen", label, "no q_mvar lies in its range at every step"))
+            return
+        given = self._own_sgens.column("q_mvar", row, self._steps[:1])
+        reference = self._own_sgens.clipped(row, self._steps[:1], given).item()
+        ends, cells = np.array([[low], [high]]), np.array([model.bus_cell(bus, model.LOAD)])
+        effects = -1j * (ends - reference) * scaling / self.network.base_mva
+        setpoint = Setpoint("sgen", label, "q_mvar", given.item())
+        self._inverters[row] = _Inverter(len(self.controls), reference, scaling)
+        self.controls.append(Control("injection", (setpoint,), ends, cells, effects))
 
     def _shunts(self, grid: ConvertedNet) -> Iterator[Control]:
         most, given = numbers(self._net.shunt, "max_step"), numbers(self._net.shunt, "step")
@@ -107,8 +160,5 @@ class NetDispatch(DispatchGrid):
                 yield Control("shunt", (setpoint,), table.positions[order], cells, effects[order])
 
 
-def _reactive_range(net: Grid, element: str) -> np.ndarray:
-    table, limits = net[element], q_range_mvar(net, element)
-    if (wrong := first_row((limits[:, 0] > limits[:, 1]) & table["in_service"].to_numpy(bool))) is not None:
-        raise InputError(f"{named(net, element, wrong)}: min_q_mvar is above max_q_mvar. Swap them.")
-    return limits
+def _output_mvar(sgens: ReactiveLimits, row: int, steps: np.ndarray) -> np.ndarray:
+    return sgens.clipped(row, steps, sgens.column("q_mvar", row, steps)) * sgens.column("scaling", row, steps)

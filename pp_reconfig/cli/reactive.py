@@ -36,12 +36,13 @@ def register(commands: options.Commands) -> None:
         metavar="KEY=LOW,HIGH[,STEP]",
         help="move this within these values",
     )
+    options.add_demand(parser, verify=True)
     options.add_limits(parser)
     options.add_outputs(parser)
 
 
 def _run(args: argparse.Namespace) -> int:
-    from pp_reconfig.cli.running import run_study
+    from pp_reconfig.cli.running import demand, run_study
     from pp_reconfig.model.controls import Controls
     from pp_reconfig.studies.reactive.study import METHODS, dispatch_reactive
 
@@ -54,9 +55,8 @@ def _run(args: argparse.Namespace) -> int:
         method: Any = METHODS[args.method].parameters
         keywords["method"] = method(evaluations=args.evaluations)
     controls = Controls(only=args.only, locked=args.lock, ranges=dict(args.range))
-    return run_study(
-        args, lambda grid: dispatch_reactive(grid, controls=controls, engine=args.engine, **keywords)
-    )
+    keywords |= {"controls": controls, "engine": args.engine, "verify_all": args.verify_all}
+    return run_study(args, lambda grid: dispatch_reactive(grid, demand=demand(args, grid), **keywords))
 
 
 def _key(text: str) -> str | tuple[str, int]:

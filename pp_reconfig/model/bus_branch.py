@@ -38,6 +38,21 @@ class Bounds(NamedTuple):
     q: np.ndarray  # (bus, 2): of all the generators that hold the bus
     rating: np.ndarray  # (branch, 2): at each end
     rates_current: np.ndarray  # (branch,): the rating is a current, and otherwise an apparent power
+    full_load: np.ndarray  # (branch, 2): what is 100 % at each end
+
+
+class BusDemand(NamedTuple):
+    """What differs between steps of demand, in per unit. A plant is a bus with generators."""
+
+    weight: np.ndarray  # (step,): the share of its loss in the objective
+    load: np.ndarray  # (step, bus)
+    gain: np.ndarray  # (step, control): the factor on its effects, as an sgen's scaling varies
+    plant_bus: np.ndarray  # (plant,)
+    generation: np.ndarray  # (step, plant)
+    setpoint: np.ndarray  # (step, plant)
+    q: np.ndarray  # (step, plant, 2): takes the place of `Bounds.q`
+    enforced_q: np.ndarray  # (step, plant, 2): beyond it the plant gives up its voltage; else infinite
+    shares: np.ndarray  # (plant, 2): `current_share` and `impedance_share` once it has given it up
 
 
 class Setpoint(NamedTuple):
@@ -89,6 +104,33 @@ class Control:
         if position == self.start and self.settings[0, 0] <= self.setpoints[0].before <= self.settings[1, 0]:
             return np.full(len(self.setpoints), self.setpoints[0].before)  # to the last digit
         return np.clip(self.settings[0] + position * (self.settings[1] - self.settings[0]), *self.settings)
+
+
+def bus_cells(network: BusBranch) -> np.ndarray:
+    """A view of `data`: (bus, BUS_WIDTH)."""
+    return network.data[: len(network.voltage) * BUS_WIDTH].reshape(-1, BUS_WIDTH)
+
+
+def private_copy(network: BusBranch) -> BusBranch:
+    """A copy whose demand may change, and whose generators may give up their voltage."""
+    changing = ("data", "is_held", "current_share", "impedance_share")
+    return network._replace(**{name: getattr(network, name).copy() for name in changing})
+
+
+def own_demand(network: BusBranch, bounds: Bounds, controls: int) -> BusDemand:
+    """The network's own data as one step, at which no Q limit is enforced."""
+    cells, plants = bus_cells(network)[np.newaxis], np.flatnonzero(network.is_held)
+    return BusDemand(
+        weight=np.ones(1),
+        load=cells[..., LOAD].copy(),
+        gain=np.ones((1, controls)),
+        plant_bus=plants,
+        generation=cells[:, plants, GENERATION].copy(),
+        setpoint=cells[:, plants, SETPOINT].real.copy(),
+        q=bounds.q[np.newaxis, plants].copy(),
+        enforced_q=np.tile([-np.inf, np.inf], (1, len(plants), 1)),
+        shares=np.zeros((len(plants), 2), complex),
+    )
 
 
 def bus_cell(bus: int, column: int) -> int:

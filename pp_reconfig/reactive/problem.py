@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.model.bus_branch import Bounds, BusBranch, Control
+from pp_reconfig.model.bus_branch import Bounds, BusBranch, BusDemand, Control
 from pp_reconfig.reactive.search.evaluation import Evaluator
+from pp_reconfig.reactive.search.survey import survey
 from pp_reconfig.runtime.budget import Budget
 
 _EVALUATIONS_BETWEEN_REPORTS = 200
+_SAME_VIOLATION = 1e-7  # a smaller difference is the noise of a flow
 
 
 class Improvement(NamedTuple):
@@ -22,18 +24,52 @@ class Improvement(NamedTuple):
     newton_solves: int
 
 
+class _Answer(NamedTuple):
+    positions: np.ndarray
+    loss_mw: float
+    violation: float
+    new_violation: float  # the part at limits that hold as given
+
+    def beats(self, other: "_Answer") -> bool:
+        """With the limits that hold as given before all others."""
+        order = compare(self.new_violation, other.new_violation) or compare(self.violation, other.violation)
+        return (order, self.loss_mw) < (0, other.loss_mw)
+
+
+def compare(violation: float, other: float) -> int:
+    """-1 if the first is smaller, 1 if it is larger, and 0 if they differ by noise alone."""
+    if violation == other or abs(violation - other) < _SAME_VIOLATION < min(violation, other):
+        return 0
+    return -1 if violation < other else 1
+
+
 class DispatchProblem:
     """An answer is a vector with each control's position, from 0 to `highest`.
 
-    A smaller violation beats a larger one, and among equals the smaller loss wins. The first
-    evaluation is of `start`, so no method returns anything worse than that.
+    A smaller violation beats a larger one, and among equals the smaller loss wins. After `guard`,
+    the limits that hold as given come before the others. The first evaluation is of `start`, so no
+    method returns anything worse than that.
+
+    Args:
+        demand: The steps at which the limits must hold, if not the network's own.
+        holds: By limit, whether the grid as given keeps it, if `demand` alone does not tell.
     """
 
     def __init__(
-        self, network: BusBranch, bounds: Bounds, controls: Sequence[Control], engine: str, budget: Budget
+        self,
+        network: BusBranch,
+        bounds: Bounds,
+        controls: Sequence[Control],
+        engine: str,
+        budget: Budget,
+        demand: BusDemand | None = None,
+        holds: np.ndarray | None = None,
     ) -> None:
         self.network, self.bounds, self.controls, self.budget = network, bounds, controls, budget
-        self.evaluator = Evaluator(network, bounds, controls, engine)
+        self.evaluator = evaluator = Evaluator(network, bounds, controls, engine, demand)
+        self.demand = evaluator.demand
+        evaluator.holds[:] = survey(evaluator, None, [self.demand]).excess == 0 if holds is None else holds
+        self.size = self.demand.load.size  # buses times steps
         self.is_stepped = np.array([control.is_stepped for control in controls], dtype=bool)
         self.highest = np.array([len(control.settings) - 1.0 for control in controls])
         self.is_binary = self.is_stepped & (self.highest == 1)
@@ -42,9 +78,22 @@ class DispatchProblem:
         self.evaluations = self.newton_solves = 0
         self.history: list[Improvement] = []
         self.best, self.best_loss_mw, self.best_violation = self.start, np.inf, np.inf
+        self.is_guarded = self._trades_limits = False
+        self._safest = _Answer(self.start, np.inf, np.inf, np.inf)
+        self._safest_history: list[Improvement] = []
         self._allowed, self._repairing = np.inf, False
         self._next_report = 0
         self.evaluate(self.start)
+
+    def guard(self) -> bool:
+        """If no answer meets every limit, put those that hold as given first, for past and future answers.
+
+        Says whether the best answer until now broke one of them to ease the others.
+        """
+        if self.best_violation > 0:
+            self.is_guarded = True
+            self._follow_safest()
+        return self._trades_limits
 
     def allow(self, evaluations: int, *, repairing: bool) -> None:
         """Set the budget of evaluations, of which that of `start` is the first.
@@ -64,8 +113,9 @@ class DispatchProblem:
         """The loss in MW and the violation. Both are infinite without a flow, or beyond the budget."""
         if self.evaluations >= self._allowed:
             return np.inf, np.inf
-        loss_mw, violation = self.evaluator(positions[np.newaxis], repairing=self._repairing)[0].tolist()
-        self._record(positions, loss_mw, violation, self.evaluator.solves.item(0))
+        self.evaluator(positions[np.newaxis], repairing=self._repairing)
+        loss_mw, violation, new_violation, solves = self.evaluator.tally[0].tolist()
+        self._record(positions, loss_mw, violation, new_violation, solves)
         return loss_mw, violation
 
     def evaluate_all(self, population: np.ndarray) -> np.ndarray:
@@ -73,15 +123,32 @@ class DispatchProblem:
         scores = np.full((len(population), 2), np.inf)
         count = int(min(len(population), self._allowed - self.evaluations))
         scores[:count] = self.evaluator(population[:count], repairing=self._repairing)
-        for row, (loss_mw, violation) in enumerate(scores[:count].tolist()):
-            self._record(population[row], loss_mw, violation, self.evaluator.solves.item(row))
+        for row, figures in enumerate(self.evaluator.tally.tolist()):
+            self._record(population[row], *figures)
         return scores
 
-    def _record(self, positions: np.ndarray, loss_mw: float, violation: float, solves: int) -> None:
+    def _record(
+        self, positions: np.ndarray, loss_mw: float, violation: float, new_violation: float, solves: float
+    ) -> None:
         self.evaluations += 1
-        self.newton_solves += solves
-        if (violation, loss_mw) < (self.best_violation, self.best_loss_mw):
-            self.best, self.best_loss_mw, self.best_violation = positions.copy(), loss_mw, violation
-            self.history.append(
-                Improvement(self.evaluations, loss_mw, violation == 0, violation, self.newton_solves)
-            )
+        self.newton_solves += int(solves)
+        is_least = (violation, loss_mw) < (self.best_violation, self.best_loss_mw)
+        if not is_least and (
+            self.best_violation == 0 or new_violation > self._safest.new_violation + _SAME_VIOLATION
+        ):
+            return
+        row = Improvement(self.evaluations, loss_mw, violation == 0, violation, self.newton_solves)
+        answer = _Answer(positions.copy(), loss_mw, violation, new_violation)
+        if answer.beats(self._safest):
+            self._safest = answer
+            self._safest_history.append(row)
+        if self.is_guarded:
+            self._follow_safest()
+        elif is_least:
+            self.best, self.best_loss_mw, self.best_violation, _ = answer
+            self._trades_limits = new_violation > 0 and not self.evaluator.holds.all()
+            self.history.append(row)
+
+    def _follow_safest(self) -> None:
+        self.best, self.best_loss_mw, self.best_violation, _ = self._safest
+        self.history = self._safest_history

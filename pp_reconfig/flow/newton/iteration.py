@@ -146,6 +146,12 @@ def injection(network: BusBranch, flow: NewtonArrays, bus: int) -> complex:
 
 
 @kernel
+def reactive_output(network: BusBranch, flow: NewtonArrays, bus: int) -> float:
+    """What the generators that hold a bus give."""
+    return (flow.power[bus] - injection(network, flow, bus)).imag
+
+
+@kernel
 def _update_mismatch(network: BusBranch, flow: NewtonArrays) -> float:
     """Give the largest mismatch as a multiple of its tolerance, or infinity once a voltage is lost."""
     worst = total = 0.0

@@ -67,11 +67,16 @@ class SmoothData:
         cells, terms, coefficients = zip(*entries, strict=True)
         self.parameters = SX.sym("miss", 2 * len(self._misses))
         share = places / DM([max(len(control.settings) - 1, 1) for control in controls])
-        basis = casadi.vertcat(*(share**degree for degree in range(_DEGREE + 1)), self.parameters)
-        weights = csc_matrix((coefficients, (cells, terms)), (len(network.data), basis.numel()), complex)
-        self.values = ComplexColumn(
-            DM(network.data.real) + _product(weights.real, basis),
-            DM(network.data.imag) + _product(weights.imag, basis),
+        self._terms = casadi.vertcat(*(share**degree for degree in range(_DEGREE + 1)))
+        shape = len(network.data), self._terms.numel() + self.parameters.numel()
+        self._weights = csc_matrix((coefficients, (cells, terms)), shape, complex)
+
+    def values(self, data: np.ndarray, gain: np.ndarray) -> ComplexColumn:
+        """`data` with the effects of the controls, each times its gain."""
+        basis = casadi.vertcat(self._terms * DM(np.tile(gain, _DEGREE + 1)), self.parameters)
+        return ComplexColumn(
+            DM(data.real) + _product(self._weights.real, basis),
+            DM(data.imag) + _product(self._weights.imag, basis),
         )
 
     def places(self, positions: np.ndarray) -> np.ndarray:
@@ -122,6 +127,7 @@ class Equations:
         first = buses * BUS_WIDTH + np.arange(branches) * BRANCH_WIDTH
         vm = SX(bus[model.SETPOINT].real)
         vm[np.flatnonzero(~network.is_held).tolist(), 0] = free_vm
+        self.below_setpoint = bus[model.SETPOINT].real - vm
 
         self.end_vm = [pick(vm, end) for end in network.ends.T]
         angle = pick(va, network.ends[:, 0]) - pick(va, network.ends[:, 1])

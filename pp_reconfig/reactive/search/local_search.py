@@ -13,7 +13,6 @@ from pp_reconfig.reactive.search.rounding import ON_STEP, off_step
 
 _GROUP = 4  # controls that are set free together
 _ALL_AT_ONCE = 8  # with no more controls than this, the group is all of them
-_MOST_DESCENT = 10_000_000  # flows times buses
 _WORTH_A_TRY = 1e-6  # the share of the loss that a step must promise
 
 
@@ -92,19 +91,3 @@ def _branch_and_bound(
         sides = [(over, high, node), (low, under, node)]
         pending += sides if position % 1 < 0.5 else sides[::-1]
     return best
-
-
-def descend(problem: DispatchProblem) -> None:
-    """Move one control by a step while that helps, judged by the flow alone."""
-    stride = np.where(problem.is_stepped, 1.0, 0.05)
-    last = problem.evaluations + _MOST_DESCENT / len(problem.network.voltage)
-    improvements = -1
-    while improvements < len(problem.history):
-        improvements = len(problem.history)
-        for control, sign in np.ndindex(len(stride), 2):
-            if problem.evaluations > last or problem.budget.spent():
-                return
-            trial = problem.best.copy()
-            trial[control] += stride[control] if sign else -stride[control]
-            if 0 <= trial[control] <= problem.highest[control]:
-                problem.evaluate(trial)

@@ -1,56 +1,122 @@
 """The nonlinear programme that Ipopt is given: unknowns, objective and constraints."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 from casadi import DM, SX
 
+from pp_reconfig.model import bus_branch as model
+from pp_reconfig.model.bus_branch import BusBranch
 from pp_reconfig.reactive.problem import DispatchProblem
 from pp_reconfig.reactive.search.equations import Equations, SmoothData, pick
+from pp_reconfig.reactive.search.saturation import join_load
 
 PENALTY = 1e3  # the price of a unit of violation, in losses at the start
 _ANY_VOLTAGE_PU = (0.3, 2.0)
 _MARGIN = 2e-7  # limits are drawn in by this much, so that the last digits of a flow cannot pass them
+_SATURATION_MARGIN = 1e-5  # the same for where a generator gives up its voltage, which has no slack
 
-Rows = tuple[SX, np.ndarray]  # a column of expressions, and the lowest and highest value of each
+
+class _Ranged(NamedTuple):
+    """A column of expressions."""
+
+    values: SX
+    ranges: np.ndarray  # (row, 2): the lowest and highest value of each
+    holds: np.ndarray  # (row, 2): that end is a limit which the grid as given keeps, or no limit at all
+
+
+class _StepModel:
+    """The unknowns and the equations of one step, at which the `saturated` plants stand at a Q limit."""
+
+    def __init__(self, problem: DispatchProblem, data: SmoothData, step: int, saturated: np.ndarray) -> None:
+        self._problem, self._step, self._saturated = problem, step, saturated
+        self._network = network = _network_at(problem, step, saturated)
+        self._free, self._holds = ~network.is_held, problem.evaluator.holds
+        self._vm, self._va = SX.sym("vm", int(self._free.sum())), SX.sym("va", len(self._free))
+        values = data.values(network.data, problem.demand.gain[step])
+        self._equations = Equations(network, values, self._vm, self._va)
+        self.loss = problem.demand.weight[step] * self._equations.loss
+        self.start = np.r_[np.abs(network.voltage[self._free]), np.angle(network.voltage)]
+
+    def states(self, *, elastic: bool) -> _Ranged:
+        angles, swing = np.angle(self._network.voltage), np.where(self._network.is_slack, 0, np.inf)
+        magnitudes = _between(self._vm, *_ANY_VOLTAGE_PU) if elastic else self._voltages()
+        return _stacked([magnitudes, _between(self._va, angles - swing, angles + swing)])
+
+    def balances(self) -> _Ranged:
+        """Equations 1b and 1c."""
+        shortfall = self._equations.shortfall
+        active = pick(shortfall.real, np.flatnonzero(~self._network.is_slack))
+        reactive = pick(shortfall.imag, np.flatnonzero(self._free))
+        return _between(casadi.vertcat(active, reactive) / self._problem.evaluator.typical_power, 0, 0)
+
+    def limits(self, watched: np.ndarray, *, elastic: bool) -> _Ranged:
+        rows = [self._reactive_powers(), self._saturations(), *self._loadings(watched)]
+        return _stacked([*rows, self._voltages()] if elastic else rows)
+
+    def _voltages(self) -> _Ranged:
+        buses = np.flatnonzero(self._free)
+        return _Ranged(self._vm, _drawn_in(self._problem.bounds.vm[buses], _MARGIN), self._holds[buses])
+
+    def _reactive_powers(self) -> _Ranged:
+        """Equation 1d. A plant that holds its voltage also stays clear of where it would give that up."""
+        demand, unit = self._problem.demand, self._problem.evaluator.typical_power
+        enforced = _drawn_in(demand.enforced_q[self._step] / unit, _SATURATION_MARGIN)
+        limits = _drawn_in(demand.q[self._step] / unit, _MARGIN).clip(enforced[:, :1], enforced[:, 1:])
+        plants = np.flatnonzero(self._network.is_held[demand.plant_bus] & np.isfinite(limits).any(axis=1))
+        buses = demand.plant_bus[plants]
+        holds = self._holds[len(self._free) + buses]
+        return _Ranged(pick(self._equations.shortfall.imag, buses) / unit, limits[plants], holds)
+
+    def _saturations(self) -> _Ranged:
+        """A plant stands at its upper limit only below its setpoint, and at its lower one only above."""
+        plants = np.flatnonzero(self._saturated)
+        gaps = pick(self._equations.below_setpoint, self._problem.demand.plant_bus[plants])
+        return _between(gaps * DM(1.0 * self._saturated[plants]), _SATURATION_MARGIN, np.inf)
+
+    def _loadings(self, watched: np.ndarray) -> list[_Ranged]:
+        """Equation 1e, as half the square of the loading, which is smooth and has the same slope at 1."""
+        bounds, equations, ends = self._problem.bounds, self._equations, []
+        for rating, power, vm in zip(bounds.rating.T, equations.end_power, equations.end_vm, strict=True):
+            branches = np.flatnonzero(watched & np.isfinite(rating))
+            divisor = pick(vm, branches) ** DM(2.0 * bounds.rates_current[branches])
+            halves = power.at(branches).squared() / divisor / DM(2 * rating[branches] ** 2)
+            holds = self._holds[2 * len(self._free) + branches]
+            ends.append(_between(halves, -np.inf, 0.5 - _MARGIN)._replace(holds=holds))
+        return ends
 
 
 class NonlinearProgram:
-    """The unknowns are the controls' places, the voltages, the angles and, if `elastic`, the excesses.
+    """The unknowns are the controls' places, each step's voltages and angles and, if `elastic`, the excesses.
 
     Only the `watched` branches have their rating held, since most are far from binding. In an
-    elastic programme each limit may be passed at a high price, so that there is always an answer.
+    elastic programme a limit may be passed at a high price: any limit, so that there is always an
+    answer, or in a guarded problem one that is broken as given. `saturated` is by step and plant.
     """
 
-    def __init__(self, problem: DispatchProblem, watched: np.ndarray, *, elastic: bool) -> None:
-        network, free = problem.network, ~problem.network.is_held
+    def __init__(
+        self, problem: DispatchProblem, watched: np.ndarray, saturated: np.ndarray, *, elastic: bool
+    ) -> None:
         places = SX.sym("place", len(problem.controls))
-        vm, va = SX.sym("vm", int(free.sum())), SX.sym("va", len(free))
-        self._data = SmoothData(network, problem.controls, places)
-        equations = Equations(network, self._data.values, vm, va)
-
-        voltages = (vm, _drawn_in(problem.bounds.vm[free]))
-        limits = _stacked([_reactive_powers(problem, equations), _loadings(problem, equations, watched)])
-        excess = SX(0, 1)
+        self._data = SmoothData(problem.network, problem.controls, places)
+        steps = [_StepModel(problem, self._data, step, own) for step, own in enumerate(saturated)]
+        limits = _stacked([step.limits(watched, elastic=elastic) for step in steps])
+        excess = _between(SX(0, 1), 0, 0)
         if elastic:
-            limits, excess = _loosened(_stacked([limits, voltages]))
-            voltages = (vm, _each(vm, *_ANY_VOLTAGE_PU))
-        angles = np.angle(network.voltage)
-        swing = np.where(network.is_slack, 0, np.inf)
-        states, self._state_range = _stacked(
-            [voltages, (va, np.c_[angles - swing, angles + swing]), (excess, _each(excess, 0, np.inf))]
-        )
-        constraints, self._constraint_range = _stacked([_balances(problem, equations), limits])
+            limits, excess = _loosened(limits, is_guarded=problem.is_guarded)
+        states, self._state_range, _ = _stacked([*(step.states(elastic=elastic) for step in steps), excess])
+        constraints, self._constraint_range, _ = _stacked([*(step.balances() for step in steps), limits])
 
-        objective = equations.loss / _loss_scale(problem) + PENALTY * casadi.sum1(excess)
+        loss = sum(step.loss for step in steps)
+        objective = loss / _loss_scale(problem) + PENALTY * casadi.sum1(excess.values)
         unknowns = casadi.vertcat(places, states)
         self.nlp = {"x": unknowns, "p": self._data.parameters, "f": objective, "g": constraints}
-        self.start = np.r_[
-            self._data.places(problem.start), np.abs(network.voltage[free]), angles, np.zeros(excess.numel())
-        ]
+        self.start = np.concatenate(
+            [self._data.places(problem.start), *(step.start for step in steps), np.zeros(len(excess.ranges))]
+        )
         self._controls = len(problem.controls)
-        self._first_excess = unknowns.numel() - excess.numel()
+        self._first_excess = unknowns.numel() - len(excess.ranges)
 
     def arguments(self, low: np.ndarray, high: np.ndarray) -> dict[str, Any]:
         """What a solver needs in order to keep the positions from `low` to `high`."""
@@ -74,48 +140,37 @@ def _loss_scale(problem: DispatchProblem) -> float:
     return max(loss, 1e-3 * problem.evaluator.typical_power)
 
 
-def _balances(problem: DispatchProblem, equations: Equations) -> Rows:
-    """Equations 1b and 1c."""
-    network, shortfall = problem.network, equations.shortfall
-    active = pick(shortfall.real, np.flatnonzero(~network.is_slack))
-    reactive = pick(shortfall.imag, np.flatnonzero(~network.is_held))
-    balances = casadi.vertcat(active, reactive) / problem.evaluator.typical_power
-    return balances, _each(balances, 0, 0)
+def _network_at(problem: DispatchProblem, step: int, saturated: np.ndarray) -> BusBranch:
+    network, demand = model.private_copy(problem.network), problem.demand
+    cells = model.bus_cells(network)
+    cells[:, model.LOAD] = demand.load[step]
+    cells[demand.plant_bus, model.GENERATION] = demand.generation[step]
+    cells[demand.plant_bus, model.SETPOINT] = demand.setpoint[step]
+    for plant in np.flatnonzero(saturated).tolist():
+        join_load(network, demand, step, network.data, plant, saturated[plant])
+    return network
 
 
-def _reactive_powers(problem: DispatchProblem, equations: Equations) -> Rows:
-    """Equation 1d."""
-    limits, unit = problem.bounds.q, problem.evaluator.typical_power
-    buses = np.flatnonzero(problem.network.is_held & np.isfinite(limits).any(axis=1))
-    return pick(equations.shortfall.imag, buses) / unit, _drawn_in(limits[buses] / unit)
-
-
-def _loadings(problem: DispatchProblem, equations: Equations, watched: np.ndarray) -> Rows:
-    """Equation 1e, as half the square of the loading, which is smooth and has the same slope at 1."""
-    bounds, parts = problem.bounds, []
-    for rating, power, vm in zip(bounds.rating.T, equations.end_power, equations.end_vm, strict=True):
-        branches = np.flatnonzero(watched & np.isfinite(rating))
-        divisor = pick(vm, branches) ** DM(2.0 * bounds.rates_current[branches])
-        parts.append(power.at(branches).squared() / divisor / DM(2 * rating[branches] ** 2))
-    halves = casadi.vertcat(*parts)
-    return halves, _each(halves, -np.inf, 0.5 - _MARGIN)
-
-
-def _loosened(limits: Rows) -> tuple[Rows, SX]:
+def _loosened(limits: _Ranged, *, is_guarded: bool) -> tuple[_Ranged, _Ranged]:
     """The limits with an excess to take up what lies beyond each end, and those excesses."""
-    values, ranges = limits
-    under, over = SX.sym("under", len(ranges)), SX.sym("over", len(ranges))
-    return (values + under - over, ranges), casadi.vertcat(under, over)
+    under, over = SX.sym("under", len(limits.ranges)), SX.sym("over", len(limits.ranges))
+    most = np.where(limits.holds.T.ravel() & is_guarded, 0, np.inf)
+    return limits._replace(values=limits.values + under - over), _between(
+        casadi.vertcat(under, over), 0, most
+    )
 
 
-def _drawn_in(ranges: np.ndarray) -> np.ndarray:
-    margin = np.clip((ranges[:, 1] - ranges[:, 0]) / 4, 0, _MARGIN)
+def _drawn_in(ranges: np.ndarray, most: float) -> np.ndarray:
+    margin = np.clip((ranges[:, 1] - ranges[:, 0]) / 4, 0, most)
     return np.c_[ranges[:, 0] + margin, np.maximum(ranges[:, 1] - margin, ranges[:, 0])]
 
 
-def _each(column: SX, low: float, high: float) -> np.ndarray:
-    return np.tile([low, high], (column.numel(), 1))
+def _between(column: SX, low: float | np.ndarray, high: float | np.ndarray) -> _Ranged:
+    ranges = np.empty((column.numel(), 2))
+    ranges[:, 0], ranges[:, 1] = low, high
+    return _Ranged(column, ranges, np.ones(ranges.shape, bool))
 
 
-def _stacked(parts: list[Rows]) -> Rows:
-    return casadi.vertcat(*(values for values, _ in parts)), np.vstack([ranges for _, ranges in parts])
+def _stacked(parts: list[_Ranged]) -> _Ranged:
+    values, ranges, holds = zip(*parts, strict=True)
+    return _Ranged(casadi.vertcat(*values), np.vstack(ranges), np.vstack(holds))

@@ -59,9 +59,11 @@ class RelaxedOptimum:
 class Relaxation:
     """Solves one `NonlinearProgram` again and again, within changing ranges of the positions."""
 
-    def __init__(self, problem: DispatchProblem, watched: np.ndarray, *, elastic: bool) -> None:
+    def __init__(
+        self, problem: DispatchProblem, watched: np.ndarray, saturated: np.ndarray, *, elastic: bool
+    ) -> None:
         self.problem, self.iterations, self._elastic = problem, 0, elastic
-        self._programme = programme = NonlinearProgram(problem, watched, elastic=elastic)
+        self._programme = programme = NonlinearProgram(problem, watched, saturated, elastic=elastic)
         options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
         # A solve cannot be stopped from outside, so none may outlast the time that is left now.
         ipopt = _IPOPT | {"max_wall_time": min(max(problem.budget.remaining_s, 1e-3), 1e9)}
@@ -75,7 +77,7 @@ class Relaxation:
         if near is None:
             return self._run(self._cold, {"x0": self._programme.start}, low, high)
         point = self._run(self._warm, near.warm_start, low, high)
-        if self._elastic and not point.is_solved:  # there is an answer, so it is the warm start that failed
+        if self._elastic and not point.is_solved:  # most likely it is the warm start that failed
             return self._run(self._cold, {"x0": near.warm_start["x0"]}, low, high)
         return point
 

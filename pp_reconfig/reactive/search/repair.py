@@ -9,8 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.newton.iteration import NewtonArrays, injection, squared
-from pp_reconfig.model.bus_branch import BUS_WIDTH, GENERATION, Bounds, BusBranch, Control, buses_at
+from pp_reconfig.flow.newton.iteration import NewtonArrays, reactive_output, squared
+from pp_reconfig.model.bus_branch import (
+    BUS_WIDTH,
+    GENERATION,
+    Bounds,
+    BusBranch,
+    BusDemand,
+    Control,
+    buses_at,
+)
 from pp_reconfig.runtime.jit import kernel
 
 ROUNDS = 3
@@ -23,33 +31,39 @@ class FreeVoltages(NamedTuple):
     control: np.ndarray
     bus: np.ndarray
     vm: np.ndarray  # (control, 2): the ends of the range
-    q: np.ndarray  # (control, 2): what a released bus gives at its lower and at its upper limit
+    inside: float  # how far a released bus stays within its limit
 
 
 def releasable(
-    network: BusBranch, bounds: Bounds, controls: Sequence[Control], typical_power: float
+    network: BusBranch, demand: BusDemand, controls: Sequence[Control], typical_power: float
 ) -> FreeVoltages:
+    """Over several steps, a generator whose limits the flow enforces is free to stand at them."""
+    stays = network.is_slack.copy()
+    if len(demand.weight) > 1:
+        stays[demand.plant_bus[np.isfinite(demand.enforced_q).any(axis=(0, 2))]] = True
     found = [
         (number, bus)
         for number, control in enumerate(controls)
         if control.kind == "voltage" and np.ptp(control.settings) > 0
-        if not network.is_slack[bus := buses_at(network, control.cells[0])[0]]
+        if not stays[bus := buses_at(network, control.cells[0])[0]]
     ]
     numbers, buses = np.array(found, dtype=np.int64).reshape(-1, 2).T.copy()
     vm = np.array([controls[number].settings[:, 0] for number in numbers]).reshape(-1, 2)
-    margin = np.minimum(_INSIDE * typical_power, np.diff(bounds.q[buses], axis=1) / 2)
-    return FreeVoltages(numbers, buses, vm, bounds.q[buses] + margin * [1, -1])
+    return FreeVoltages(numbers, buses, vm, _INSIDE * typical_power)
 
 
 @kernel
 def release(network: BusBranch, bounds: Bounds, flow: NewtonArrays, buses: FreeVoltages) -> bool:
     """Have each bus that is beyond a reactive limit give that limit. Say whether there was one."""
     found = False
-    for at, bus in enumerate(buses.bus):
-        reactive = (flow.power[bus] - injection(network, flow, bus)).imag
-        if network.is_held[bus] and not bounds.q[bus, 0] <= reactive <= bounds.q[bus, 1]:
+    for bus in buses.bus:
+        reactive, low, high = reactive_output(network, flow, bus), bounds.q[bus, 0], bounds.q[bus, 1]
+        if network.is_held[bus] and not low <= reactive <= high:
             network.is_held[bus], found = False, True
-            flow.data[bus * BUS_WIDTH + GENERATION] += 1j * buses.q[at, int(reactive > bounds.q[bus, 1])]
+            margin = min(buses.inside, (high - low) / 2)
+            flow.data[bus * BUS_WIDTH + GENERATION] += 1j * (
+                high - margin if reactive > high else low + margin
+            )
     return found
 
 

@@ -11,38 +11,50 @@ from pp_reconfig.adapters.grid import Change
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.plots.convergence import plot_convergence
 from pp_reconfig.plots.setpoints import plot_setpoints
+from pp_reconfig.plots.timeline import plot_losses
 from pp_reconfig.studies.common.result import Result, change_text
-
-
-def changes_of(setpoints: pd.DataFrame) -> list[Change]:
-    return [Change(*row) for row in setpoints[["element", "index", "variable", "after"]].to_numpy(object)]
+from pp_reconfig.studies.common.switching import extremes_text
+from pp_reconfig.studies.reactive.verification import changes_of
+from pp_reconfig.studies.reconfigure.result import period_facts
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class DispatchResult(Result):
     """Setpoints with their loss, as the grid's own power flow gives it.
 
+    Over a demand, the two losses are means, and the fields from `cost` on are set.
+
     Attributes:
         setpoints: Each control's `element`, `index` and `variable`, with its value `before` and `after`.
         unused: The `element` and `index` of what could not be a control, with the `reason`.
+        cured: The violations as given that the answer is rid of.
         history: `evaluations`, `loss_mw`, `feasible`, `unfitness` and `newton_solves` at each improvement.
-            The unfitness sums what the limits are passed by.
+            The unfitness sums what the limits are passed by. Over a demand, `cost` takes the place of the loss.
         evaluations: The candidates that the search evaluated. Ipopt's iterations are not among them.
         newton_solves: The power flows that those took. A repair of generator voltages takes several.
     """
 
     loss_mw: float
     initial_loss_mw: float
+    min_vm_pu: float
+    max_loading_percent: float
     setpoints: pd.DataFrame
+    cured: pd.DataFrame
     unused: pd.DataFrame
     history: pd.DataFrame
     evaluations: int
     newton_solves: int
+    cost: float | None = None
+    initial_cost: float | None = None
+    energy_loss_mwh: float | None = None
+    initial_energy_loss_mwh: float | None = None
+    steps: pd.DataFrame | None = None
+    binding_steps: pd.DataFrame | None = None
     _names: tuple[str, ...]
     _ranges: np.ndarray  # (setpoint, 2): the lowest and the highest value
 
     _title = "Reactive dispatch"
-    _tables_in_summary = ("setpoints",)
+    _tables_in_summary = ("setpoints", "binding_steps")
 
     def plot_setpoints(self, ax: Axes | None = None) -> Figure:
         """Each setpoint before and after, within its range."""
@@ -57,13 +69,26 @@ class DispatchResult(Result):
 
     def _facts(self) -> dict[str, str]:
         moved = (self.setpoints["before"] != self.setpoints["after"]).sum()
+        counts = {"cured": len(self.cured)} | dict(
+            self.violations.status.replace("remains", "remain").value_counts()
+        )
+        told = ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
+        loss = {"Loss": change_text(self.initial_loss_mw, self.loss_mw)}
         return {
-            "Loss": change_text(self.initial_loss_mw, self.loss_mw),
+            **({"Violations": told} if told else {}),
+            **(loss if self.steps is None else period_facts(self)),
+            **extremes_text(self.min_vm_pu, self.max_loading_percent),
             "Setpoints": f"{moved} of {len(self.setpoints)} change",
         }
 
     def _pictures(self) -> dict[str, Callable[..., Any]]:
-        return {"Setpoints before and after": self.plot_setpoints, "Convergence": self.plot_convergence}
+        pictures = {"Setpoints before and after": self.plot_setpoints, "Convergence": self.plot_convergence}
+        return pictures if self.steps is None else pictures | {"Loss at each step": self._plot_losses}
+
+    def _plot_losses(self, ax: Axes | None = None) -> Figure:
+        figure = plot_losses(self.steps, ax)
+        (ax or figure.axes[0]).get_legend().get_texts()[-1].set_text("dispatched")
+        return figure
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         named = self.setpoints.copy()
