@@ -59,6 +59,7 @@ class DispatchGrid(ABC):
         self.controls: list[Control] = []
         self.unused: list[Unused] = []
         self.warnings: list[str] = []
+        self.advice: list[str] = []
         self._machines = [self._unless_driven(machine) for machine in self._find_machines()]
         self._sharing: dict[int, list[Machine]] = {}
         for machine in (machine for machine in self._machines if machine.holds_voltage):
@@ -87,6 +88,11 @@ class DispatchGrid(ABC):
             return state and self._with_q_limits(grid, state, step)
 
         return solve
+
+    def without_room(self) -> list[Setpoint]:
+        """The machines at a slack bus whose Q range is a single value, which files carry as a placeholder."""
+        sources = (machine for machine in self._machines if self.network.is_slack[machine.bus])
+        return [machine.setpoint for machine in sources if machine.q_range_mvar[0] == machine.q_range_mvar[1]]
 
     def machines_at(self, buses: Iterable[int]) -> list[Setpoint]:
         return [machine.setpoint for bus in buses for machine in self._sharing[bus]]

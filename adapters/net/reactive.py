@@ -50,6 +50,11 @@ class NetDispatch(DispatchGrid):
         is_dead = net.bus["in_service"].to_numpy(bool) & (self.part.bus[: len(net.bus)] < 0)
         self.dead_buses = net.bus.index[is_dead].tolist()
         self.warnings = controller_warnings(net, self.controls)
+        if demand is None and self.controls and len(net.get("loadcases", ())):
+            self.advice.append(
+                "The setting is for the net's present loads alone. To hold in its study cases too, give those as "
+                "demand: Demand(simbench.get_absolute_values(net, profiles_instead_of_study_cases=False))."
+            )
 
     def name_of(self, element: str, label: int) -> str:
         name = names(self._net[element])[label]

@@ -7,10 +7,12 @@ import numpy as np
 
 from pp_reconfig.model.bus_branch import Bounds, BusBranch, BusDemand, Control
 from pp_reconfig.reactive.search.evaluation import Evaluator
+from pp_reconfig.reactive.search.scoring import NEW_VIOLATION
 from pp_reconfig.reactive.search.survey import survey
 from pp_reconfig.runtime.budget import Budget
 
 _EVALUATIONS_BETWEEN_REPORTS = 200
+_SURCHARGE = 1e3  # on a new violation, in the scores that the methods of a guarded problem see
 _SAME_VIOLATION = 1e-7  # a smaller difference is the noise of a flow
 
 
@@ -90,17 +92,19 @@ class DispatchProblem:
 
         Says whether the best answer until now broke one of them to ease the others.
         """
-        if self.best_violation > 0:
-            self.is_guarded = True
-            self._follow_safest()
+        if self.is_guarded or self.best_violation == 0:
+            return False
+        self.is_guarded = True
+        self._follow_safest()
         return self._trades_limits
 
     def allow(self, evaluations: int, *, repairing: bool) -> None:
-        """Set the budget of evaluations, of which that of `start` is the first.
+        """Set the budget of evaluations, of which that of `start` is the first. A second search gets it anew.
 
         With `repairing`, each evaluation moves the generator voltages of its argument within the Q limits.
         """
-        self._allowed, self._repairing = evaluations, repairing
+        spent = self.evaluations if self.is_guarded else 0
+        self._allowed, self._repairing = spent + evaluations, repairing
 
     def running(self) -> bool:
         """Whether evaluations and time are left."""
@@ -116,7 +120,7 @@ class DispatchProblem:
         self.evaluator(positions[np.newaxis], repairing=self._repairing)
         loss_mw, violation, new_violation, solves = self.evaluator.tally[0].tolist()
         self._record(positions, loss_mw, violation, new_violation, solves)
-        return loss_mw, violation
+        return loss_mw, violation + _SURCHARGE * new_violation if self.is_guarded else violation
 
     def evaluate_all(self, population: np.ndarray) -> np.ndarray:
         """The same for each row, as an array (row, 2)."""
@@ -125,6 +129,8 @@ class DispatchProblem:
         scores[:count] = self.evaluator(population[:count], repairing=self._repairing)
         for row, figures in enumerate(self.evaluator.tally.tolist()):
             self._record(population[row], *figures)
+        if self.is_guarded:
+            scores[:count, 1] += _SURCHARGE * self.evaluator.tally[:, NEW_VIOLATION]
         return scores
 
     def _record(

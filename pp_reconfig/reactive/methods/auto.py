@@ -20,6 +20,7 @@ _ON_THE_EDGE = 1e-4  # in pu of voltage, and as a share of the typical power
 def search(problem: DispatchProblem, params: Auto, rng: np.random.Generator) -> None:
     if settings_to_try(problem.controls):
         _try_all(problem)
+        problem.guard()
         return
     _relax_and_round(problem)
     if problem.guard():
@@ -113,5 +114,5 @@ def _optimise(problem: DispatchProblem, watched: np.ndarray, saturated: np.ndarr
 
 def _effort(problem: DispatchProblem) -> int:
     """Ipopt's iterations for the local search: more for more controls, and more where they are cheap."""
-    wanted = max(10 * problem.is_stepped.sum(), 25_000 / problem.size)
+    wanted = max(10 * problem.is_stepped.sum(), 25_000 / len(problem.network.voltage))
     return max(1, int(min(wanted, 500_000 / problem.size)))

@@ -10,6 +10,7 @@ from pp_reconfig.reactive.problem import DispatchProblem
 from pp_reconfig.reactive.search.nonlinear_program import PENALTY, NonlinearProgram
 
 _NEGLIGIBLE = 1e-7  # of violation, and of the loss
+_FEW_STEPPED = 8  # with no more taps and shunts, one step can move every other control far
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
@@ -77,7 +78,9 @@ class Relaxation:
         if near is None:
             return self._run(self._cold, {"x0": self._programme.start}, low, high)
         point = self._run(self._warm, near.warm_start, low, high)
-        if self._elastic and not point.is_solved:  # most likely it is the warm start that failed
+        ran_out = self._warm.stats()["return_status"] == "Maximum_Iterations_Exceeded"
+        is_worth_more = ran_out and self.problem.is_stepped.sum() <= _FEW_STEPPED
+        if not point.is_solved and (self._elastic or is_worth_more):  # it may be the warm start that failed
             return self._run(self._cold, {"x0": near.warm_start["x0"]}, low, high)
         return point
 

@@ -66,9 +66,11 @@ def dispatch_reactive(
     adapted = adapt(grid, controls, limits, profiles)
 
     def search(problem: DispatchProblem) -> None:
+        """Without a demand, `evaluations` is the whole budget, so a metaheuristic gets no second search."""
         if problem.highest.any():
             chosen.search(problem, chosen.parameters, rng)
-        problem.guard()
+        if problem.guard() and problem.highest.any() and profiles is not None:
+            chosen.search(problem, chosen.parameters, rng)
 
     if adapted.timeline is None:
         answer = at_one_demand(adapted, search, engine, budget)
@@ -120,4 +122,11 @@ def _notes(adapted: DispatchGrid, fields: dict[str, Any]) -> list[str]:
         notes.append(
             f"The {word} rises, since the grid as given breaks a limit or is off its steps or ranges."
         )
-    return [*notes, *adapted.warnings]
+    broken = [row[:3] for row in fields["violations"].to_numpy().tolist()]
+    notes += [
+        f"{element} {label} has no room for Q, and the answer comes as near to that value as the other limits "
+        "allow. If the range is a placeholder, widen it."
+        for element, label, *_ in adapted.without_room()
+        if [element, label, "q_mvar"] in broken
+    ]
+    return [*notes, *adapted.advice, *adapted.warnings]

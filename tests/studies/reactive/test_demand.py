@@ -9,6 +9,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+import simbench
 from dispatch_grids import (
     at_each_step,
     case_loss,
@@ -249,3 +250,14 @@ def test_the_command_takes_a_demand(tmp_path, capsys):
     assert [step["verified"] for step in content["steps"]] == [True] * 24
     assert content["cost"] == pytest.approx(2 * content["energy_loss_mwh"])
     assert "Loss at each step" in page.read_text(encoding="utf-8")
+
+
+def test_the_tap_of_a_simbench_net_holds_its_low_load_cases():
+    net = simbench.get_simbench_net("1-MV-semiurb--0-sw")
+    net.trafo["tap_changer_type"] = "Ratio"
+    demand = ppr.Demand(simbench.get_absolute_values(net, profiles_instead_of_study_cases=False))
+    result = ppr.dispatch_reactive(net, demand=demand)
+    confirmed_steps(net, demand, result)
+    assert result.steps.feasible[["bc", "hW", "hPV", "lW", "lPV"]].all()
+    assert set(result.violations.status) == {"remains"}
+    assert "study cases" in ppr.dispatch_reactive(net).notes[-1]

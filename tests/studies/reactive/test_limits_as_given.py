@@ -35,6 +35,7 @@ def test_a_sources_q_is_not_chased_out_of_the_voltage_band(method, demand):
     highest = max(solved.res_bus.vm_pu[[3, 12, 5]].max() for solved in at_each_step(net, demand))
     assert 1.04 < highest <= 1.05 + 1e-7
     assert result.violations.value.item() < before
+    assert "ext_grid 0 has no room for Q" in result.summary()
 
 
 @pytest.mark.parametrize("method", ["ipopt", *METHODS], ids=lambda method: str(method)[:7])
