@@ -13,7 +13,7 @@ from pp_reconfig.plots.convergence import plot_convergence
 from pp_reconfig.plots.setpoints import plot_setpoints
 from pp_reconfig.plots.timeline import plot_losses
 from pp_reconfig.studies.common.result import Result, change_text
-from pp_reconfig.studies.common.switching import extremes_text
+from pp_reconfig.studies.common.switching import extremes_text, with_status
 from pp_reconfig.studies.reactive.verification import changes_of
 from pp_reconfig.studies.reconfigure.result import period_facts
 
@@ -27,7 +27,7 @@ class DispatchResult(Result):
     Attributes:
         setpoints: Each control's `element`, `index` and `variable`, with its value `before` and `after`.
         unused: The `element` and `index` of what could not be a control, with the `reason`.
-        cured: The violations as given that the answer is rid of.
+        violation_status: Each violation of the answer or as given, with its `status`: new, remains or cured.
         history: `evaluations`, `loss_mw`, `feasible`, `unfitness` and `newton_solves` at each improvement.
             The unfitness sums what the limits are passed by. Over a demand, `cost` takes the place of the loss.
         evaluations: The candidates that the search evaluated. Ipopt's iterations are not among them.
@@ -39,7 +39,7 @@ class DispatchResult(Result):
     min_vm_pu: float
     max_loading_percent: float
     setpoints: pd.DataFrame
-    cured: pd.DataFrame
+    violation_status: pd.DataFrame
     unused: pd.DataFrame
     history: pd.DataFrame
     evaluations: int
@@ -67,15 +67,13 @@ class DispatchResult(Result):
     def _changes(self) -> list[Change]:
         return changes_of(self.setpoints)
 
+    def _all_facts(self) -> dict[str, str]:
+        return with_status(super()._all_facts(), self.violation_status)
+
     def _facts(self) -> dict[str, str]:
         moved = (self.setpoints["before"] != self.setpoints["after"]).sum()
-        counts = {"cured": len(self.cured)} | dict(
-            self.violations.status.replace("remains", "remain").value_counts()
-        )
-        told = ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
         loss = {"Loss": change_text(self.initial_loss_mw, self.loss_mw)}
         return {
-            **({"Violations": told} if told else {}),
             **(loss if self.steps is None else period_facts(self)),
             **extremes_text(self.min_vm_pu, self.max_loading_percent),
             "Setpoints": f"{moved} of {len(self.setpoints)} change",

@@ -151,7 +151,6 @@ def test_limits_that_nothing_meets_give_the_violations():
         "loading_percent",
         pytest.approx(percent),
         100,
-        "remains",
     ] in result.violations.to_numpy().tolist()
 
 

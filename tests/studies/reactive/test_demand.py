@@ -26,6 +26,7 @@ from hypothesis import strategies as st
 from pandapower.toolbox import nets_equal
 
 import pp_reconfig as ppr
+from grids import real
 from pp_reconfig import Controls
 from pp_reconfig.cli.main import main
 from pp_reconfig.reactive.methods import auto
@@ -214,7 +215,8 @@ def test_a_step_without_a_flow_is_named_and_the_others_are_dispatched():
     net = substation()
     result = ppr.dispatch_reactive(net, demand=scaled(net, [1.0, 40.0, 0.3]))
     rest = ppr.dispatch_reactive(net, demand=scaled(net, [1.0, 0.3]))
-    assert result.violations.to_numpy().tolist() == [["step", 1, "converged", 0, 1, 1, "remains"]]
+    assert result.violations.to_numpy().tolist() == [["step", 1, "converged", 0, 1, 1]]
+    assert result.violation_status.status.tolist() == ["remains"]
     assert result.cost == pytest.approx(rest.cost)
     assert "does not converge at step 1" in result.summary()
 
@@ -253,11 +255,11 @@ def test_the_command_takes_a_demand(tmp_path, capsys):
 
 
 def test_the_tap_of_a_simbench_net_holds_its_low_load_cases():
-    net = simbench.get_simbench_net("1-MV-semiurb--0-sw")
+    net = real("1-MV-semiurb--0-sw")
     net.trafo["tap_changer_type"] = "Ratio"
     demand = ppr.Demand(simbench.get_absolute_values(net, profiles_instead_of_study_cases=False))
     result = ppr.dispatch_reactive(net, demand=demand)
     confirmed_steps(net, demand, result)
     assert result.steps.feasible[["bc", "hW", "hPV", "lW", "lPV"]].all()
-    assert set(result.violations.status) == {"remains"}
+    assert set(result.violation_status.status) == {"remains"}
     assert "study cases" in ppr.dispatch_reactive(net).notes[-1]

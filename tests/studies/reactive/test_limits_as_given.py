@@ -27,7 +27,7 @@ def test_a_sources_q_is_not_chased_out_of_the_voltage_band(method, demand):
     net.line["parallel"], net.shunt["max_step"] = 4, 0
     net.ext_grid[["min_q_mvar", "max_q_mvar", "controllable"]] = 0.0, 0.0, True
     result = ppr.dispatch_reactive(net, method=method, demand=demand)
-    assert result.violations[["element", "quantity", "status"]].to_numpy().tolist() == [
+    assert result.violation_status[["element", "quantity", "status"]].to_numpy().tolist() == [
         ["ext_grid", "q_mvar", "remains"]
     ]
     before = max(solved.res_ext_grid.q_mvar[0] for solved in at_each_step(net, demand))
@@ -47,9 +47,9 @@ def test_the_tap_eases_two_buses_only_as_far_as_a_third_allows(method, monkeypat
         monkeypatch.setattr(auto, "_FEW_SETTINGS", 0)
     result = ppr.dispatch_reactive(net, method="auto" if method == "ipopt" else method)
     applied = confirmed_net(net, result)
-    assert result.violations[["index", "status"]].to_numpy().tolist() == [[12, "remains"], [5, "remains"]]
-    assert result.cured[["element", "index", "limit"]].to_numpy().tolist() == [["bus", 3, 0.99]]
-    assert "1 cured, 2 remain" in result.summary()
+    status = result.violation_status[["index", "status"]].to_numpy().tolist()
+    assert status == [[12, "remains"], [5, "remains"], [3, "cured"]]
+    assert "2 remaining, 1 cured" in result.summary()
     applied.trafo["tap_pos"] -= 1
     pp.runpp(applied)
     assert applied.res_bus.vm_pu[3] > 1.01
@@ -61,7 +61,9 @@ def test_a_case_keeps_its_voltages_beside_a_branch_that_active_power_overloads(m
     case["branch"][3, 5], case["gen"][:, 3:5] = 10, (99, -99)
     assert np.ptp(np.r_[solved_case(case)["bus"][:, 7], 0.95, 1.05]) == pytest.approx(0.1)
     result = ppr.dispatch_reactive(case, method=method)
-    assert result.violations[["element", "index", "status"]].to_numpy().tolist() == [["branch", 3, "remains"]]
+    assert result.violation_status[["element", "index", "status"]].to_numpy().tolist() == [
+        ["branch", 3, "remains"]
+    ]
 
 
 def test_a_violation_that_nothing_changes_leaves_the_choice_to_the_loss():
@@ -77,7 +79,7 @@ def test_a_range_that_forces_a_violation_makes_it_new():
     result = ppr.dispatch_reactive(
         substation(), controls=ppr.Controls(only=["trafo"], ranges={"trafo": (3, 4)})
     )
-    assert set(result.violations.status) == {"new"}
+    assert set(result.violation_status.status) == {"new"}
 
 
 def test_over_a_demand_each_limit_has_its_worst_step():
