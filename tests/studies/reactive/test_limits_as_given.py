@@ -6,7 +6,16 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from dispatch_grids import at_each_step, confirmed_net, net_loss, solved_case, substation, tiny_case
+from dispatch_grids import (
+    at_each_step,
+    confirmed_case,
+    confirmed_net,
+    meets_case_limits,
+    net_loss,
+    solved_case,
+    substation,
+    tiny_case,
+)
 from pandapower.control import DiscreteTapControl
 
 import pp_reconfig as ppr
@@ -56,22 +65,27 @@ def test_the_tap_eases_two_buses_only_as_far_as_a_third_allows(method, monkeypat
 
 
 @each_method
-def test_a_case_keeps_its_voltages_beside_a_branch_that_active_power_overloads(method):
+def test_a_case_keeps_its_voltages_beside_a_slack_that_cannot_give_its_least_q(method):
     case = tiny_case()
-    case["branch"][3, 5], case["gen"][:, 3:5] = 10, (99, -99)
-    assert np.ptp(np.r_[solved_case(case)["bus"][:, 7], 0.95, 1.05]) == pytest.approx(0.1)
+    case["gen"][:, 3:5] = [[900, 800], [60, -60]]
     result = ppr.dispatch_reactive(case, method=method)
     assert result.violation_status[["element", "index", "status"]].to_numpy().tolist() == [
-        ["branch", 3, "remains"]
+        ["gen", 0, "remains"]
     ]
+    solved = confirmed_case(case, result)
+    assert solved["gen"][0, 2] > solved_case(case)["gen"][0, 2]
+    solved["gen"][0, 4] = -np.inf
+    assert meets_case_limits(solved)
 
 
-def test_a_violation_that_nothing_changes_leaves_the_choice_to_the_loss():
-    net = substation()
+def test_a_violation_that_hardly_changes_leaves_the_choice_to_the_loss():
+    """Each step of the capacitor moves bus 7, which is too high, by less than 1e-8 pu."""
+    net = substation(tap_min=-1, tap_max=-1)
     free = ppr.dispatch_reactive(net)
-    far = pp.create_bus(net, 110, min_vm_pu=1.05, max_vm_pu=1.1)
-    pp.create_line(net, 7, far, 30, "149-AL1/24-ST1A 110.0")
-    pp.create_load(net, far, 20, 5)
+    source = pp.create_bus(net, 110)
+    net.ext_grid["bus"] = source
+    pp.create_impedance(net, source, 7, 0, 5e-9, 1)
+    net.bus.loc[7, ["min_vm_pu", "max_vm_pu"]] = 0.9, 0.99
     assert ppr.dispatch_reactive(net).setpoints.equals(free.setpoints)
 
 
