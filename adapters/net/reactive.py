@@ -11,7 +11,7 @@ from pp_reconfig.adapters.net import judge
 from pp_reconfig.adapters.net.checks import names, numbers
 from pp_reconfig.adapters.net.converted import ConvertedNet
 from pp_reconfig.adapters.net.positions import shunt_table
-from pp_reconfig.adapters.net.reactive_controllers import controller_warnings
+from pp_reconfig.adapters.net.reactive_controllers import controller_warnings, without_controllers
 from pp_reconfig.adapters.net.reactive_limits import ReactiveLimits
 from pp_reconfig.adapters.net.reactive_taps import tap_controls
 from pp_reconfig.model import bus_branch as model
@@ -34,7 +34,7 @@ class _Inverter(NamedTuple):
 
 class NetDispatch(DispatchGrid):
     def __init__(self, grid: Grid, controls: object, limits: Limits, demand: Profiles | None) -> None:
-        converted = ConvertedNet(grid, limits, None)
+        converted = ConvertedNet(without_controllers(grid), limits, None)
         self._net = net = converted.net
         self._selection = Selection(controls, {element: net[element].index for element in _TABLES})
         self._q = {element: ReactiveLimits(net, element, demand) for element in ("gen", "ext_grid", "sgen")}
@@ -49,7 +49,7 @@ class NetDispatch(DispatchGrid):
         self.unused += unused_taps
         is_dead = net.bus["in_service"].to_numpy(bool) & (self.part.bus[: len(net.bus)] < 0)
         self.dead_buses = net.bus.index[is_dead].tolist()
-        self.warnings = controller_warnings(net, self.controls)
+        self.warnings = controller_warnings(grid, self.controls)
         if demand is None and self.controls and len(net.get("loadcases", ())):
             self.advice.append(
                 "The setting is for the net's present loads alone. To hold in its study cases too, give those as "

@@ -15,6 +15,11 @@ _TARGETS = (
 )
 
 
+def without_controllers(net: Grid) -> Grid:
+    """A shallow copy. A dispatch chooses the setpoints itself, so no controller runs in its flows."""
+    return type(net)(dict(net) | {"controller": net.controller.iloc[:0]}) if "controller" in net else net
+
+
 def controller_warnings(net: Grid, controls: Sequence[Control]) -> list[str]:
     """A sentence for each kind of controller and table."""
     variables = {setpoint[:2]: setpoint.variable for control in controls for setpoint in control.setpoints}
