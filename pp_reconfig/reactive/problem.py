@@ -26,13 +26,13 @@ class Improvement(NamedTuple):
     newton_solves: int
 
 
-class _Answer(NamedTuple):
+class _ScoredSetting(NamedTuple):
     positions: np.ndarray
     loss_mw: float
     violation: float
     new_violation: float  # the part at limits that hold as given
 
-    def beats(self, other: "_Answer") -> bool:
+    def beats(self, other: "_ScoredSetting") -> bool:
         """With the limits that hold as given before all others."""
         order = compare(self.new_violation, other.new_violation) or compare(self.violation, other.violation)
         return (order, self.loss_mw) < (0, other.loss_mw)
@@ -81,7 +81,7 @@ class DispatchProblem:
         self.history: list[Improvement] = []
         self.best, self.best_loss_mw, self.best_violation = self.start, np.inf, np.inf
         self.is_guarded = self._trades_limits = False
-        self._safest = _Answer(self.start, np.inf, np.inf, np.inf)
+        self._safest = _ScoredSetting(self.start, np.inf, np.inf, np.inf)
         self._safest_history: list[Improvement] = []
         self._allowed, self._repairing = np.inf, False
         self._next_report = 0
@@ -144,7 +144,7 @@ class DispatchProblem:
         ):
             return
         row = Improvement(self.evaluations, loss_mw, violation == 0, violation, self.newton_solves)
-        answer = _Answer(positions.copy(), loss_mw, violation, new_violation)
+        answer = _ScoredSetting(positions.copy(), loss_mw, violation, new_violation)
         if answer.beats(self._safest):
             self._safest = answer
             self._safest_history.append(row)
