@@ -11,6 +11,7 @@ from judges import operate
 
 GRID = "grid"
 _GENERATION = ("sgen", "gen", "storage")
+_BAND = {"min_vm_pu": 0.9, "max_vm_pu": 1.1}
 _RESULTS = ("res_bus", "res_line", "res_trafo", "res_switch", "res_ext_grid")
 _GROWTH = {"vm_pu": 1.2e-4, "loading_percent": 0.2, "p_mw": 1e-3}  # by which a violation is no worse yet
 
@@ -26,61 +27,64 @@ class ControlRoom:
         self.emergency, self.objections = emergency, []
         self.kinds = net.switch.type.astype(str).str.upper().to_dict()
         self._wiring, self._solved = _wiring(net), {} if solved is None else solved
+        self._graphs, self._buses, self._limits = {}, net.bus.index.tolist(), {}
+        self._drawing = {
+            bus for table in ("load", *_GENERATION) for bus in net[table].bus[net[table].in_service]
+        }
         self.normal = self.supplied()
         self.solve()
         self.given_p_mw = self.net.res_ext_grid.p_mw.copy()
         self.tolerated = self.violations()
 
     def graph(self, opened=None):
-        """Buses are numbers, and branches are nodes too. Transformer edges have the bus that is `high`."""
-        net, graph = self.net, nx.MultiGraph()
-        opened = set(net.switch.index[~net.switch.closed]) if opened is None else opened
-        out = {
-            (table, index)
-            for table in ("line", "trafo")
-            for index in net[table].index[~net[table].in_service]
-        }
-        graph.add_nodes_from([GRID, *net.bus.index, *(ends[1] for ends in self._wiring)])
-        graph.add_edges_from((GRID, bus) for bus in net.ext_grid.bus[net.ext_grid.in_service])
-        graph.add_edges_from(
-            (*ends, data)
-            for *ends, switches, data in self._wiring
-            if not switches & opened and ends[1] not in out
+        """Buses are numbers, and branches are nodes too. Transformer edges say whether they are on the `high` side."""
+        net = self.net
+        opened = frozenset(_where(net.switch, "closed", False) if opened is None else opened)
+        out = frozenset(
+            (table, index) for table in ("line", "trafo") for index in _where(net[table], "in_service", False)
         )
-        return graph
+        sources = tuple(net.ext_grid.bus.to_numpy()[net.ext_grid.in_service.to_numpy()].tolist())
+        if (key := (opened, out, sources)) not in self._graphs:
+            graph = self._graphs[key] = nx.MultiGraph([(GRID, bus) for bus in sources])
+            graph.add_nodes_from([GRID, *self._buses, *(ends[1] for ends in self._wiring)])
+            graph.add_edges_from(
+                (bus, other, data)
+                for bus, other, switches, data in self._wiring
+                if not switches & opened and other not in out
+            )
+            graph.graph["live"] = nx.node_connected_component(graph, GRID)
+        return self._graphs[key]
 
     def supplied(self, opened=None):
-        return nx.node_connected_component(self.graph(opened), GRID)
+        return self.graph(opened).graph["live"]
 
     def back_fed(self, opened=None):
         """The buses that have supply only from the low side of a transformer."""
         graph = self.graph(opened)
-        downwards = nx.DiGraph(graph)
-        downwards.remove_edges_from(
-            (*pair,)
-            for one, other, high in graph.edges(data="high")
-            if high
-            for pair in [(one, other) if isinstance(one, tuple) else (other, one)]
-        )
-        return _buses(nx.node_connected_component(graph, GRID) - nx.descendants(downwards, GRID))
+        live = graph.graph["live"]
+        high_sides = [ends[:2] for ends in self._wiring if ends[3].get("high")]
+        downwards = nx.DiGraph([way for pair in graph.edges(live) for way in (pair, pair[::-1])])
+        downwards.remove_edges_from((trafo, bus) for bus, trafo in high_sides)
+        return _buses(live - nx.descendants(downwards, GRID))
 
     def drawing(self, buses):
-        tables = (self.net[table] for table in ("load", *_GENERATION))
-        return {bus for table in tables for bus in table.bus[table.in_service]} & set(buses)
+        return self._drawing & set(buses)
 
     def solve(self, cold=()):
         """`runpp`, with the buses `cold` at the moment of their pickup. False if there is no solution."""
         net, graph = self.net, self.graph()
-        live = frozenset(map(frozenset, graph.subgraph(nx.node_connected_component(graph, GRID)).edges()))
+        live = frozenset(map(frozenset, graph.edges(graph.graph["live"])))
         key = live, frozenset(cold), *(net[table].in_service.to_numpy().tobytes() for table in _GENERATION)
         if key not in self._solved:
             self._solved[key] = self._run(cold) and {table: net[table].copy() for table in _RESULTS}
         for table, values in (self._solved[key] or {}).items():
-            net[table] = values.copy()
+            net[table] = values
         return bool(self._solved[key])
 
     def _run(self, cold):
         net = self.net
+        for table in _RESULTS:
+            net[table] = net[table].copy()
         kept = (
             {table: net[table].scaling.copy() for table in ("load", "sgen", "storage")},
             net.gen.in_service.copy(),
@@ -106,21 +110,22 @@ class ControlRoom:
 
     def violations(self):
         """Of the last flow: by element, index and quantity, how far its limit is passed."""
-        net, voltage = self.net, self.net.res_bus.vm_pu
+        net, voltage = self.net, self.net.res_bus.vm_pu.to_numpy()
         low, high = (
-            self._limit("bus", 0.9, "emergency_min_vm_pu", "min_vm_pu"),
-            self._limit("bus", 1.1, "emergency_max_vm_pu", "max_vm_pu"),
+            self._limit("bus", default, f"emergency_{side}", side) for side, default in _BAND.items()
         )
         excess = {("bus", "vm_pu"): np.maximum(low - voltage, voltage - high)}
         for table in ("line", "trafo"):
             limit = self._limit(table, 100, "max_loading_percent_nminus1", "max_loading_percent")
-            excess[table, "loading_percent"] = net[f"res_{table}"].loading_percent - limit
+            excess[table, "loading_percent"] = net[f"res_{table}"].loading_percent.to_numpy() - limit
         most = self._limit("ext_grid", np.inf, "", "max_p_mw")
-        excess["ext_grid", "p_mw"] = (net.res_ext_grid.p_mw - most)[self.given_p_mw <= most]
+        excess["ext_grid", "p_mw"] = np.where(
+            self.given_p_mw <= most, net.res_ext_grid.p_mw.to_numpy() - most, 0
+        )
         return {
-            (table, index, quantity): value
+            (table, net[table].index[row], quantity): values[row]
             for (table, quantity), values in excess.items()
-            for index, value in values[values > 1e-6].items()
+            for row in np.flatnonzero(values > 1e-6)
         }
 
     def grown(self, *references):
@@ -330,8 +335,13 @@ class ControlRoom:
         return (fault[1] if fault[0] == "bus" else tuple(fault)) in self.supplied()
 
     def _limit(self, table, default, in_emergency, usual):
-        columns = [column for column in (in_emergency * self.emergency, usual) if column in self.net[table]]
-        return self.net[table][columns].astype(float).assign(default=default).bfill(axis=1).iloc[:, 0]
+        if (table, usual) not in self._limits:
+            columns = [
+                column for column in (in_emergency * self.emergency, usual) if column in self.net[table]
+            ]
+            given = self.net[table][columns].astype(float).assign(default=default)
+            self._limits[table, usual] = given.bfill(axis=1).iloc[:, 0].to_numpy()
+        return self._limits[table, usual]
 
     def _object(self, is_wrong, text):
         if is_wrong:
@@ -339,15 +349,16 @@ class ControlRoom:
 
 
 def _working_copy(net):
-    return copy.deepcopy(pp.pandapowerNet({key: value for key, value in net.items() if key != "profiles"}))
+    """Far quicker than `deepcopy`, with SimBench's profiles in a net."""
+    return pp.pandapowerNet({key: copy.copy(value) for key, value in net.items()})
 
 
 def _wiring(net):
     """Each connection: its ends, its switches, and whether it is the high side of a transformer."""
-    at = net.switch.groupby(["et", "element", "bus"]).groups
-    wiring = [
-        (row.bus, row.element, {row.Index}, {}) for row in net.switch[net.switch.et == "b"].itertuples()
-    ]
+    at, wiring = {}, []
+    for switch in net.switch.itertuples():
+        at.setdefault((switch.et, switch.element, switch.bus), []).append(switch.Index)
+        wiring += [(switch.bus, switch.element, {switch.Index}, {})] * (switch.et == "b")
     for table, code, columns in (("line", "l", ("from_bus", "to_bus")), ("trafo", "t", ("hv_bus", "lv_bus"))):
         for column in columns:
             for index, bus in net[table][column].items():
@@ -362,5 +373,9 @@ def _buses(nodes):
 
 
 def _loops(graph):
-    live = graph.subgraph(nx.node_connected_component(graph, GRID))
-    return live.number_of_edges() - len(live) + 1
+    live = graph.graph["live"]
+    return sum(degree for _, degree in graph.degree(live)) // 2 - len(live) + 1
+
+
+def _where(table, column, value):
+    return table.index.to_numpy()[table[column].to_numpy() == value].tolist()
