@@ -1,6 +1,7 @@
 """A grid's outage data: its own columns first, and `Failures` where they are empty."""
 
 import numpy as np
+import pandas as pd
 
 from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.adapters.grid import Grid
@@ -92,3 +93,19 @@ def loads_without_customers(grid: ConvertedGrid) -> int:
         return int((grid.mean_load_mw(None, np.ones(1)) > 0).sum())
     is_empty = net.load["customers"].isna() if "customers" in net.load else True
     return int((net.load.in_service.astype(bool) & is_empty).sum())
+
+
+def load_rows(grid: ConvertedGrid, load_mw: np.ndarray) -> pd.DataFrame:
+    """The loads in service, by label, with the `node` of each. In a case dict, the buses that draw power."""
+    loads, net = grid.injectors()["load"], net_of(grid)
+    if net is None:
+        name, customers, is_used = None, np.ones(len(load_mw)), load_mw > 0
+    else:
+        from pp_reconfig.adapters.net.checks import names
+        from pp_reconfig.adapters.net.optional import OptionalColumns
+
+        name, customers = names(net.load).to_numpy(object), OptionalColumns(net).get("load", "customers", 1)
+        is_used = net.load.in_service.to_numpy(bool)
+    columns = {"name": name, "bus": grid.network.nodes.bus[loads.node], "node": loads.node}
+    table = pd.DataFrame(columns | {"customers": customers, "load_mw": load_mw}, loads.labels.rename("load"))
+    return table[is_used]

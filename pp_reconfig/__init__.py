@@ -1,4 +1,4 @@
-"""Reconfiguration, service restoration and reactive dispatch for pandapower and MATPOWER grids.
+"""Reconfiguration, service restoration, reactive dispatch and reliability for pandapower and MATPOWER grids.
 
 The names in `__all__` are the public interface. They load on first use, so that importing the
 package costs nothing.
@@ -37,6 +37,7 @@ if _TYPE_CHECKING:
     from pp_reconfig.studies.common.demand import Demand as Demand
     from pp_reconfig.studies.reactive.study import dispatch_reactive as dispatch_reactive
     from pp_reconfig.studies.reconfigure.study import reconfigure as reconfigure
+    from pp_reconfig.studies.reliability.study import assess_reliability as assess_reliability
     from pp_reconfig.studies.restore.each import restore_each as restore_each
     from pp_reconfig.studies.restore.study import restore as restore
     from pp_reconfig.studies.schedule.study import schedule as schedule
@@ -66,6 +67,7 @@ _HOMES = {
     "ReconfigError": "model.errors",
     "ReconfigWarning": "model.errors",
     "VerificationError": "model.errors",
+    "assess_reliability": "studies.reliability.study",
     "batch": "studies.batch.study",
     "check": "studies.check.study",
     "dispatch_reactive": "studies.reactive.study",

@@ -4,11 +4,12 @@ import argparse
 import glob
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pp_reconfig.cli import options
 from pp_reconfig.cli.cluster import add_scheduler, connected
 from pp_reconfig.cli.operating import add_operating, operating_options
+from pp_reconfig.cli.outages import add_costs, add_failures, outage_options
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.options import check_number
 
@@ -17,14 +18,22 @@ if TYPE_CHECKING:
 
 _GRID_ENDINGS = (".json", ".xlsx", ".m", ".mat")
 _SHOWN = ["grid", "seed", "feasible", "initial_loss_mw", "loss_mw", "lower_bound_mw", "operations"]
+_SHOWN += ["initial_yearly_cost", "yearly_cost", "saifi", "saidi_hours", "energy_not_supplied_mwh"]
+_TITLES = {
+    "reconfigure": "Batch of reconfigurations",
+    "assess_reliability": "Batch of reliability assessments",
+}
 
 
 def register(commands: options.Commands) -> None:
-    parser = options.add_command(commands, "batch", "reconfigure many grids, or one with many seeds", _run)
+    parser = options.add_command(
+        commands, "batch", "reconfigure or assess many grids, or one with many seeds", _run
+    )
     parser.add_argument(
         "grids", nargs="+", metavar="GRID", help="a grid as for the other commands, or a folder of grid files"
     )
     options.add_encoding(parser)
+    parser.add_argument("--study", choices=list(_TITLES), default="reconfigure", help="default: reconfigure")
     options.add_search(parser, ["auto", "copt_ainet", "evolutionary", "exact"])
     parser.add_argument(
         "--seeds", type=int, default=1, metavar="N", help="run N seeds, from --seed on (default: 1)"
@@ -34,6 +43,8 @@ def register(commands: options.Commands) -> None:
     )
     add_scheduler(parser)
     add_operating(parser)
+    add_costs(parser)
+    add_failures(parser)
     options.add_limits(parser)
     group = parser.add_argument_group("output")
     group.add_argument("-o", "--output", type=Path, metavar="TABLE", help="write the rows as .csv or .xlsx")
@@ -59,17 +70,21 @@ def _run(args: argparse.Namespace) -> int:
     check_outputs(args, table=True)
     if args.output:
         grids = _apart_from_output(grids, args, resume)
-    settings = (
-        options.search_options(args) | operating_options(args) | {"max_operations": args.max_operations}
-    )
+    settings = _settings(args)
     seeds = range(first := settings.pop("seed"), first + args.seeds)
     with connected(args.scheduler) as executor, on_terminal():
         table = batch(
-            grids, seeds=seeds, executor=executor, resume=resume, encoding=args.encoding, **settings
+            grids,
+            study=args.study,
+            seeds=seeds,
+            executor=executor,
+            resume=resume,
+            encoding=args.encoding,
+            **settings,
         )
     present_table(
         args,
-        "Batch of reconfigurations",
+        _TITLES[args.study],
         table,
         _summary(table),
         tally(table),
@@ -83,6 +98,14 @@ def _run(args: argparse.Namespace) -> int:
         print(f"pp-reconfig: interrupted. {advice}", file=sys.stderr)
         return 130
     return 2 if table.error.notna().any() else 0 if table.feasible.all() else 1
+
+
+def _settings(args: argparse.Namespace) -> dict[str, Any]:
+    """An assessment has no method and no cap on operations. Where one is given, `batch` refuses it by name."""
+    settings = options.search_options(args) | operating_options(args) | outage_options(args)
+    settings["max_operations"] = args.max_operations
+    unset = {"method": "auto", "max_operations": None} if args.study == "assess_reliability" else {}
+    return {name: value for name, value in settings.items() if (name, value) not in unset.items()}
 
 
 def _expanded(word: str) -> list[str]:

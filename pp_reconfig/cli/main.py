@@ -9,11 +9,11 @@ from contextlib import contextmanager
 
 import pp_reconfig
 from pp_reconfig.adapters.io.disk import FileWarning
-from pp_reconfig.cli import batch, check, reactive, reconfigure, restore, schedule
+from pp_reconfig.cli import batch, check, reactive, reconfigure, reliability, restore, schedule
 from pp_reconfig.cli.terminal import allow_any_name, complain
 from pp_reconfig.model.errors import ReconfigError
 
-_COMMANDS = (check, reconfigure, schedule, restore, reactive, batch)
+_COMMANDS = (check, reconfigure, schedule, restore, reliability, reactive, batch)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -29,6 +29,7 @@ _PACKAGES = (
     "casadi",
     "PySCIPOpt",
 )
+_WORDS = {"vm": "voltage", "saifi": "SAIFI", "saidi": "SAIDI", "caidi": "CAIDI"}
 _LIMITS = {
     "min_vm_pu": ("Lowest voltage", "pu", 0.9),
     "max_vm_pu": ("Highest voltage", "pu", 1.1),
@@ -162,7 +163,7 @@ def _title(column: str) -> str:
     words.append(
         f"({units[last]})" if last in units and words and words[-1] != "per" else units.get(last, last)
     )
-    text = " ".join("voltage" if word == "vm" else word for word in words)
+    text = " ".join(_WORDS.get(word, word) for word in words)
     return text[:1].upper() + text[1:]
 
 

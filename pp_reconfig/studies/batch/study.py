@@ -23,20 +23,23 @@ from pp_reconfig.runtime.parallel import Workers, check_executor, spread
 from pp_reconfig.studies.batch.grids import Grids, GridSource, as_sources
 from pp_reconfig.studies.batch.journal import Journal, Row, digest
 from pp_reconfig.studies.common.options import check_options
-from pp_reconfig.studies.common.result import Result, plain
+from pp_reconfig.studies.common.result import Findings, plain
 from pp_reconfig.studies.reactive.study import dispatch_reactive
 from pp_reconfig.studies.reconfigure.study import reconfigure
+from pp_reconfig.studies.reliability import study as reliability
 from pp_reconfig.studies.restore.study import restore
 from pp_reconfig.studies.schedule.study import schedule
 
-STUDIES: dict[str, Callable[..., Result]] = {
+STUDIES: dict[str, Callable[..., Findings]] = {
     "reconfigure": reconfigure,
     "schedule": schedule,
     "restore": restore,
     "dispatch_reactive": dispatch_reactive,
+    "assess_reliability": reliability.assess_reliability,
 }
 _METHODS = dict.fromkeys(STUDIES, reconfiguration.METHODS)
 _METHODS |= {"restore": restoration.METHODS, "dispatch_reactive": reactive.METHODS}
+_METHODS |= {"assess_reliability": reliability.METHODS}
 NOT_RUN = "Not run: the batch was stopped by Ctrl-C."
 
 _CRASHED = "The worker process ended each time that it ran this grid. It may have run out of memory."
@@ -59,7 +62,7 @@ def batch(
 
     Args:
         grids: Grids, or the paths of their files: one, a list, or a dict by name.
-        study: "reconfigure", "schedule", "restore" or "dispatch_reactive".
+        study: "reconfigure", "schedule", "restore", "dispatch_reactive" or "assess_reliability".
         seeds: Each grid is studied with each of these.
         executor: A `concurrent.futures.Executor` or a Dask client. Without one, the local cores do the work.
         resume: A file that notes each finished run. What it holds for the same grid and options is not redone.
@@ -154,7 +157,7 @@ def _attempt(plan: _BatchSetup, grid: Callable[[], Grid], seed: int) -> Row:
         return {"error": f"{type(error).__name__}: {error}"}
 
 
-def _row(result: Result) -> Row:
+def _row(result: Findings) -> Row:
     """The figures of a result, and what it switches."""
     content = result._public()
     row: Row = {"feasible": result.feasible} | {

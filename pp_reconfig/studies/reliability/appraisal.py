@@ -80,6 +80,9 @@ class Appraiser:
         facts, notes = saifi_facts(model, percent), saifi_notes(percent, is_priced=yearly is not None)
         if yearly is None:
             return Appraisal(fields, facts, notes)
+        for at in (model.network.edges.closed, closed):  # first, as Ctrl-C changes how all states are judged
+            yearly.judge(at)
+        unbeaten = yearly.tradeoff(state)
         loss = "cost" if "cost" in figures else "loss_mw"
         given, answer = (
             self._row(
@@ -87,9 +90,7 @@ class Appraiser:
             )
             for at, prefix, count in ((model.network.edges.closed, "initial_", 0), (closed, "", operations))
         )
-        front = pd.DataFrame(
-            answer if other == state else self._row_of(yearly, other) for other in yearly.tradeoff(state)
-        )
+        front = pd.DataFrame(answer if other == state else self._row_of(yearly, other) for other in unbeaten)
         fields |= {
             "yearly_cost": answer["yearly_cost"],
             "initial_yearly_cost": given["yearly_cost"],
@@ -103,6 +104,10 @@ class Appraiser:
             facts[label] = change_text(given[column], answer[column], form.format)
         facts["Tradeoff"] = f"{counted(len(front), 'state')} that no other beats on both loss and outages"
         notes += assumption_notes(self._adapted, model) + (yearly.backfeed.notes() if yearly.backfeed else [])
+        if model.failures.backfeed == "within_limits" and not yearly.backfeed:
+            notes.append(
+                "Ctrl-C came before restoration was done, so all figures count on unlimited back-feed."
+            )
         if yearly.unjudged:
             notes.append(
                 f"Limits on back-feed add to the cost. Restoration did not judge {counted(yearly.unjudged, 'state')} "

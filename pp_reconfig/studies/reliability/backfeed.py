@@ -18,20 +18,9 @@ from pp_reconfig.restoration.outage import NormalState, Outage
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.runtime.parallel import Workers, spread
 from pp_reconfig.studies.restore.prepared import PreparedGrid
+from pp_reconfig.studies.restore.study import restore
 
-_DEFAULTS: dict[str, Any] = {
-    "method": "auto",
-    "demand": None,
-    "limits": None,
-    "max_operations": None,
-    "controllable": None,
-    "repair_hours": None,
-    "planned": False,
-    "transition": "closed",
-    "cold_load": 1.0,
-    "seed": 0,
-    "time_limit_s": None,
-}
+_DEFAULTS: dict[str, Any] = restore.__kwdefaults__ or {}
 _ZONES_FOR_PROCESSES = 400  # fewer are done before the processes have started
 
 

@@ -18,7 +18,7 @@ from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search.exchanger import Score, by_merit
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.reliability.charges import Charges
-from pp_reconfig.reliability.effects import CUSTOMERS, FailureModel, Indices
+from pp_reconfig.reliability.effects import CUSTOMERS, FailureModel, FaultEffects, Indices
 from pp_reconfig.reliability.refusals import has_prices
 from pp_reconfig.reliability.state import FaultedState
 from pp_reconfig.studies.reliability.front import FrontSearch, unbeaten
@@ -67,10 +67,7 @@ class YearlyCost:
 
     def judge(self, closed: np.ndarray) -> Judged:
         if (key := closed.tobytes()) not in self._judged:
-            model = self._model
-            indices = model.indices(
-                self.backfeed.effects(model, closed) if self.backfeed else model.effects(closed)
-            )
+            indices = self._model.indices(self._effects(closed))
             self._judged[key] = Judged(indices, float(self._prices @ self._totals(indices)))
         return self._judged[key]
 
@@ -160,6 +157,17 @@ class YearlyCost:
         for state in front:
             self._outages(state)
         return front
+
+    def _effects(self, closed: np.ndarray) -> FaultEffects:
+        """Where Ctrl-C asks for the best answer so far, all states count on unlimited back-feed from then on."""
+        try:
+            if self.backfeed:
+                return self.backfeed.effects(self._model, closed)
+        except KeyboardInterrupt:
+            if not self._problem.budget.interrupted():
+                raise
+            self.backfeed, self._judged, self.unjudged = None, {}, 0
+        return self._model.effects(closed)
 
     @cached_property
     def _allowance(self) -> int:

@@ -1,0 +1,110 @@
+"""`assess_reliability`: how often, and for how long, single faults leave customers without supply."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.adapters.failures import failure_data, load_rows
+from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.unused import unused_notes
+from pp_reconfig.model.demand import Profiles, as_profiles
+from pp_reconfig.model.errors import InputError, counted, listing
+from pp_reconfig.model.failures import Failures, as_failures
+from pp_reconfig.model.limits import Limits, violation_table
+from pp_reconfig.reliability.effects import FailureModel
+from pp_reconfig.restoration import methods as restoration
+from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.runtime.parallel import Workers, check_executor
+from pp_reconfig.studies.common.options import check_options
+from pp_reconfig.studies.common.switching import describe_run
+from pp_reconfig.studies.reliability.assumptions import assumption_notes
+from pp_reconfig.studies.reliability.backfeed import Backfeed
+from pp_reconfig.studies.reliability.result import Assessment
+from pp_reconfig.studies.reliability.tables import Tables, ratio
+
+
+def _check_failures(options: Mapping[str, Any]) -> None:
+    as_failures(options.get("failures"))
+
+
+METHODS = {"auto": restoration.METHODS["auto"]._replace(refuse=_check_failures)}
+
+
+def assess_reliability(
+    grid: Grid,
+    *,
+    failures: Failures | None = None,
+    demand: Profiles | None = None,
+    limits: Limits | None = None,
+    controllable: Mapping[int, bool] | None = None,
+    transition: str = "closed",
+    cold_load: float = 1.0,
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    executor: Workers = None,
+) -> Assessment:
+    """Give SAIFI, SAIDI, CAIDI and the energy not supplied, from every single fault. `grid` is left as it is.
+
+    Args:
+        grid: A pandapower net or a PYPOWER case dict.
+        failures: Outage data where the grid's own columns are empty, and whether back-feed has limits.
+        demand: Its mean takes the place of the grid's own.
+        limits: Replaces the grid's own voltage and loading limits, for back-feed.
+        controllable: Locks (False) or frees (True) switches, by index.
+        transition: As in `restore`, which decides on back-feed within limits.
+        cold_load: As in `restore`.
+        seed: The same seed gives the same answer.
+        time_limit_s: For the restoration of each fault.
+        executor: A `concurrent.futures.Executor` or a Dask client. By default the local cores do the work.
+    """
+    check_executor(executor)
+    budget, profiles = Budget(), None if demand is None else as_profiles(demand)
+    options: dict[str, Any] = {"seed": seed, "time_limit_s": time_limit_s, "controllable": controllable}
+    options |= {"demand": profiles, "transition": transition, "cold_load": cold_load}
+    chosen = check_options(METHODS, failures=failures, limits=limits, **options)
+    failures = as_failures(failures)
+    backfeed = Backfeed(grid, options | {"limits": limits}) if failures.backfeed == "within_limits" else None
+    adapted = backfeed.prepared.grid if backfeed else adapt(grid, limits, controllable, faulted=())
+    if profiles is not None:
+        adapted.timeline(profiles)  # refuses a demand of another grid
+    load_mw = adapted.mean_load_mw(profiles, np.ones(1) if profiles is None else profiles.hours)
+    network, data = adapted.network, failure_data(adapted, failures)
+    model = FailureModel(network, adapted.switchgear(), adapted.consumers(load_mw), data, failures)
+    if not model.customers:
+        raise InputError("The grid supplies no customer. Add loads, or give load.customers a number above 0.")
+    closed = network.edges.closed
+    effects = backfeed.effects(model, closed, executor) if backfeed else model.effects(closed)
+    indices, tables = model.indices(effects), Tables(model, effects)
+    loads = tables.loads(load_rows(adapted, load_mw))
+    notes = assumption_notes(adapted, model) + unused_notes(grid) + (backfeed.notes() if backfeed else [])
+    if len(dead := loads.index[loads.saifi.isna()]):
+        notes.append(
+            f"Without supply as given, and not counted: {counted(len(dead), 'load')} ({listing(dead)})."
+        )
+    return Assessment(
+        **indices._asdict(),
+        caidi_hours=float(ratio(indices.saidi_hours, indices.saifi)),
+        loads=loads,
+        feeders=tables.feeders(),
+        faults=tables.faults(),
+        remote_control=tables.remote_control(),
+        violations=violation_table([]),
+        notes=tuple(notes),
+        _model=model,
+        _hours=effects.hours,
+        _run=describe_run(
+            adapted,
+            chosen._replace(name="failure effects", parameters=failures),
+            options,
+            budget,
+            _basis(backfeed),
+        ),
+    )
+
+
+def _basis(backfeed: Backfeed | None) -> str:
+    if backfeed is None:
+        return "back-feed is unlimited, so no power flow was solved"
+    return f"restoration's sweep held back-feed to the limits, in {counted(backfeed.solved, 'zone')}"
