@@ -23,7 +23,11 @@ def plot_outages(
         "cmap": ListedColormap(colormaps["plasma_r"](np.linspace(0.08, 0.95, 256))).with_extremes(bad=BEFORE),
         "norm": Normalize(0, np.nanmax(hours[: network.bus_count]) or 1),
     }
-    drawn = edges.owner == np.arange(len(edges.closed))
+    drawn, hours = edges.owner == np.arange(len(edges.closed)), hours.copy()
+    for bus, inner in edges.ends[
+        ~drawn
+    ].tolist():  # a line has the colour of its buses, not of its own repairs
+        hours[inner] = hours[bus]
     is_open = np.bincount(edges.owner, ~edges.closed, len(drawn)) > 0
     ties, rows = (np.flatnonzero(drawn & chosen) for chosen in (is_open, ~is_open))
     ax.add_collection(

@@ -25,7 +25,7 @@ from pp_reconfig.studies.reliability.change import (
     saifi_facts,
     saifi_notes,
 )
-from pp_reconfig.studies.reliability.yearly import YearlyCost
+from pp_reconfig.studies.reliability.yearly import YearlyCost, prices_outages
 
 _SHARED_WITH_RESTORATION = ("demand", "controllable", "transition", "seed")
 
@@ -54,7 +54,7 @@ class Appraiser:
         self.yearly: YearlyCost | None = None
         if "costs" in options:
             backfeed = None
-            if self._model.failures.backfeed == "within_limits":
+            if self._model.failures.backfeed == "within_limits" and prices_outages(options["costs"]):
                 from pp_reconfig.studies.reliability.backfeed import Backfeed  # loads all of restoration
 
                 shared = {name: options[name] for name in _SHARED_WITH_RESTORATION}
@@ -103,16 +103,8 @@ class Appraiser:
         ):
             facts[label] = change_text(given[column], answer[column], form.format)
         facts["Tradeoff"] = f"{counted(len(front), 'state')} that no other beats on both loss and outages"
-        notes += assumption_notes(self._adapted, model) + (yearly.backfeed.notes() if yearly.backfeed else [])
-        if model.failures.backfeed == "within_limits" and not yearly.backfeed:
-            notes.append(
-                "Ctrl-C came before restoration was done, so all figures count on unlimited back-feed."
-            )
-        if yearly.unjudged:
-            notes.append(
-                f"Limits on back-feed add to the cost. Restoration did not judge {counted(yearly.unjudged, 'state')} "
-                "that without them would be cheaper than this answer."
-            )
+        notes += assumption_notes(self._adapted, model)
+        notes += _backfeed_notes(yearly) if model.failures.backfeed == "within_limits" else []
         column = "outage_cost" if yearly.prices_outages else "saidi_hours"
         return Appraisal(
             fields, facts, notes, partial(plot_tradeoff, front, column, pd.Series(given), pd.Series(answer))
@@ -136,3 +128,16 @@ class Appraiser:
             "close": sorted(edges.index[closed & ~edges.closed].tolist()),
             "open": sorted(edges.index[~closed & edges.closed].tolist()),
         }
+
+
+def _backfeed_notes(yearly: YearlyCost) -> list[str]:
+    if yearly.backfeed is None:
+        cause = (
+            "Ctrl-C came before restoration was done" if yearly.prices_outages else "Outages have no price"
+        )
+        return [f"{cause}, so all figures count on unlimited back-feed."]
+    doubt = (
+        f"Limits on back-feed add to the cost. Restoration judged {counted(yearly.judged_count, 'state')}, chosen by "
+        "their cost without those limits, so another may be cheaper."
+    )
+    return yearly.backfeed.notes() + [doubt] * yearly.is_in_doubt

@@ -27,8 +27,12 @@ if TYPE_CHECKING:
     from pp_reconfig.studies.reliability.backfeed import Backfeed
 
 _LEAST_PRICE = 1e-6  # of a MWh lost, in the search: so that loss still decides between states of equal cost
-_ZONES_TO_JUDGE = 1000  # for the finalists, and again for the tradeoff
+_ZONES_TO_JUDGE = 700  # for the finalists, and again for the tradeoff
 _FEWEST_JUDGED = 3
+
+
+def prices_outages(costs: Costs) -> bool:
+    return bool(costs.unsupplied_per_mwh or costs.customer_hour)
 
 
 class Judged(NamedTuple):
@@ -50,7 +54,7 @@ class YearlyCost:
         self._model, self._space, self._period, self._options = model, space, period, options
         self.backfeed = backfeed
         self._prices = np.array([self.costs.unsupplied_per_mwh, self.costs.customer_hour], dtype=float)
-        self.prices_outages = bool(self._prices.any())
+        self.prices_outages = prices_outages(self.costs)
         # What the outages of the tradeoff are measured in: their cost, or else SAIDI.
         self._measure = self._prices if self.prices_outages else np.eye(2)[CUSTOMERS] / (model.customers or 1)
         demand = None if period is None else period.timeline.demand
@@ -63,13 +67,17 @@ class YearlyCost:
         self._judged: dict[bytes, Judged] = {}
         self._problem: ReconfigProblem
         self._candidates: list[State] = []  # for the tradeoff
-        self.unjudged = 0  # states that might have been cheaper than the answer
+        self.is_in_doubt = False  # a state that was not judged might be cheaper than the answer
 
     def judge(self, closed: np.ndarray) -> Judged:
         if (key := closed.tobytes()) not in self._judged:
             indices = self._model.indices(self._effects(closed))
             self._judged[key] = Judged(indices, float(self._prices @ self._totals(indices)))
         return self._judged[key]
+
+    @property
+    def judged_count(self) -> int:
+        return len(self._judged)
 
     def is_cheap_to_judge(self, closed: np.ndarray) -> bool:
         return self.backfeed is None or closed.tobytes() in self._judged
@@ -93,18 +101,19 @@ class YearlyCost:
         """Best first. Those that were not judged come last."""
         scorer = self._period or self._problem
         order = scorer.ranked(states)
-        if not (self.backfeed and self.prices_outages):
+        if not self.backfeed:
             return order
         judged: dict[State, Score] = {}
-        best, allowance, unjudged = None, self._allowance, 0
+        best, allowance = None, self._allowance
         for state, score in zip(order, scorer.score_all(order), strict=True):
             if best and not (score.beats(best) and self._unsolved(state) == self._unsolved(order[0])):
                 break
+            self.is_in_doubt |= bool(best) and state == order[-1] and not self._problem.complete
             closed = self._space.closed(state)
             if best and closed.tobytes() not in self._judged and state != self._problem.start:
                 allowance -= 1
                 if allowance <= 0 or self._problem.budget.spent():
-                    unjudged += 1
+                    self.is_in_doubt = True
                     continue
             model = self._model
             added = self.judge(closed).outage_cost - self._prices @ (
@@ -112,7 +121,6 @@ class YearlyCost:
             )
             judged[state] = score = score._replace(cost=score.cost + added / self._space.objective.unit)
             best = score if best is None or score.beats(best) else best
-        self.unjudged = max(self.unjudged, unjudged)
         return sorted(judged, key=lambda state: by_merit(judged[state])) + [
             s for s in order if s not in judged
         ]
@@ -166,7 +174,7 @@ class YearlyCost:
         except KeyboardInterrupt:
             if not self._problem.budget.interrupted():
                 raise
-            self.backfeed, self._judged, self.unjudged = None, {}, 0
+            self.backfeed, self._judged, self.is_in_doubt = None, {}, False
         return self._model.effects(closed)
 
     @cached_property
