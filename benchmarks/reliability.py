@@ -1,6 +1,8 @@
-"""Reliability: the least yearly cost, and what an assessment takes. Times are CPU time, over all threads.
+"""Reliability: the least yearly cost, and what an assessment takes.
 
-python benchmarks/reliability.py [yearly_cost] [unlimited] [within_limits] [saifi] [effort]
+    python benchmarks/reliability.py [yearly_cost] [unlimited] [within_limits] [saifi] [effort]
+
+Times are CPU time, summed over all threads.
 """
 
 import time

@@ -5,6 +5,7 @@ with its breaker, with a tie behind it, and with both. Sums along the tree tell 
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
@@ -32,6 +33,63 @@ class Upgrade(NamedTuple):
         return self.customer_hours / (1 + len(self.partners))
 
 
+class _Trial:
+    """Makes some switches remote for a moment, and follows again only the faults that reach them."""
+
+    def __init__(self, model: FailureModel, tripped: Dependence, gain: np.ndarray) -> None:
+        self._edges, self._tripped, self._gain, graph = model.network.edges, tripped, gain, model.graph
+        self._graph = graph._replace(remote=graph.remote.copy(), remote_tie=graph.remote_tie.copy())
+        self._marks, self._weights = allocate_marks(graph, 2), model.served.T.copy()
+        self._arcs, self._on_branch = (
+            _Members(keys, len(self._edges.owner)) for keys in (graph.edge, self._edges.owner)
+        )
+        self._faults = _Members(np.where(gain > 0, tripped.part, -1), tripped.count)
+        self._follow(gain)
+        self._back, self._chosen = self._marks.back.copy(), np.zeros(len(gain))
+        self._saved: dict[tuple[int, ...], np.ndarray] = {(): np.zeros(2)}
+
+    def saving(self, fitted: tuple[int, ...]) -> np.ndarray:
+        """Energy and customer hours in a year, with these edges remote too."""
+        if fitted not in self._saved:
+            graph, arcs, faults = (
+                self._graph,
+                self._arcs.of(fitted),
+                self._faults.of(self._parts_above(fitted)),
+            )
+            graph.remote[arcs], graph.remote_tie[arcs] = True, self._edges.movable[graph.edge[arcs]]
+            self._chosen[faults] = gain = self._gain[faults]
+            self._follow(self._chosen)
+            self._saved[fitted] = gain @ (self._marks.back[faults] - self._back[faults])
+            graph.remote[arcs] = graph.remote_tie[arcs] = self._chosen[faults] = False
+        return self._saved[fitted]
+
+    def _parts_above(self, fitted: tuple[int, ...]) -> set[int]:
+        """The protected parts whose faults reach either end of the branches of these switches."""
+        parts, ends = {-1}, self._edges.ends[self._on_branch.of(self._edges.owner[list(fitted)])]
+        for part in self._tripped.part[ends.ravel()].tolist():
+            while part not in parts:
+                parts.add(part)
+                part = int(self._tripped.tree.above[part])
+        return parts - {-1}
+
+    def _follow(self, gain: np.ndarray) -> None:
+        tree, count = self._tripped.tree, self._tripped.count
+        follow_faults(self._graph, self._edges.closed, tree, count, gain, self._weights, self._marks)
+
+
+class _Members:
+    """The positions in an array that have each key from 0 up to `count`."""
+
+    def __init__(self, keys: np.ndarray, count: int) -> None:
+        self._order = np.argsort(keys, kind="stable")
+        self._first = np.searchsorted(keys[self._order], np.arange(count + 1))
+
+    def of(self, keys: Iterable[int]) -> np.ndarray:
+        return np.concatenate(
+            [self._order[:0], *(self._order[self._first[key] : self._first[key + 1]] for key in keys)]
+        )
+
+
 class Automation:
     def __init__(self, model: FailureModel) -> None:
         self._model, edges, gear = model, model.network.edges, model.gear
@@ -56,10 +114,7 @@ class Automation:
         for edge in self._devices[self._is_manual[self._devices]].tolist():
             self._breakers[int(self._tripped.part[self._down[edge]])] += (edge,)
         self._ties = self._ties_behind()
-        self._marks, self._weights = allocate_marks(model.graph, 2), model.served.T.copy()
-        self._arcs = np.argsort(model.graph.edge, kind="stable")
-        self._first_arc = np.searchsorted(model.graph.edge[self._arcs], np.arange(len(edges.closed) + 1))
-        self._saved: dict[tuple[int, ...], np.ndarray] = {}
+        self._trial = _Trial(model, self._tripped, self._gain)
 
     def best(self, count: int) -> list[Upgrade]:
         """By the customer hours saved for each switch that is fitted. Each row stands alone, so they do not add up."""
@@ -73,28 +128,13 @@ class Automation:
             tie = self._ties.get(int(self._zones.part[self._down[edge]]), ()) if self._closed[edge] else ()
             options = []
             for partners in {(*one, *other) for one, other in product(((), breakers), ((), tie))}:
-                saved = self._saving((edge, *partners)) - self._saving(())
-                if (self._saving((edge, *partners)) - self._saving(partners))[CUSTOMERS] > least:
+                saved = self._trial.saving((edge, *partners))
+                if (saved - self._trial.saving(partners))[CUSTOMERS] > least:
                     options.append(Upgrade(edge, partners, float(saved[CUSTOMERS]), float(saved[LOAD])))
             if options:
                 best = max(options, key=lambda option: (option.merit, option.partners))
                 found.setdefault(frozenset((edge, *best.partners)), best)
         return sorted(found.values(), key=lambda upgrade: -upgrade.merit)[:count]
-
-    def _saving(self, fitted: tuple[int, ...]) -> np.ndarray:
-        """Energy and customer hours that remote control saves, with these edges remote too."""
-        if fitted not in self._saved:
-            model, tripped = self._model, self._tripped
-            remote, remote_tie = model.graph.remote.copy(), model.graph.remote_tie.copy()
-            for edge in fitted:
-                arcs = self._arcs[self._first_arc[edge] : self._first_arc[edge + 1]]
-                remote[arcs], remote_tie[arcs] = True, model.network.edges.movable[edge]
-            graph = model.graph._replace(remote=remote, remote_tie=remote_tie)
-            follow_faults(
-                graph, self._closed, tripped.tree, tripped.count, self._gain, self._weights, self._marks
-            )
-            self._saved[fitted] = self._gain @ self._marks.back
-        return self._saved[fitted]
 
     def _promising(self) -> np.ndarray:
         """The manual switches, by what each would save if no switch were remote yet."""
