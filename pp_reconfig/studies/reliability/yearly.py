@@ -66,6 +66,7 @@ class YearlyCost:
             space.objective.charges = self._charges(self._prices / unit, self.costs.operation / unit)
         self._judged: dict[bytes, Judged] = {}
         self._problem: ReconfigProblem
+        self._aside: ReconfigProblem  # scores the tradeoff, which so stays out of the search's history
         self._candidates: list[State] = []  # for the tradeoff
         self.is_in_doubt = False  # a state that was not judged might be cheaper than the answer
 
@@ -84,13 +85,13 @@ class YearlyCost:
 
     def finalists(self, problem: ReconfigProblem, states: list[State], *, is_checked: bool) -> list[State]:
         """The search's finalists, led by the state of least yearly cost. None joins them past the user's check."""
-        self._problem = problem
+        self._problem, self._aside = problem, ReconfigProblem(self._space, problem.loading, problem.budget)
         self._candidates = self._explore(problem)
         if not self.prices_outages:
             return states
         rivals = [] if is_checked or self._space.is_meshed else [problem.start]
-        if not is_checked and (self._period is None or problem.complete):
-            rivals += problem.ranked()[: len(problem.scores) if problem.complete else 0]
+        if not is_checked and problem.complete:
+            rivals += problem.ranked()
         if not is_checked and self._options["method"] == "auto":  # a paper's method answers for itself
             rivals += self._candidates
         problem.score_all(rivals)
@@ -127,7 +128,7 @@ class YearlyCost:
 
     def tradeoff(self, answer: State) -> list[State]:
         """By rising loss, among the states that meet the limits as well as the answer does."""
-        states, scorer = list(dict.fromkeys([answer, *self._candidates])), self._period or self._problem
+        states, scorer = list(dict.fromkeys([answer, *self._candidates])), self._period or self._aside
         scores = scorer.score_all(states)
         points = {
             state: (self.loss(state)[0], self._outages(state))
@@ -140,7 +141,7 @@ class YearlyCost:
         """By the sweep: in MW, over a demand the mean; and its yearly cost."""
         space, period = self._space, self._period
         if period is None:
-            loss_mw = self._problem.score(state).cost - space.objective.charge(space.closed(state))
+            loss_mw = self._aside.score(state).cost - space.objective.charge(space.closed(state))
             return loss_mw, loss_mw * self.loss_price
         loss = np.ma.masked_invalid(period.of([state])[0][:, LOSS])
         mean = np.ma.average(loss, weights=period.timeline.demand.hours) * space.network.base_mva
