@@ -58,7 +58,7 @@ def unlocked(net: Grid, element: str, by_rule: np.ndarray, controllable: Mapping
             for index, flag in controllable.items()
             if (index in net.switch.index) == (element == "switch")
         }
-    elif element == "line" and len(net.switch):
+    elif element != ("switch" if len(net.switch) else "line"):
         option = {}
     column = table["controllable"].dropna() if "controllable" in table else {}
     return override(by_rule, element, table.index, column, option)
