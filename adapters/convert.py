@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.adapters.grid import Grid, is_net
+from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.limits import Limits, as_limits
 
@@ -14,6 +15,8 @@ def adapt(
     controllable: Mapping[int, bool] | None = None,
     *,
     faulted: Collection[tuple[str, int]] | None = None,
+    run_control: bool = True,
+    controls: Controls | None = None,
 ) -> ConvertedGrid:
     """Check and convert a grid. Only a net makes pandapower load.
 
@@ -23,15 +26,23 @@ def adapt(
     wishes = {} if controllable is None else controllable
     if is_net(grid):
         from pp_reconfig.adapters.net.converted import ConvertedNet
+        from pp_reconfig.adapters.net.regulation import regulate
 
-        return ConvertedNet(grid, as_limits(limits), wishes, faulted=faulted)
+        converted = ConvertedNet(grid, as_limits(limits), wishes, faulted=faulted)
+        regulate(converted, run_control, controls)
+        return converted
+    if controls is not None:
+        raise InputError(
+            "controls: a switching study chooses setpoints in a pandapower net, and this is a case dict. Leave it "
+            "out, and set the ratios and shunts with dispatch_reactive."
+        )
     from pp_reconfig.adapters.matpower.converted import ConvertedCase
 
     return ConvertedCase(grid, as_limits(limits), wishes)
 
 
 def convert_what_is_modelled(
-    grid: Grid, limits: Limits, controllable: Mapping[int, bool] | None
+    grid: Grid, limits: Limits, controllable: Mapping[int, bool] | None, run_control: bool = True
 ) -> tuple[ConvertedGrid | None, list[str]]:
     """Every problem of a grid, and the grid without its unmodelled elements if nothing else is wrong."""
     found: list[str] = []
@@ -41,6 +52,6 @@ def convert_what_is_modelled(
         found = list(checks.problems(grid))
         grid = checks.without_unmodelled(grid)
     try:
-        return adapt(grid, limits, controllable), found
+        return adapt(grid, limits, controllable, run_control=run_control), found
     except InputError as error:
         return None, list(dict.fromkeys([*found, str(error)]))

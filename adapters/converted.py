@@ -35,6 +35,8 @@ class SolvedState:
     vm_pu: np.ndarray  # by bus; NaN without supply
     max_loading_percent: float  # NaN if nothing is rated
     violations: list[tuple]
+    settled: tuple[Change, ...] = ()  # what the controllers have moved
+    hunting: tuple[int, ...] = ()  # the controllers that do not come to rest
 
 
 class ConvertedGrid(ABC):
@@ -50,6 +52,9 @@ class ConvertedGrid(ABC):
     limits: Limits
     signature: Signature
     network: Network
+    set_aside: tuple[Change, ...] = ()  # takes the controllers of chosen setpoints out of service
+    control_notes: tuple[str, ...] = ()
+    control_warning = ""
 
     @abstractmethod
     def solve(self, closed: np.ndarray, cells: Cells = ()) -> SolvedState | None:
@@ -88,6 +93,14 @@ class ConvertedGrid(ABC):
     @abstractmethod
     def changed(self, changes: Iterable[Change]) -> Self:
         """A copy whose Newton-Raphson has these cells. Its `network` is still that of the grid as given."""
+
+    def solve_as_swept(self, closed: np.ndarray, cells: Cells = ()) -> SolvedState | None:
+        """`solve` with no controllers but those that the sweep follows."""
+        return self.solve(closed, cells)
+
+    def with_setpoints(self, cells: Cells, setpoints: Iterable[Change]) -> Cells:
+        """`cells`, with these setpoints on top. Only a net has any."""
+        return cells
 
     def de_energised(self, nodes: np.ndarray) -> list[Change]:
         """The cells without which the grid has no power flow while these nodes are dark."""

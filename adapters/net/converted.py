@@ -12,8 +12,9 @@ import pandas as pd
 from pp_reconfig.adapters.converted import STATE_COLUMN, Cells, ConvertedGrid, SolvedState
 from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
-from pp_reconfig.adapters.net import internals, judge, service
+from pp_reconfig.adapters.net import internals, judge, plants, service
 from pp_reconfig.adapters.net.checks import check_net, names, numbers
+from pp_reconfig.adapters.net.control_loop import ControlLoop, Settled
 from pp_reconfig.adapters.net.emergency import with_emergency_limits
 from pp_reconfig.adapters.net.network import build_network
 from pp_reconfig.adapters.net.optional import OptionalColumns
@@ -27,6 +28,7 @@ _FAULTED_TABLES = ("line", "trafo", "trafo3w", "impedance", "bus")
 
 class ConvertedNet(ConvertedGrid):
     judge, service_column = "runpp", "in_service"
+    control_loop: ControlLoop | None = None
 
     def __init__(
         self,
@@ -39,7 +41,7 @@ class ConvertedNet(ConvertedGrid):
         self._is_outage = outage = faulted is not None
         net = with_emergency_limits(net) if outage else net
         check_net(net)
-        self.net = judge.working_copy(net)
+        self.net = self._solved = judge.working_copy(net)
         self.name = net.name if isinstance(net.get("name"), str) else ""
         self.limits, self._controllable = limits, {} if controllable is None else controllable
         self.network, self.table_edges = build_network(self.net, limits, controllable, faulted or ())
@@ -73,6 +75,20 @@ class ConvertedNet(ConvertedGrid):
         return signature.assuming(self.net, "gen", "in_service", apart_from=others)
 
     def solve(self, closed: np.ndarray, cells: Cells = ()) -> SolvedState | None:
+        return self._solve(closed, cells, as_swept=False)
+
+    def solve_as_swept(self, closed: np.ndarray, cells: Cells = ()) -> SolvedState | None:
+        return self._solve(closed, cells, as_swept=True)
+
+    def with_setpoints(self, cells: Cells, setpoints: Iterable[Change]) -> Cells:
+        columns = {(element, name): values.copy() for element, name, values in cells}
+        for element, label, name, value in setpoints:
+            if (key := (element, name)) not in columns:
+                columns[key] = self._own.get(key, numbers(self.net[element], name)).copy()
+            columns[key][self.net[element].index.get_loc(label)] = value
+        return [(*key, values) for key, values in columns.items()]
+
+    def _solve(self, closed: np.ndarray, cells: Cells, *, as_swept: bool) -> SolvedState | None:
         net = self.net
         for element, (own, rows) in self._states.items():
             states = net[element][STATE_COLUMN[element]].to_numpy(copy=True)
@@ -82,13 +98,19 @@ class ConvertedNet(ConvertedGrid):
         self._own = {key: numbers(net[key[0]], key[1]).copy() for key in driven} | self._own
         for (element, name), values in (self._own | driven).items():
             net[element][name] = values
-        if not judge.run_newton(net):
+        if self.control_loop:
+            settled = self.control_loop.run(net, as_swept=as_swept)
+        else:
+            settled = Settled(net, (), ()) if judge.run_newton(net) else None
+        if settled is None:
             return None
+        self._solved = net = settled.net
         vm_pu = numbers(net.res_bus, "vm_pu").copy()
-        return self._judged(judge.loss_mw(net), vm_pu, judge.loadings(net, self.limits))
+        state = self._judged(judge.loss_mw(net), vm_pu, judge.loadings(net, self.limits))
+        return replace(state, settled=settled.changes, hunting=settled.hunting)
 
     def voltages(self) -> np.ndarray:
-        at_buses, at_ends = internals.solved_voltages(self.net)
+        at_buses, at_ends = internals.solved_voltages(self._solved)
         voltage = np.full((self.network.node_count, 2), np.nan)
         edges = np.concatenate([np.zeros(0, int), *self.table_edges.values()])
         rows = np.flatnonzero(edges >= 0)
@@ -97,10 +119,10 @@ class ConvertedNet(ConvertedGrid):
         return voltage
 
     def reactive_mvar(self, element: str) -> pd.Series:
-        return self.net[f"res_{element}"]["q_mvar"]
+        return self._solved[f"res_{element}"]["q_mvar"]
 
     def solved_copy(self) -> Grid:
-        return copy.deepcopy(self.net)
+        return copy.deepcopy(self._solved)
 
     def switchgear(self) -> Switchgear:
         return service.switchgear(self._columns(), self.network.edges, self._controllable)
@@ -119,7 +141,7 @@ class ConvertedNet(ConvertedGrid):
 
     def changed(self, changes: Iterable[Change]) -> Self:
         other = copy.copy(self)
-        other.net = judge.working_copy(self.net)
+        other.net = other._solved = judge.working_copy(self.net)
         write_changes(other.net, changes)
         return other
 
@@ -168,4 +190,5 @@ class ConvertedNet(ConvertedGrid):
                 for name, is_clipped in clipped.items()
                 if is_clipped
             },
+            q_curves=plants.enforced_curves(net, element),
         )

@@ -62,10 +62,16 @@ def _tidy(table: pd.DataFrame, element: str) -> None:
 
 
 @contextmanager
-def pandapower_errors() -> Iterator[None]:
-    """Quieten pandapower, and report what it refuses as bad input."""
+def quiet() -> Iterator[None]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
+        yield
+
+
+@contextmanager
+def pandapower_errors() -> Iterator[None]:
+    """Quieten pandapower, and report what it refuses as bad input."""
+    with quiet():
         try:
             yield
         except ReconfigError:
@@ -81,14 +87,19 @@ def pandapower_errors() -> Iterator[None]:
             raise InputError(f"pandapower cannot solve this net ({type(error).__name__}: {error})") from error
 
 
+def newton(net: Grid, **_: object) -> None:
+    """`runpp` under the net's own options. `run_control` passes some of its own, which change no result."""
+    try:
+        pp.runpp(net)
+    except FloatingPointError:  # its DC start divides by each reactance, and one may be 0
+        pp.runpp(net, init="flat")
+
+
 def run_newton(net: Grid) -> bool:
     """Run `runpp` on a working copy, and say whether it converged."""
     with pandapower_errors():
         try:
-            try:
-                pp.runpp(net)
-            except FloatingPointError:  # its DC start divides by each reactance, and one may be 0
-                pp.runpp(net, init="flat")
+            newton(net)
         except pp.LoadflowNotConverged:
             return False
     return True

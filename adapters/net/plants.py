@@ -8,6 +8,9 @@ from pp_reconfig.adapters.net.checks import named, numbers
 from pp_reconfig.adapters.net.internals import PerUnit
 from pp_reconfig.model.errors import InputError, first_row
 from pp_reconfig.model.network import Plants
+from pp_reconfig.model.timeline import QCurves
+
+_CURVE_COLUMNS = ["q_min_characteristic", "q_max_characteristic"]
 
 
 def build_plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarray]:
@@ -27,16 +30,29 @@ def build_plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarr
     q_range = np.column_stack([total(idx_gen.QMIN), total(idx_gen.QMAX)])
     enforced = ~np.isnan(q_range) & bool(unit.options["enforce_q_lims"])
     output_range, element, index = _output_ranges(net, node)
+    is_source = unit.bus[node, idx_bus.BUS_TYPE] == idx_bus.REF
+    output_range[enforced.all(axis=1) & ~is_source, 2:] = -np.inf, np.inf  # runpp keeps these, in its own way
     plants = Plants(
         output_range=output_range / unit.base_mva,
         element=element,
         index=index,
         node=node,
-        is_source=unit.bus[node, idx_bus.BUS_TYPE] == idx_bus.REF,
+        is_source=is_source,
         angle=np.deg2rad(unit.bus[node, idx_bus.VA]),
         q_range=np.where(enforced, q_range, [-np.inf, np.inf]),
     )
     return plants, total(idx_gen.PG).astype(complex), setpoint
+
+
+def enforced_curves(net: Grid, element: str) -> dict[int, QCurves]:
+    """By row: the least and the most Q as functions of p_mw, where runpp holds a gen or an sgen to them."""
+    curves, table = net.get("q_capability_characteristic"), net[element]
+    if curves is None or element not in ("gen", "sgen") or not net.user_pf_options.get("enforce_q_lims"):
+        return {}
+    return {
+        row: tuple(curves.loc[table.id_q_capability_characteristic.iloc[row], _CURVE_COLUMNS])
+        for row in np.flatnonzero(numbers(table, "reactive_capability_curve") == 1).tolist()
+    }
 
 
 def q_range_mvar(net: Grid, element: str) -> np.ndarray:

@@ -28,15 +28,17 @@ def windings(grid: ConvertedNet, transformer: Transformer) -> np.ndarray:
 def tap_tables(grid: ConvertedNet, spans: Mapping[Transformer, Span]) -> dict[Transformer, TapTable]:
     """For each of these transformers that has a position within its span.
 
-    Ask for all at once: the net is converted with every tap at its first position, then at its second, and
-    so on. As in runpp, transformers that share a characteristic all get the ratio at the last one's position.
+    Ask for all at once: one conversion does them, with a copy of each transformer for each position. Those with a
+    characteristic take one for each position. As in runpp, all that share it get the ratio at the last one's.
     """
     net = grid.net
     positions = {key: own for key, span in spans.items() if len(own := _tap_positions(net, key, span))}
     fields: dict[Transformer, list[tuple[np.ndarray, ...]]] = {key: [] for key in positions}
-    for step in range(max(map(len, positions.values()), default=0)):
-        unit = _converted_at(net, {key: own[min(step, len(own) - 1)] for key, own in positions.items()})
-        for key in (key for key, own in positions.items() if step < len(own)):
+    tabled = {key: own for key, own in positions.items() if not np.isnan(characteristic(net, key))}
+    fields |= _side_by_side(net, {key: own for key, own in positions.items() if key not in tabled})
+    for step in range(max(map(len, tabled.values()), default=0)):
+        unit = _converted_at(net, {key: own[min(step, len(own) - 1)] for key, own in tabled.items()})
+        for key in (key for key, own in tabled.items() if step < len(own)):
             rows = unit.branch_rows[key[0]][_own_rows(net, key)]
             fields[key].append((unit.z[rows], unit.y[rows], unit.tap[rows]))
     return {
@@ -69,6 +71,29 @@ def _tap_positions(net: Grid, transformer: Transformer, span: Span) -> np.ndarra
         return positions
     rows = net["trafo_characteristic_table"]
     return np.intersect1d(positions, numbers(rows, "step")[numbers(rows, "id_characteristic") == own])
+
+
+def _side_by_side(
+    net: Grid, positions: Mapping[Transformer, np.ndarray]
+) -> dict[Transformer, list[tuple[np.ndarray, ...]]]:
+    """`z`, `y` and `tap` of each transformer at each of its positions."""
+    if not positions:
+        return {}
+    copies: dict[str, list[tuple[int, float]]] = {}
+    for (element, label), tap_positions in positions.items():
+        copies.setdefault(element, []).extend((label, position) for position in tap_positions)
+    tables = {}
+    for element, rows in copies.items():
+        labels, tap_pos = zip(*rows, strict=True)
+        tables[element] = net[element].loc[list(labels)].reset_index(drop=True).assign(tap_pos=tap_pos)
+    with pandapower_errors():
+        unit = per_unit(net, load=net.load.iloc[:0], **tables)
+    fields: dict[Transformer, list[tuple[np.ndarray, ...]]] = {key: [] for key in positions}
+    for element, rows in copies.items():
+        for row, (label, _) in enumerate(rows):
+            own = list(unit.branch_rows[element][row :: len(rows)])
+            fields[element, label].append((unit.z[own], unit.y[own], unit.tap[own]))
+    return fields
 
 
 def _converted_at(net: Grid, positions: Mapping[Transformer, float]) -> PerUnit:

@@ -25,7 +25,7 @@ def controller_warnings(net: Grid, controls: Sequence[Control]) -> list[str]:
     variables = {setpoint[:2]: setpoint.variable for control in controls for setpoint in control.setpoints}
     clashes: dict[tuple[str, str, str], list[tuple[object, int]]] = {}
     for number, row in net.controller.iterrows() if "controller" in net else ():
-        for element, label, column in _written_by(row["object"]) if row["in_service"] else ():
+        for element, label, column in written_by(row["object"]) if row["in_service"] else ():
             variable = variables.get((element, label))
             if variable and column in (None, variable):
                 kind = type(row["object"]).__name__
@@ -38,7 +38,7 @@ def controller_warnings(net: Grid, controls: Sequence[Control]) -> list[str]:
     ]
 
 
-def _written_by(controller: object) -> Iterator[tuple[str, int, str | None]]:
+def written_by(controller: object) -> Iterator[tuple[str, int, str | None]]:
     """The cells that a controller writes. The column is None if it does not say."""
     state = getattr(controller, "__dict__", {})
     for element, labels, column in _TARGETS:

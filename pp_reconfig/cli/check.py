@@ -3,6 +3,7 @@
 import argparse
 
 from pp_reconfig.cli import options
+from pp_reconfig.cli.operating import add_run_control, operating_options
 
 
 def register(commands: options.Commands) -> None:
@@ -11,6 +12,7 @@ def register(commands: options.Commands) -> None:
     )
     options.add_grid(parser)
     options.add_locks(parser)
+    add_run_control(parser)
     options.add_limits(parser)
     options.add_outputs(parser, None)
 
@@ -25,6 +27,7 @@ def _run(args: argparse.Namespace) -> int:
         open_grid(args.grid, args.encoding),
         limits=options.limits(args),
         controllable=options.controllable(args),
+        **operating_options(args),
     )
     code = present(args, findings)
     return 2 if len(findings.unsupported) else code

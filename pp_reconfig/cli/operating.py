@@ -3,7 +3,10 @@
 import argparse
 from typing import Any
 
-_NAMES = ("transition", "cold_load")
+from pp_reconfig.cli.reactive import _key as parse_key
+from pp_reconfig.cli.reactive import _range as parse_range
+
+_NAMES = ("transition", "cold_load", "run_control")
 
 
 def add_operating(parser: argparse.ArgumentParser, *, outage: bool = False) -> None:
@@ -17,7 +20,46 @@ def add_operating(parser: argparse.ArgumentParser, *, outage: bool = False) -> N
         group.add_argument(
             "--cold-load", type=float, metavar="FACTOR", help="on load at the moment of pickup (default: 1)"
         )
+    add_run_control(group)
+    group = parser.add_argument_group(
+        "setpoints that are chosen with the switches",
+        "A KEY is a table, such as trafo, or an element, such as trafo:3. Each can be repeated, and implies --controls.",
+    )
+    group.add_argument(
+        "--controls",
+        type=parse_key,
+        nargs="*",
+        action="extend",
+        metavar="KEY",
+        help="choose these; without a KEY, every tap, shunt and controllable sgen",
+    )
+    group.add_argument(
+        "--lock-control", type=parse_key, action="append", metavar="KEY", help="do not move this"
+    )
+    group.add_argument(
+        "--control-range",
+        type=parse_range,
+        action="append",
+        metavar="KEY=LOW,HIGH",
+        help="move this within these values",
+    )
+
+
+def add_run_control(group: "argparse._ActionsContainer") -> None:
+    group.add_argument(
+        "--run-control",
+        action=argparse.BooleanOptionalAction,
+        help="whether the net's controllers act, or stay at their stored positions (default: they act)",
+    )
 
 
 def operating_options(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in _NAMES if (value := getattr(args, name, None)) is not None}
+    given = {name: value for name in _NAMES if (value := getattr(args, name, None)) is not None}
+    only, locked, ranges = (
+        getattr(args, name, None) for name in ("controls", "lock_control", "control_range")
+    )
+    if only is not None or locked or ranges:
+        from pp_reconfig.model.controls import Controls
+
+        given["controls"] = Controls(only=only or None, locked=locked or (), ranges=dict(ranges or ()))
+    return given

@@ -1,14 +1,16 @@
 """A switchable grid as arrays, in per unit. Adapters make one, and every search starts from it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pp_reconfig.model.errors import describe
 from pp_reconfig.model.graph import components
+from pp_reconfig.model.regulation import SETTING, Regulation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +72,14 @@ class Injections(NamedTuple):
     generation: np.ndarray  # [step, plant] complex power
     setpoint: np.ndarray  # [step, plant] voltage magnitude; 0 where the plant holds none
     weight: np.ndarray  # [step]: what one per unit of loss costs
+    settings: np.ndarray = np.zeros((1, 0), SETTING)  # [step, device] of the network's `Regulation`
+
+    def setting(self, devices: Sequence[int], **fields: ArrayLike) -> "Injections":
+        """A copy with these fields of the settings of some devices."""
+        settings = self.settings.copy()
+        for name, values in fields.items():
+            settings[name][:, list(devices)] = values
+        return self._replace(settings=settings)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +100,7 @@ class Network:
     loading: Injections  # the grid's own: one step, weighted so that its cost is the loss in MW
     tied: np.ndarray  # [pair, 2]: the second edge carries nothing while the first is open
     geodata: Geodata
+    regulation: Regulation = field(default_factory=Regulation)
 
     @property
     def node_count(self) -> int:

@@ -1,6 +1,6 @@
 """A demand laid on a network. Steps become a `Injections` a few at a time, so a year takes little memory."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,10 @@ from scipy.sparse import csr_array
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import InputError, listing
 from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.model.regulation import Regulation
+
+QCurves = tuple[Callable[[np.ndarray], np.ndarray], ...]  # the least and the most Q at each p_mw
+Values = dict[str, np.ndarray]  # of each column: by element, or [step, element]
 
 _CELLS_AT_ONCE = 500_000  # steps times nodes
 
@@ -23,16 +27,59 @@ class Injectors:
     factor: np.ndarray  # from MW to the per unit of `Injections`; negative for an sgen, and 0 out of service
     own: dict[str, np.ndarray]  # the grid's own value of each column
     bounds: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)  # that runpp clips to
+    q_curves: dict[int, QCurves] = field(default_factory=dict)  # by row; they go before the bounds
+
+    def q_bounds(self, p_mw: np.ndarray) -> np.ndarray:
+        """The least and the most Q that runpp allows, each in the shape of `p_mw`."""
+        bounds = np.array(
+            [np.broadcast_to(own, p_mw.shape) for own in self.bounds.get("q_mvar", (-np.inf, np.inf))]
+        )
+        for row, curves in self.q_curves.items():
+            on_curves = np.array([curve(p_mw[..., row]) for curve in curves])
+            bounds[..., row] = np.where(np.isnan(on_curves), bounds[..., row], on_curves)
+        return bounds
 
     def power(self, values: dict[str, np.ndarray]) -> np.ndarray:
         """In MVA, from the values of each column."""
         used = values | {name: np.clip(values[name], *bounds) for name, bounds in self.bounds.items()}
+        if self.q_curves and "q_mvar" in values:
+            used["q_mvar"] = np.clip(values["q_mvar"], *self.q_bounds(values["p_mw"]))
         return (used["p_mw"] + 1j * used.get("q_mvar", 0)) * used["scaling"]
+
+
+def settings_at(
+    regulation: Regulation,
+    tables: Mapping[str, Injectors],
+    driven: Mapping[str, Values] | None = None,
+    steps: int = 1,
+) -> np.ndarray:
+    """[step, device] for `Injections.settings`. `driven` has the tables that differ from the grid's own."""
+    settings = np.repeat(regulation.as_given(), steps, axis=0)
+    for element in dict.fromkeys(group.element for group in regulation.groups):
+        table = tables[element]
+        values = (driven or {}).get(element) or {name: own[None] for name, own in table.own.items()}
+        p_mw, bounds = values["p_mw"], table.q_bounds(values["p_mw"])
+        fields = {"scale": values["scaling"] * table.factor}
+        if element == "gen":
+            moved = np.nan_to_num(bounds - table.q_bounds(table.own["p_mw"][None])) * table.factor
+            fields = {"scale": table.factor[None], "least": moved[0], "most": moved[1]}
+        else:
+            fields |= {"position": values["q_mvar"], "counted": np.clip(values["q_mvar"], *bounds)}
+            limits = table.bounds.get("p_mw", (-np.inf, np.inf))
+            fields |= {"shed": np.clip(np.maximum(p_mw, 0), *limits) - np.clip(p_mw, *limits)}
+            fields |= {"least": bounds[0], "most": bounds[1]}
+        for _, rows, devices, aim in (group for group in regulation.groups if group.element == element):
+            for name, own in fields.items():
+                settings[name][:, devices] = own[:, rows]
+            if aim:
+                settings["aim"][:, devices] = aim(p_mw[:, rows], values["q_mvar"][:, rows])
+    return settings
 
 
 class Timeline:
     def __init__(self, network: Network, demand: Profiles, tables: Mapping[str, Injectors]) -> None:
         self.network, self.demand = network, demand
+        self._all_tables = tables
         self.weight = demand.hours * demand.price_per_mwh * network.base_mva
         self._tables = {element: tables[element] for element, _ in demand.profiles if element in tables}
         self.steps_at_once = max(1, _CELLS_AT_ONCE // network.node_count)
@@ -61,8 +108,9 @@ class Timeline:
     def loading(self, steps: np.ndarray) -> Injections:
         """The steps at these positions."""
         load, generation, setpoint = (np.repeat(own, len(steps), axis=0) for own in self.network.loading[:3])
+        by_table = {element: self._values(element, steps) for element in self._tables}
         for element, table in self._tables.items():
-            values = self._values(element, steps)
+            values = by_table[element]
             is_plant = element in ("gen", "ext_grid")
             used = np.flatnonzero(table.factor != 0)
             place, target = (self._plant[table.node], generation) if is_plant else (table.node, load)
@@ -74,7 +122,8 @@ class Timeline:
             if (element, "vm_pu") in self._rows:
                 driven = np.intersect1d(used, self._rows[element, "vm_pu"])
                 setpoint[:, place[driven]] = values["vm_pu"][:, driven]
-        return Injections(load, generation, setpoint, self.weight[steps])
+        settings = settings_at(self.network.regulation, self._all_tables, by_table, len(steps))
+        return Injections(load, generation, setpoint, self.weight[steps], settings)
 
     def values(self, element: str, steps: np.ndarray) -> dict[str, np.ndarray] | None:
         """[step, element] for each column of a table that the demand drives."""

@@ -4,6 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pp_reconfig.flow.sweep.regulators import (
+    DeviceStates,
+    Regulators,
+    allocate_states,
+    arc_values,
+    build_regulators,
+)
 from pp_reconfig.model.limits import LOADING_SLACK_PERCENT, VOLTAGE_SLACK_PU
 from pp_reconfig.model.network import Network
 
@@ -44,6 +51,7 @@ class Circuit(NamedTuple):
     upward: np.ndarray  # the arcs that lead up through a transformer, which must not supply a bus; -1 is none
     first_limit: np.ndarray  # the number of the first limit of each block below, and that of all
     surcharge: np.ndarray  # by limit: what breaking it adds to the violation, on top of the excess
+    regulators: Regulators
 
 
 class Tree(NamedTuple):
@@ -101,6 +109,7 @@ class Phasors(NamedTuple):
     mismatch: np.ndarray
     inverse: np.ndarray  # of the mismatch's sensitivity to the unknowns, beside room to invert it in
     excess: np.ndarray  # by limit: the most that it was passed by, since the caller last cleared this
+    devices: DeviceStates
 
 
 # Limits are numbered in blocks: two for each bus, one for each arc, four for each plant, one for each edge.
@@ -112,8 +121,10 @@ def build_circuit(network: Network) -> Circuit:
     ideal = edges.z[:, 0] == 0
     near = edges.ends.ravel()
     arcs = np.argsort(near, kind="stable")
-    z_start, z_end = np.where(ideal[:, None], 1, edges.z).T
-    tap = edges.tap
+    gain, step_up, z, y = arc_values(edges.z, edges.y, edges.tap).reshape(4, -1)
+    regulators = build_regulators(network)
+    plain = (edges.tap == 1) & (ideal | (edges.z[:, 0] == edges.z[:, 1]))
+    plain[regulators.windings] = False
     plant = np.full(network.node_count, -1, dtype=np.int32)
     plant[plants.node] = np.arange(len(plants.node))
     # Half the slack, so that what the sweep accepts, Newton does too.
@@ -126,15 +137,15 @@ def build_circuit(network: Network) -> Circuit:
         arc_start=np.searchsorted(near[arcs], np.arange(network.node_count + 1)).astype(np.uint32),
         arcs=arcs.astype(np.uint32),
         far=edges.ends[:, ::-1].ravel().astype(np.uint32),
-        gain=_by_arc(1 / tap, tap),
-        step_up=_by_arc(tap.conj() * z_start / z_end, z_end / z_start / tap.conj()),
-        z=_by_arc(edges.z[:, 1], edges.z[:, 0] * abs(tap) ** 2),
-        y=_by_arc(edges.y[:, 0] / abs(tap) ** 2, edges.y[:, 1]),
+        gain=gain,
+        step_up=step_up,
+        z=z,
+        y=y,
         per_rating=edges.rating.ravel() ** -2.0,
         per_allowed=np.maximum(allowed.ravel(), 1e-100) ** -2.0,
         by_power=edges.by_power,
         ideal=ideal,
-        plain=(tap == 1) & (z_start == z_end),
+        plain=plain,
         counted=edges.element != "xward",
         imbalance=np.zeros(len(ideal)),
         tied=network.tied,
@@ -151,6 +162,7 @@ def build_circuit(network: Network) -> Circuit:
         upward=_upward_arcs(network),
         first_limit=first_limit,
         surcharge=np.zeros(first_limit[LIMITS]),
+        regulators=regulators,
     )
 
 
@@ -166,10 +178,6 @@ def _upward_arcs(network: Network) -> np.ndarray:
         high = windings[0]  # it runs from its bus to the star point
         arcs[high], counts[high], counts[windings[1:-1]] = 2 * rows[high] + 1, True, False
     return arcs[counts].astype(np.int64)
-
-
-def _by_arc(forward: np.ndarray, backward: np.ndarray) -> np.ndarray:
-    return np.column_stack([forward, backward]).astype(complex).ravel()
 
 
 def most_loops(network: Network) -> int:
@@ -227,4 +235,9 @@ def allocate(circuit: Circuit, loops: int) -> tuple[Tree, Phasors]:
         mismatch=np.zeros(unknowns),
         inverse=np.empty((unknowns, 2 * unknowns)),
         excess=np.zeros(len(circuit.surcharge)),
+        devices=allocate_states(
+            circuit.regulators,
+            [circuit.gain, circuit.step_up, circuit.z, circuit.y, circuit.shunt],
+            len(circuit.surcharge),
+        ),
     )

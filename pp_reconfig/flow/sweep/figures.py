@@ -10,8 +10,9 @@ from pp_reconfig.runtime.jit import kernel, subroutine
 # The columns of a row of figures. Loss is in per unit and loading in percent. The violation sums
 # what voltages pass their limits by, in per unit, and what flows do, as shares of their limits.
 # `limits` has what else it counts. The margin is the least distance to a limit of voltage or flow.
-LOSS, IMBALANCE, VIOLATION, MIN_VM, MAX_VM, MAX_LOADING, MARGIN = range(7)
-FIGURES = 7
+# `HUNTING` is 1 where a controller does not come to rest. Any further columns get the position of each device.
+LOSS, IMBALANCE, VIOLATION, MIN_VM, MAX_VM, MAX_LOADING, MARGIN, HUNTING = range(8)
+FIGURES = 8
 DIVERGED = 1e6  # the violation of a step without a solution
 
 

@@ -2,140 +2,16 @@
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.circuit import (
-    CHORDS,
-    DEPENDENT,
-    HOLDERS,
-    NODES,
-    PLANTS,
-    ROOTS,
-    SLOTS,
-    Circuit,
-    Phasors,
-    Tree,
-)
-from pp_reconfig.flow.sweep.compensation import back_and_forth, compensated_sweep
-from pp_reconfig.flow.sweep.figures import DIVERGED, LOSS, VIOLATION, measure
-from pp_reconfig.flow.sweep.limits import back_feed_violation, output_violation
-from pp_reconfig.flow.sweep.ordering import grow, norm, reciprocal, refer
+from pp_reconfig.flow.sweep.circuit import SLOTS, Circuit, Phasors, Tree
+from pp_reconfig.flow.sweep.devices import adjustable
+from pp_reconfig.flow.sweep.figures import DIVERGED
+from pp_reconfig.flow.sweep.limits import back_feed_violation
+from pp_reconfig.flow.sweep.ordering import grow, refer
+from pp_reconfig.flow.sweep.regulators import TOTAL_Y
+from pp_reconfig.flow.sweep.settling import mark_unsolved, solve_steps
+from pp_reconfig.flow.sweep.tuning import tune
 from pp_reconfig.model.network import Injections
-from pp_reconfig.runtime.jit import kernel, subroutine
-
-_TOLERANCE_PU = 2e-8  # on the error that is left, as the root of its squares over all slots
-_MOST_ITERATIONS = 400
-_PATIENCE = 8  # iterations without a new smallest change, after which the flow counts as diverged
-
-
-@subroutine
-def _gather(circuit: Circuit, tree: Tree, loading: Injections, step: int, flow: Phasors) -> bool:
-    """Collect one step's loads and plants by slot. False if two plants hold one slot to different voltages."""
-    for slot in range(tree.size[SLOTS]):
-        flow.load[slot] = flow.generation[slot] = flow.setpoint[slot] = 0
-    for place in range(tree.size[NODES]):
-        node = tree.order[place]
-        flow.load[tree.slot[node]] += loading.load[step, node]
-    holders = 0
-    for place in range(tree.size[PLANTS]):  # the plants of one slot follow each other
-        node = tree.plants[place]
-        slot, plant = tree.slot[node], circuit.plant[node]
-        setpoint, held = loading.setpoint[step, plant], flow.setpoint[slot]
-        flow.generation[slot] += loading.generation[step, plant]
-        if setpoint == 0:
-            continue
-        if held != 0 and abs(held - setpoint) > 1e-9:
-            return False
-        flow.setpoint[slot] = setpoint
-        if slot >= tree.size[ROOTS]:
-            if held == 0:
-                flow.holder[holders], flow.at_limit[holders] = node, False
-                flow.q_range[holders, 0] = flow.q_range[holders, 1] = 0
-                holders += 1
-            for side in range(2):
-                flow.q_range[holders - 1, side] += circuit.q_range[plant, side]
-    tree.size[HOLDERS] = holders
-    return True
-
-
-@subroutine
-def _refer_power(circuit: Circuit, tree: Tree, flow: Phasors) -> None:
-    """conj(S) of each slot at its present voltage, scaled so that J' = power / conj(V')."""
-    for slot in range(tree.size[SLOTS]):
-        load, node = flow.load[slot], tree.share_node[slot]
-        if node >= 0:
-            square = norm(flow.voltage[slot] * tree.voltage_scale[slot])
-            linear, shares = np.sqrt(square) - 1, circuit.shares
-            load = complex(
-                load.real * (1 + shares[node, 0] * linear + shares[node, 1] * (square - 1)),
-                load.imag * (1 + shares[node, 2] * linear + shares[node, 3] * (square - 1)),
-            )
-        flow.power[slot] = (load - flow.generation[slot]).conjugate() * tree.power_scale[slot]
-
-
-@subroutine
-def _draw(tree: Tree, flow: Phasors, current: np.ndarray) -> float:
-    """The current that each slot draws. Returns the sum of the squared changes of voltage since last time."""
-    change = 0.0
-    for slot in range(tree.size[SLOTS]):
-        voltage = flow.voltage[slot]
-        change += norm(voltage - flow.previous[slot])
-        flow.previous[slot] = voltage
-        current[slot] = flow.power[slot] * reciprocal(voltage.conjugate()) + tree.y[slot] * voltage
-    return change
-
-
-@subroutine
-def _iterate(circuit: Circuit, tree: Tree, flow: Phasors) -> bool:
-    """Sweep until the voltages stand still."""
-    compensated = tree.size[CHORDS] + tree.size[HOLDERS] > 0
-    least, stalled = np.inf, 0
-    for iteration in range(_MOST_ITERATIONS):
-        if iteration == 0 or tree.size[DEPENDENT]:
-            _refer_power(circuit, tree, flow)
-        change = _draw(tree, flow, flow.drawn if compensated else flow.current)
-        if compensated:
-            # A generator's sensitivity turns with its voltage: follow it at iterations 1, 2, 4, 8 ...
-            turned = tree.size[HOLDERS] > 0 and iteration & (iteration - 1) == 0
-            compensated_sweep(circuit, tree, flow, iteration == 0 or turned)
-        else:
-            back_and_forth(tree, flow.current, flow.voltage)
-        if iteration == 0:
-            continue
-        if np.isnan(change):
-            break
-        rate = np.sqrt(min(change / least, 0.99)) if iteration > 1 else 0.5
-        if change * (rate / (1 - rate)) ** 2 < _TOLERANCE_PU**2:  # what a geometric series has left
-            return True
-        least, stalled = (change, 0) if change < least else (least, stalled + 1)
-        if stalled == _PATIENCE:
-            break
-    return False
-
-
-@subroutine
-def _limit_generators(tree: Tree, flow: Phasors) -> bool:
-    """Pin each generator that left its reactive range to that limit for good, as runpp does. True if any did."""
-    pinned = False
-    for holder in range(tree.size[HOLDERS]):
-        row = 2 * tree.size[CHORDS] + holder
-        within = min(max(flow.unknown[row], flow.q_range[holder, 0]), flow.q_range[holder, 1])
-        if within != flow.unknown[row] and not flow.at_limit[holder]:
-            flow.unknown[row], flow.at_limit[holder], pinned = within, True, True
-    return pinned
-
-
-@subroutine
-def _converge(circuit: Circuit, tree: Tree, flow: Phasors) -> bool:
-    """Solve from a flat start, so that a state's figures never depend on what was solved before."""
-    for slot in range(tree.size[SLOTS]):
-        flow.voltage[slot] = (
-            flow.setpoint[slot] if slot < tree.size[ROOTS] else flow.voltage[tree.parent[slot]]
-        )
-    for row in range(2 * tree.size[CHORDS] + tree.size[HOLDERS]):
-        flow.unknown[row] = 0
-    while _iterate(circuit, tree, flow):
-        if not _limit_generators(tree, flow):
-            return True
-    return False
+from pp_reconfig.runtime.jit import kernel
 
 
 @kernel
@@ -150,22 +26,22 @@ def sweep(
 ) -> tuple[float, float]:
     """Solve what `sources` supply, and return its violation and weighted loss, summed over the steps.
 
+    Controllers act, and the setpoints that the loading leaves open are chosen. Each step starts flat and from the
+    loading's positions, so that its figures never depend on what was solved before.
+
     `figures` gets one row a step. `tree` and `flow` are left at the last step.
     """
-    ordered = grow(circuit, closed, sources, tree) and refer(circuit, tree)
-    back_feed = back_feed_violation(circuit, tree, flow) if ordered else 0.0
-    violation = loss = 0.0
-    for step in range(len(loading.weight)):
-        row = figures[step]
-        if ordered and _gather(circuit, tree, loading, step, flow) and _converge(circuit, tree, flow):
-            measure(circuit, tree, flow, row)
-            row[VIOLATION] += back_feed
-            if len(circuit.output_range):
-                row[VIOLATION] += output_violation(circuit, tree, flow, loading, step)
-            loss += loading.weight[step] * row[LOSS]
-        else:
-            for column in range(len(row)):
-                row[column] = np.nan
-            row[VIOLATION] = DIVERGED
-        violation += row[VIOLATION]
-    return violation, loss
+    is_regulated = loading.settings.shape[1] > 0
+    if is_regulated:
+        circuit = adjustable(circuit, flow)
+    is_grown = grow(circuit, closed, sources, tree)
+    for slot in range(tree.size[SLOTS] if is_regulated else 0):
+        flow.devices.adjusted[TOTAL_Y, slot] = tree.y[slot]
+    if not (is_grown and refer(circuit, tree)):
+        for step in range(len(loading.weight)):
+            mark_unsolved(figures[step])
+        return DIVERGED * len(loading.weight), 0.0
+    back_feed = back_feed_violation(circuit, tree, flow)
+    if is_regulated and len(loading.weight):
+        tune(circuit, closed, loading, tree, flow, figures, back_feed)
+    return solve_steps(circuit, closed, loading, tree, flow, figures, back_feed, np.bool_(False))

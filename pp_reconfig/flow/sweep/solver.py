@@ -6,6 +6,7 @@ from pp_reconfig.flow.sweep.circuit import CHORDS, STAMP, Circuit, allocate, bui
 from pp_reconfig.flow.sweep.figures import DIVERGED, FIGURES, edge_currents
 from pp_reconfig.flow.sweep.iteration import sweep
 from pp_reconfig.flow.sweep.ordering import grow, refer
+from pp_reconfig.flow.sweep.regulators import TOTAL_Y
 from pp_reconfig.model.network import Injections, Network
 
 _SAME_PHASE_DEGREE = 15  # half the step between two vector groups
@@ -37,6 +38,15 @@ class Solver:
         sweep(self.circuit, closed, sources, loading, self.tree, self.flow, figures)
         return figures
 
+    def positions(
+        self, closed: np.ndarray, loading: Injections, sources: np.ndarray | None = None
+    ) -> np.ndarray:
+        """[step, device]: where each settles, or is best set. NaN at a step without a solution."""
+        sources = self.network.sources if sources is None else sources
+        figures = np.empty((len(loading.weight), FIGURES + loading.settings.shape[1]))
+        sweep(self.circuit, closed, sources, loading, self.tree, self.flow, figures)
+        return figures[:, FIGURES:]
+
     def excess(self, closed: np.ndarray, loading: Injections | None = None) -> np.ndarray:
         """By limit: the most that a state passes it by, at the steps that have a solution."""
         self.flow.excess[:] = 0
@@ -58,8 +68,18 @@ class Solver:
             one = Injections(*(part[step : step + 1] for part in loading))
             if sweep(self.circuit, closed, sources, one, self.tree, self.flow, figures)[0] >= DIVERGED:
                 return None
-            edge_currents(self.circuit, self.tree, self.flow, one.load[0], np.zeros_like(one.load[0]), row)
+            circuit, load = self._as_regulated(one)
+            edge_currents(circuit, self.tree, self.flow, load, np.zeros_like(load), row)
         return currents
+
+    def _as_regulated(self, step: Injections) -> tuple[Circuit, np.ndarray]:
+        """The circuit and the load by node, with the devices where the last flow left them."""
+        if not step.settings.size:
+            return self.circuit, step.load[0]
+        states, load = self.flow.devices, step.load[0].copy()
+        np.add.at(load, self.circuit.regulators.devices["node"], 1j * states.each["added"])
+        gain, step_up, z, y, shunt = states.adjusted[:TOTAL_Y]
+        return self.circuit._replace(gain=gain, step_up=step_up, z=z, y=y, shunt=shunt), load
 
     def loop_through(
         self, closed: np.ndarray, edge: int, sources: np.ndarray | None = None

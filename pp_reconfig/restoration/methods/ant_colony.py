@@ -170,7 +170,7 @@ def _colony(
     objectives: np.ndarray,
 ) -> None:
     """Build, solve and record each ant's plan. Its objective is equation 2, summed over the steps of demand."""
-    load, generation, setpoint, weight = flow.loading
+    load, generation, setpoint, weight, settings = flow.loading
     for ant in range(len(tours)):
         _construct(sections, supply, tours[ant])
         _spare_idle_ties(sections, supply)
@@ -179,7 +179,7 @@ def _colony(
             supply.violation[0, feeder] = 0
         for step in range(len(weight)):
             one = slice(step, step + 1)
-            loading = Injections(load[one], generation[one], setpoint[one], weight[one])
+            loading = Injections(load[one], generation[one], setpoint[one], weight[one], settings[one])
             violation, loss = sweep(
                 flow.circuit, supply.closed, flow.sources, loading, flow.tree, flow.phasors, flow.figures
             )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import as_profiles
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.limits import as_limits
@@ -24,6 +25,7 @@ _RULES: dict[str, Callable[[str, Any], object]] = {
         _check_kind, Callable | None, "a function that takes the solved grid and returns True or False"
     ),
     "cold_load": partial(check_number, high=100),
+    "controls": partial(_check_kind, Controls | None, 'a Controls object, such as Controls(only=["trafo"])'),
     "demand": lambda _, demand: demand is None or as_profiles(demand),
     "engine": partial(check_choice, choices=("fast", "pypower")),
     "limits": lambda _, limits: as_limits(limits),
@@ -31,6 +33,7 @@ _RULES: dict[str, Callable[[str, Any], object]] = {
     "operation_cost": check_number,
     "planned": partial(_check_kind, bool | np.bool_, "True or False"),
     "repair_hours": partial(check_number, low=1e-6, optional=True),
+    "run_control": partial(_check_kind, bool | np.bool_, "True or False"),
     "seed": partial(check_number, whole=True),
     "time_limit_s": partial(check_number, optional=True),
     "transition": partial(check_choice, choices=("closed", "open")),

@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_reconfig.adapters.converted import ConvertedGrid, SolvedState
+from pp_reconfig.adapters.converted import Cells, ConvertedGrid, SolvedState
+from pp_reconfig.adapters.grid import Change
 from pp_reconfig.flow.sweep.circuit import OUTPUT
 from pp_reconfig.flow.sweep.figures import LOSS
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.errors import ConvergenceError, VerificationError, counted, listing
-from pp_reconfig.model.network import Injections
+from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.model.regulation import HELD
 from pp_reconfig.model.timeline import Timeline
 from pp_reconfig.operations.breaches import violation_rows
 from pp_reconfig.operations.limit_check import at_steps
+from pp_reconfig.operations.setpoints import Setpoints
 
 _AGREEMENT = 1e-5  # in per unit of voltage, and as a share of the loss
 
@@ -30,6 +33,11 @@ class Verifier:
         self.grid, self._solver, self._timeline, self._loading = grid, solver, timeline, loading
         self._flows, self._gap_pu, self._newton_alone = 0, 0.0, False
         self.steps: dict[int, SolvedState] = {}  # those that `verify_steps` has solved
+        self.positions: np.ndarray | None = (
+            None  # of the chosen setpoints in the answer, or a row for each step
+        )
+        self._setpoints, self._settles_apart = Setpoints(grid.network), False
+        self._hunting: dict[int, None] = {}
 
     def verify(
         self, closed: np.ndarray, step: int | None = None, *, solved: SolvedState | None = None
@@ -38,44 +46,73 @@ class Verifier:
 
         `solved` saves the flow of the grid as given. The sweep need not solve that, as it may be heavily meshed.
         """
-        timeline, network = None if step is None else self._timeline, self.grid.network
-        if timeline is None or step is None:
-            verdict, loading, when = solved or self.grid.solve(closed), network.loading, ""
-        else:
-            verdict, loading = (
-                self.grid.solve(closed, timeline.cells(step)),
-                timeline.loading(np.array([step])),
-            )
-            when = f" at step {timeline.demand.steps[step]}"
+        grid, network, when = self.grid, self.grid.network, ""
+        cells: Cells = ()
+        loading = network.loading
+        if self._timeline is not None and step is not None:
+            cells, loading = list(self._timeline.cells(step)), self._timeline.loading(np.array([step]))
+            when = f" at step {self._timeline.demand.steps[step]}"
         loading = loading if self._loading is None else at_steps(self._loading, [step or 0])
-        self._solver.flow.excess[:] = 0
-        loss_mw = self._solver.figures(closed, loading)[0, LOSS] * network.base_mva
+        if self._setpoints and self.positions is not None:
+            positions = self.positions[step or 0] if self.positions.ndim > 1 else self.positions
+            cells = grid.with_setpoints(cells, map(Change._make, self._setpoints.cells(positions)))
+            loading, solved = self._setpoints.held(loading, positions), None
+        verdict = solved or grid.solve(closed, cells)
+        alike = grid.solve_as_swept(closed, cells) if network.regulation.others else verdict
+        loss_mw = self._sweep(closed, loading)
         if verdict is not None and verdict is solved and np.isnan(loss_mw):
             self._newton_alone = True  # the grid as given, such as a transmission grid, needs no sweep
             return verdict
-        if verdict is None or np.isnan(loss_mw):
-            failed = self.grid.judge if verdict is None else "The sweep"
+        if verdict is None or alike is None or np.isnan(loss_mw):
+            failed = "The sweep" if verdict and alike else grid.judge
             raise ConvergenceError(
                 f"{failed} does not converge on the answer{when}. The grid is near voltage collapse."
             )
-        vm_pu = abs(self._solver.voltages()[: network.bus_count])
-        differing = np.isnan(vm_pu) != np.isnan(verdict.vm_pu)
-        if differing.any():
-            raise self._disagreement(f"whether bus {listing(network.nodes.bus[differing])} has supply{when}")
-        gap_pu = float(np.nanmax(abs(vm_pu - verdict.vm_pu)))
-        slack_mw = self.grid.tolerance_mva * network.bus_count
-        if (
-            gap_pu > _AGREEMENT + slack_mw / network.base_mva
-            or abs(loss_mw - verdict.loss_mw) > _AGREEMENT * abs(loss_mw) + slack_mw
-        ):
-            raise self._disagreement(
-                f"the flow{when}: {verdict.loss_mw:.6g} and {loss_mw:.6g} MW of loss, {gap_pu:.1e} pu apart"
-            )
-        self._flows, self._gap_pu = self._flows + 1, max(self._gap_pu, gap_pu)
+        if (subject := self._difference(alike, loss_mw)) and network.regulation.controlled:
+            # At the very edge of a dead band, rounding decides whether a controller steps.
+            subject = self._difference(alike, self._sweep(closed, _held_as(network, loading, alike.settled)))
+            self._settles_apart = True
+        if subject:
+            raise self._disagreement(subject + when)
+        self._flows += 1
+        self._hunting |= dict.fromkeys(verdict.hunting)
         others = violation_rows(
             network, self._solver.circuit, self._solver.flow.excess, OUTPUT
         )  # the sweep's own
         return replace(verdict, violations=verdict.violations + others)
+
+    def _sweep(self, closed: np.ndarray, loading: Injections) -> float:
+        """The loss in MW."""
+        self._solver.flow.excess[:] = 0
+        return self._solver.figures(closed, loading)[0, LOSS] * self.grid.network.base_mva
+
+    def _difference(self, verdict: SolvedState, loss_mw: float) -> str:
+        """What the flow that was swept last differs in. Empty if it agrees."""
+        network = self.grid.network
+        vm_pu = abs(self._solver.voltages()[: network.bus_count])
+        if (differing := np.isnan(vm_pu) != np.isnan(verdict.vm_pu)).any():
+            return f"whether bus {listing(network.nodes.bus[differing])} has supply"
+        gap_pu = float(np.nanmax(abs(vm_pu - verdict.vm_pu)))
+        slack_mw = self.grid.tolerance_mva * network.bus_count
+        if (
+            gap_pu > _AGREEMENT + slack_mw / network.base_mva
+            or not abs(loss_mw - verdict.loss_mw) <= _AGREEMENT * abs(loss_mw) + slack_mw
+        ):
+            return f"the flow ({verdict.loss_mw:.6g} and {loss_mw:.6g} MW of loss, {gap_pu:.1e} pu apart)"
+        self._gap_pu = max(self._gap_pu, gap_pu)
+        return ""
+
+    def notes(self) -> list[str]:
+        """On the controllers, and on those that hunt in a flow that was verified."""
+        hunts = (
+            f"Hunting: controller {listing(self._hunting)} does not come to rest, so run_control gives up. The "
+            "figures are those of its last step. Widen its dead band to more than one step, or give it more damping."
+        )
+        return [
+            *[hunts] * bool(self._hunting),
+            *filter(None, [self.grid.control_warning]),
+            *self.grid.control_notes,
+        ]
 
     def verify_steps(
         self, steps: Iterable[int], closed: Sequence[np.ndarray], figures: np.ndarray
@@ -100,10 +137,24 @@ class Verifier:
         if not self._flows:
             alone = f"the figures are from {self.grid.judge} alone: the sweep does not converge on this grid"
             return alone if self._newton_alone else "no flow converged"
-        return f"{self.grid.judge} agrees within {self._gap_pu:.0e} pu, on {counted(self._flows, 'flow')}"
+        apart = ", once the sweep takes the positions of its controllers" * self._settles_apart
+        return (
+            f"{self.grid.judge} agrees within {self._gap_pu:.0e} pu, on {counted(self._flows, 'flow')}{apart}"
+        )
 
     def _disagreement(self, subject: str) -> VerificationError:
         return VerificationError(
             f"{self.grid.judge} and the sweep disagree on {subject}. The answer is withheld. "
             "The grid uses something that the sweep does not model; please report it."
         )
+
+
+def _held_as(network: Network, loading: Injections, settled: Iterable[Change]) -> Injections:
+    """One step, with each controlled device where the judge has left it."""
+    regulation, moved = network.regulation, {change[:3]: change.value for change in settled}
+    devices = {number: regulation.devices[number] for number in regulation.controlled}
+    positions = [
+        moved.get((*device.members[0], device.column), loading.settings["position"][0, number])
+        for number, device in devices.items()
+    ]
+    return loading.setting(list(devices), position=positions, freedom=HELD)

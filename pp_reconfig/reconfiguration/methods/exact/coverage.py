@@ -6,6 +6,7 @@ from pp_reconfig.model.errors import InputError, first_of, first_row
 from pp_reconfig.reconfiguration.methods.exact.parts import LiveEdges
 
 _ROUNDING = 1e-12
+_UNLIMITED_MVAR = 1e8  # pandapower gives a generator without limits 1e9
 
 
 def refusal(cause: str, remedy: str = "") -> InputError:
@@ -31,6 +32,14 @@ def check_grid(wiring: LiveEdges) -> None:
     ):
         if (edge := first_row(found & wiring.live)) is not None:
             raise refusal(f"{network.describe(edge)}: {cause}")
+    plants, group = network.plants, network.parts(wiring.live & wiring.space.circuit.ideal)
+    is_limited = ~plants.is_source & (abs(plants.q_range) * network.base_mva < _UNLIMITED_MVAR).any(axis=1)
+    is_dependent = np.isin(group[plants.node], group[network.nodes.shares.any(axis=1)])
+    if (plant := first_row(is_limited & is_dependent)) is not None:
+        raise refusal(
+            f"{plants.element[plant]} {plants.index[plant]}: at its Q limit, runpp gives it the voltage dependence "
+            "of the loads beside it"
+        )
     if (edge := first_of(_mixing_switches(wiring))) is not None:
         raise refusal(
             f"{network.describe(edge)}: closing it makes runpp give loads another bus's voltage dependence",

@@ -13,6 +13,7 @@ from pp_reconfig.model.options import check_number
 from pp_reconfig.reconfiguration.methods import auto
 from pp_reconfig.reconfiguration.methods.exact.coverage import check_grid, check_objective
 from pp_reconfig.reconfiguration.methods.exact.parts import LiveEdges
+from pp_reconfig.reconfiguration.methods.exact.regulated import is_regulated, prove_by_enumeration
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.runtime.interrupts import stopped_by_ctrl_c
 
@@ -38,6 +39,10 @@ def search(problem: ReconfigProblem, params: Exact, rng: np.random.Generator) ->
     """Leaves a `lower_bound` in the problem. It is infinite if no state meets the limits."""
     from pp_reconfig.reconfiguration.methods.exact.proof import prove
 
+    if is_regulated(problem):
+        with stopped_by_ctrl_c(problem.budget):
+            problem.lower_bound = prove_by_enumeration(problem)
+        return
     wiring = LiveEdges(problem.space)
     check_grid(wiring)
     with stopped_by_ctrl_c(problem.budget):

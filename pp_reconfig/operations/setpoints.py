@@ -1,0 +1,181 @@
+"""Setpoints that a study chooses: in a loading, in the user's tables, and as the rows that lead to them."""
+
+from collections.abc import Iterator
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.sweep.tuning import MOST_COMBINATIONS
+from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.model.regulation import HELD, INVERTER, REFINED, SOUGHT
+from pp_reconfig.operations.limit_check import LimitCheck
+from pp_reconfig.operations.records import StateFigures
+
+Cell = tuple[str, int, str, float]  # table, label, column and value
+
+
+class Adjustment(NamedTuple):
+    """A row of a plan: one step of a tap or a shunt, or the Q of an inverter. And the state after it."""
+
+    cell: Cell
+    after: StateFigures
+    note: str
+    breach: str  # the limit that is passed by most after it, in words
+
+
+class Setpoints:
+    """The chosen devices of a network. *Positions* are an array with one value for each, or a row of that by step."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._numbers = network, network.regulation.chosen
+        self.devices = [network.regulation.devices[number] for number in self._numbers]
+        self.given = np.array([device.given for device in self.devices], dtype=float)
+        self.is_stepped = np.array([device.kind != INVERTER for device in self.devices], dtype=bool)
+        self.spans = np.array([device.span for device in self.devices], dtype=float).reshape(-1, 2)
+
+    def __len__(self) -> int:
+        return len(self.devices)
+
+    @property
+    def combinations(self) -> float:
+        """How many settings there are. Infinite with an inverter, or with more than the sweep goes through."""
+        count = prod(np.diff(self.spans).ravel() + 1)
+        return count if self.is_stepped.all() and count <= MOST_COMBINATIONS else np.inf
+
+    def are_all_tried(self, loading: Injections) -> bool:
+        """Whether the sweep goes through every setting under this loading, so that its choice is the best."""
+        return self.combinations < np.inf and bool(
+            (loading.settings["freedom"][:, self._numbers] == REFINED).all()
+        )
+
+    def sought(
+        self,
+        loading: Injections,
+        start: np.ndarray | None = None,
+        *,
+        closely: bool = False,
+        remedy: bool = False,
+    ) -> Injections:
+        """A loading under which the sweep chooses them for each state: the cheapest, or as a `remedy` the nearest."""
+        if not self:
+            return loading
+        start = self.given if start is None else start
+        return loading.setting(
+            self._numbers, position=start, freedom=REFINED if closely else SOUGHT, is_remedy=remedy
+        )
+
+    def held(self, loading: Injections, positions: np.ndarray) -> Injections:
+        """A loading with them at these positions. One that is NaN is sought."""
+        if not self:
+            return loading
+        is_open = np.isnan(positions)
+        position, freedom = np.where(is_open, self.given, positions), np.where(is_open, SOUGHT, HELD)
+        return loading.setting(self._numbers, position=position, freedom=freedom, is_remedy=False)
+
+    def of(self, every_device: np.ndarray) -> np.ndarray:
+        """Their positions among those of all devices. Where a flow has no solution, they stay as given."""
+        own = every_device[..., self._numbers]
+        return np.where(np.isnan(own), self.given, own)
+
+    def best(
+        self, checker: LimitCheck, closed: np.ndarray, islands: list[np.ndarray] | None = None
+    ) -> np.ndarray:
+        """For a state, under a loading that seeks them. `islands` has the groups of sources that are solved apart."""
+        positions = self.given.copy()
+        for sources in (islands or [checker.network.sources]) if self else ():
+            own = self.of(checker.solver.positions(closed, checker.loading, sources)[0])
+            positions = np.where(own != self.given, own, positions)
+        return positions
+
+    def cells(self, positions: np.ndarray) -> list[Cell]:
+        return [
+            (*member, device.column, value)
+            for device, position in zip(self.devices, positions, strict=True)
+            for member, value in zip(device.members, device.values_at(position), strict=True)
+        ]
+
+    def steps_between(self, positions: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The steps of taps and shunts from one setting to another. Both may have further axes in front."""
+        steps = np.zeros(np.broadcast_shapes(positions.shape, others.shape)[:-1], dtype=np.int64)
+        for place, device in enumerate(self.devices):
+            if device.values is not None:
+                each = np.ceil(abs(np.diff(device.values, axis=0))).sum(axis=1)
+                reached = np.concatenate([[0], each.cumsum()]).astype(np.int64)
+                steps += abs(
+                    reached[positions[..., place].astype(int)] - reached[others[..., place].astype(int)]
+                )
+        return steps
+
+    def bridge(
+        self, checker: LimitCheck, states: tuple[np.ndarray, np.ndarray], start: np.ndarray, end: np.ndarray
+    ) -> np.ndarray:
+        """The positions under which to switch from one state to another, on the way from `start` to `end`.
+
+        They are `end` if that does no harm before the switching. Else they suit both states as well as any do.
+        """
+        if np.array_equal(start, end):
+            return end
+        ceilings = [
+            self._figures(checker, *pair).violation for pair in zip(states, (start, end), strict=True)
+        ]
+
+        def harm(positions: np.ndarray) -> float:
+            violations = [self._figures(checker, closed, positions).violation for closed in states]
+            return max(violations[0] - max(ceilings), 0) + max(violations[1] - ceilings[1], 0)
+
+        least, best = harm(end), end
+        positions, remaining = end, list(self._moves(end, start))
+        while least and remaining:  # walk back, by the move that leaves the least harm
+            own, _, positions = min((harm(move), number, move) for number, move in enumerate(remaining))
+            least, best = (own, positions) if own < least else (least, best)
+            remaining = list(self._moves(positions, start))
+        return best
+
+    def adjustments(
+        self, checker: LimitCheck, closed: np.ndarray, start: np.ndarray, end: np.ndarray
+    ) -> list[Adjustment]:
+        """The rows from one setting to another in one state: each time the first move that does no harm, or the least."""
+        rows: list[Adjustment] = []
+        ceiling = self._figures(checker, closed, end).violation if (start != end).any() else 0.0
+        while (start != end).any():
+            tried = []
+            for move in self._moves(start, end):
+                tried.append((self._figures(checker, closed, move), move))
+                if tried[-1][0].violation <= ceiling:
+                    break
+            after, move = min(tried, key=lambda pair: pair[0].violation)
+            breach = (
+                checker.under(self.held(checker.loading, move)).worst_breach(closed)
+                if after.violation
+                else ""
+            )
+            rows += [Adjustment(cell, after, note, breach) for cell, note in self._single_steps(start, move)]
+            start = move
+        return rows
+
+    def _figures(self, checker: LimitCheck, closed: np.ndarray, positions: np.ndarray) -> StateFigures:
+        loading = self.held(checker.loading, positions)
+        return StateFigures.of(checker.solver.figures(closed, loading), loading.weight)
+
+    def _moves(self, start: np.ndarray, end: np.ndarray) -> Iterator[np.ndarray]:
+        """Each setting that is one move nearer to `end`."""
+        for place in np.flatnonzero(start != end):
+            move = start.copy()
+            move[place] = (
+                start[place] + np.sign(end[place] - start[place]) if self.is_stepped[place] else end[place]
+            )
+            yield move
+
+    def _single_steps(self, start: np.ndarray, move: np.ndarray) -> Iterator[tuple[Cell, str]]:
+        place = int(np.argmax(start != move))
+        device = self.devices[place]
+        together = ", together with its parallel transformer" * (len(device.members) > 1)
+        values = zip(
+            device.members, device.values_at(start[place]), device.values_at(move[place]), strict=True
+        )
+        for member, before, after in values:
+            count = int(np.ceil(abs(after - before))) if self.is_stepped[place] else 1
+            for left in range(count - 1, -1, -1):
+                value = float(after - left * np.sign(after - before))
+                yield (*member, device.column, value), f"{device.column} to {value:.4g}{together}"

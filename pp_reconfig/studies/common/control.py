@@ -1,0 +1,47 @@
+"""What a result says and writes of voltage control: where controllers settle, and the setpoints that were chosen."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.adapters.grid import Change
+from pp_reconfig.model.errors import ReconfigWarning, listing
+from pp_reconfig.operations.setpoints import Setpoints
+
+SETPOINT_COLUMNS = ["element", "index", "variable", "before", "after"]
+
+
+def setpoint_changes(grid: ConvertedGrid, positions: np.ndarray) -> list[Change]:
+    """The cells of the chosen setpoints, and those that keep controllers from undoing them."""
+    return [*map(Change._make, Setpoints(grid.network).cells(positions)), *grid.set_aside]
+
+
+def setpoint_fields(
+    grid: ConvertedGrid, positions: np.ndarray, settled: Iterable[Change] = ()
+) -> dict[str, Any]:
+    """Of a result with one setting."""
+    setpoints = Setpoints(grid.network)
+    pairs = zip(setpoints.cells(setpoints.given), setpoints.cells(positions), strict=True)
+    table = pd.DataFrame([(*before, after[-1]) for before, after in pairs], columns=SETPOINT_COLUMNS)
+    return {"setpoints": table, "_regulated": (*settled, *setpoint_changes(grid, positions))}
+
+
+def settled_notes(settled: Iterable[Change]) -> list[str]:
+    """Taps and shunts come first."""
+    moves = [
+        f"{column} of {element} {label} to {value:.4g}"
+        for element, label, column, value in sorted(
+            settled, key=lambda change: change.column not in ("tap_pos", "step")
+        )
+    ]
+    return [f"The controllers move {listing(moves, 4)}."] * bool(moves)
+
+
+def warn_of_controllers(grid: ConvertedGrid) -> None:
+    """Call in a study itself, so that the warning points at the user's line."""
+    if grid.control_warning:
+        warnings.warn(grid.control_warning, ReconfigWarning, stacklevel=3)
