@@ -23,7 +23,7 @@ def add_operating(parser: argparse.ArgumentParser, *, outage: bool = False) -> N
     add_run_control(group)
     group = parser.add_argument_group(
         "setpoints that are chosen with the switches",
-        "A KEY is a table, such as trafo, or an element, such as trafo:3. Each can be repeated, and implies --controls.",
+        "A KEY is a table, such as trafo, or an element, such as trafo:3. Each flag implies --controls.",
     )
     group.add_argument(
         "--controls",

@@ -135,7 +135,7 @@ class Setpoints:
     def adjustments(
         self, checker: LimitCheck, closed: np.ndarray, start: np.ndarray, end: np.ndarray
     ) -> list[Adjustment]:
-        """The rows from one setting to another in one state: each time the first move that does no harm, or the least."""
+        """The rows from one setting to another, in one state. A move that does no harm goes first."""
         rows: list[Adjustment] = []
         ceiling = self._figures(checker, closed, end).violation if (start != end).any() else 0.0
         while (start != end).any():
