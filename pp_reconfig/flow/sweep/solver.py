@@ -26,7 +26,7 @@ class Solver:
         return Solver(self.network, self.circuit, len(self.tree.chords))
 
     def figures(
-        self, closed: np.ndarray, loading: Injections | None = None, sources: np.ndarray | None = None
+        self, closed: np.ndarray, loading: Injections | None = None, sources: np.ndarray | None = None, *, with_positions: bool = False
     ) -> np.ndarray:
         """[step, figure] of a state, which may have loops and dead parts. See `flow.figures`.
 
@@ -34,7 +34,7 @@ class Solver:
         """
         sources = self.network.sources if sources is None else sources
         loading = self.network.loading if loading is None else loading
-        figures = np.empty((len(loading.weight), FIGURES))
+        figures = np.empty((len(loading.weight), FIGURES + with_positions * loading.settings.shape[1]))
         sweep(self.circuit, closed, sources, loading, self.tree, self.flow, figures)
         return figures
 
@@ -42,10 +42,7 @@ class Solver:
         self, closed: np.ndarray, loading: Injections, sources: np.ndarray | None = None
     ) -> np.ndarray:
         """[step, device]: where each settles, or is best set. NaN at a step without a solution."""
-        sources = self.network.sources if sources is None else sources
-        figures = np.empty((len(loading.weight), FIGURES + loading.settings.shape[1]))
-        sweep(self.circuit, closed, sources, loading, self.tree, self.flow, figures)
-        return figures[:, FIGURES:]
+        return self.figures(closed, loading, sources, with_positions=True)[:, FIGURES:]
 
     def excess(self, closed: np.ndarray, loading: Injections | None = None) -> np.ndarray:
         """By limit: the most that a state passes it by, at the steps that have a solution."""
