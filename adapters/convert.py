@@ -55,3 +55,12 @@ def convert_what_is_modelled(
         return adapt(grid, limits, controllable, run_control=run_control), found
     except InputError as error:
         return None, list(dict.fromkeys([*found, str(error)]))
+
+
+def idle_tap_notes(grid: Grid) -> list[str]:
+    """On taps that are marked as automatic, and have no controller."""
+    if not is_net(grid):
+        return []
+    from pp_reconfig.adapters.net.regulation import auto_tap_notes
+
+    return auto_tap_notes(grid)

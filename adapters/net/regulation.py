@@ -10,7 +10,7 @@ from pandapower.control.basic_controller import Controller
 
 from pp_reconfig.adapters.grid import Change, Grid
 from pp_reconfig.adapters.net import judge
-from pp_reconfig.adapters.net.checks import numbers
+from pp_reconfig.adapters.net.checks import names, numbers
 from pp_reconfig.adapters.net.choices import chosen_devices
 from pp_reconfig.adapters.net.control_loop import ControlLoop
 from pp_reconfig.adapters.net.controllers import Law, ReactiveAim, has_limits_of_its_own, laws_of
@@ -73,7 +73,7 @@ def regulate(grid: ConvertedNet, run_control: bool, controls: Controls | None) -
         )
 
 
-def idle_tap_notes(net: Grid) -> list[str]:
+def auto_tap_notes(net: Grid) -> list[str]:
     """How to give SimBench's automatic taps the controllers that they lack."""
     written = {cell[:2] for label in _in_service(net) for cell in written_by(net.controller.object.at[label])}
     idle = [
@@ -158,12 +158,14 @@ def _regulation(
             controller = net.controller.object.at[label]
             aim = ReactiveAim(controller.q_model, controller.sn_mva.to_numpy(float))
             groups += group([law.member for law in own], aim)
+    named = {member: names(net[member[0]])[member[1]] for device in chosen for member in device.members}
     rules, curves = _rules(net, laws, number)
     return Regulation(
         devices=tuple(devices.values()),
         groups=tuple(groups),
         rules=rules,
         curves=curves,
+        names={member: name for member, name in named.items() if isinstance(name, str)},
         is_coupled=any(_couples(own, devices) for own in laws.values()),
     )
 
@@ -198,9 +200,13 @@ def _rules(net: Grid, laws: dict[int, list[Law]], number: dict[Member, int]) -> 
 
 
 def _couples(laws: list[Law], devices: dict[Member, Device]) -> bool:
-    """A continuous controller moves all of its taps while one is unsettled, and a shunt's may read any bus."""
+    """A continuous controller moves all of its taps while one is unsettled, and a shunt's may read any bus.
+
+    Of three windings, the one whose bus is read may be switched off while another feeds.
+    """
     return any(
         (law.fields["law"] == model.CONTINUOUS_TAP and len(laws) > 1)
+        or law.member[0] == "trafo3w"
         or (law.fields["law"] == model.SHUNT_STEPS and law.fields["node"] != devices[law.member].node)
         for law in laws
     )

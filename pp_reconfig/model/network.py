@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pp_reconfig.model.errors import describe
 from pp_reconfig.model.graph import components
-from pp_reconfig.model.regulation import SETTING, Regulation
+from pp_reconfig.model.regulation import SETTING, SOUGHT, Regulation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,8 +74,15 @@ class Injections(NamedTuple):
     weight: np.ndarray  # [step]: what one per unit of loss costs
     settings: np.ndarray = np.zeros((1, 0), SETTING)  # [step, device] of the network's `Regulation`
 
+    @property
+    def is_seeking(self) -> bool:
+        """Whether it leaves setpoints for the sweep to choose."""
+        return bool((self.settings["freedom"] >= SOUGHT).any())
+
     def setting(self, devices: Sequence[int], **fields: ArrayLike) -> "Injections":
         """A copy with these fields of the settings of some devices."""
+        if not len(devices):
+            return self
         settings = self.settings.copy()
         for name, values in fields.items():
             settings[name][:, list(devices)] = values

@@ -1,7 +1,8 @@
 """Voltage regulation: the devices that have a position, the rules that move them, and their state at each step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -93,18 +94,24 @@ class Regulation:
     rules: np.ndarray = field(default_factory=lambda: np.zeros(0, RULE))
     curves: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # [point, 2]: voltage and value
     is_coupled: bool = False  # a controller may read one feeder and move another, so none is solved alone
+    names: Mapping[tuple[str, int], str] = field(default_factory=dict)  # of the chosen elements that have one
     others: str = (
         ""  # names the controllers that act in the verification, and are not among the rules in full
     )
 
-    @property
+    @cached_property
     def chosen(self) -> list[int]:
         """The devices whose setpoints a study chooses."""
         return [number for number, device in enumerate(self.devices) if device.span]
 
-    @property
+    @cached_property
     def controlled(self) -> list[int]:
         return np.unique(self.rules["device"]).tolist()
+
+    @cached_property
+    def nodes(self) -> list[int]:
+        """Those at which a shunt or an inverter may draw power, whatever it draws as given."""
+        return [device.node for device in self.devices if device.node >= 0]
 
     def as_given(self) -> np.ndarray:
         """[1, device] settings, without what depends on the demand."""

@@ -62,6 +62,15 @@ class LimitCheck:
     def under(self, loading: Injections) -> "LimitCheck":
         return LimitCheck(self.solver, loading)
 
+    def alike(self, loading: Injections) -> "LimitCheck":
+        """Under another loading, with the chosen setpoints held or sought as they are here."""
+        if chosen := self.network.regulation.chosen:
+            own = self.loading.settings[0, chosen]
+            loading = loading.setting(
+                chosen, **{name: own[name] for name in ("position", "freedom", "is_remedy")}
+            )
+        return self.under(loading)
+
     def on(self, network: Network) -> "LimitCheck":
         """The same limits with scratch space of its own, for a network that may have lost sources."""
         return LimitCheck(Solver(network, self.circuit, len(self.solver.tree.chords)), self.loading)

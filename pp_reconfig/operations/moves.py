@@ -56,7 +56,7 @@ class Switcher:
         """Starts in the state `closed`. `kept_off` is by unit of generation."""
         self.rules, self.network = rules, checker.network
         self.kept_off = rules.generation.none() if kept_off is None else kept_off
-        self.checker = checker.under(rules.generation.without(self.kept_off))
+        self.checker = checker.alike(rules.generation.without(self.kept_off))
         self.flows = IslandFlows(self.checker, closed, islands)
         self._ends, self._is_whole = self.network.edges.ends, len(islands) < 2
         figures = self.flows.near(closed, ())[0]
@@ -155,16 +155,17 @@ class Switcher:
         magnetises = behind[self._ends[self.network.edges.is_transformer & closed]].any()
         return not (self._carries_power[behind].any() or (strictly and magnetises))
 
-    def under_pickup(self, nodes: np.ndarray) -> LimitCheck:
-        rules = self.rules
+    def under_pickup(self, nodes: np.ndarray, operation: Operation | None = None) -> LimitCheck:
+        """With the setpoints of an `operation`, which another switcher may have made."""
+        rules, checker = self.rules, self.checker.under(operation.loading) if operation else self.checker
         loading = rules.generation.at_pickup(self.kept_off, nodes, rules.cold_load)
-        return self.checker.under(at_steps(loading, rules.pickup_steps) if rules.pickup_steps else loading)
+        return checker.alike(at_steps(loading, rules.pickup_steps) if rules.pickup_steps else loading)
 
     @cached_property
     def _carries_power(self) -> np.ndarray:
         carries = self.rules.generation.running.load.any(axis=0) | (self.rules.consumers.load_mw > 0)
         carries[: self.network.bus_count] |= self.network.nodes.shunt[: self.network.bus_count] != 0
-        carries[self.network.plants.node] = True
+        carries[self.network.plants.node] = carries[self.network.regulation.nodes] = True
         return carries
 
     def _live(self, closed: np.ndarray, figures: StateFigures) -> np.ndarray:

@@ -19,6 +19,7 @@ class Generation:
     units: Sequence[Generator]
     node: np.ndarray  # by unit
     plant: np.ndarray  # by unit: its row of `Plants`, or -1 for one that is part of its node's load
+    device: np.ndarray  # by unit: its place among the devices of the `Regulation`, or -1
     drawn: np.ndarray  # [step, unit]: negative for what it feeds in
     running: Injections  # with all of them on
 
@@ -29,16 +30,17 @@ class Generation:
         node, plant = np.array([unit.node for unit in units], dtype=np.int64), np.full(network.node_count, -1)
         plant[network.plants.node] = np.arange(len(network.plants.node))
         is_plant = np.array([unit.element == "gen" for unit in units], dtype=bool)
-        return cls(
-            units=units, node=node, plant=np.where(is_plant, plant[node], -1), drawn=drawn, running=running
-        )
+        numbers = {device.members[0]: number for number, device in enumerate(network.regulation.devices)}
+        device = np.array([numbers.get(unit[:2], -1) for unit in units], dtype=np.int64)
+        plant = np.where(is_plant, plant[node], -1)
+        return cls(units=units, node=node, plant=plant, device=device, drawn=drawn, running=running)
 
     def none(self) -> np.ndarray:
         return np.zeros(len(self.node), dtype=bool)
 
     def at(self, nodes: np.ndarray) -> np.ndarray:
         """By unit: whether it lies at one of the marked nodes, and has any effect."""
-        return nodes[self.node] & ((self.plant >= 0) | self.drawn.any(axis=0))
+        return nodes[self.node] & ((self.plant >= 0) | (self.device >= 0) | self.drawn.any(axis=0))
 
     def without(self, off: np.ndarray) -> Injections:
         if not off.any():
@@ -47,7 +49,10 @@ class Generation:
         embedded, plants = off & (self.plant < 0), self.plant[off & (self.plant >= 0)]
         np.subtract.at(load.T, self.node[embedded], self.drawn[:, embedded].T)
         load[abs(load) < _ROUNDING] = generation[:, plants] = setpoint[:, plants] = 0
-        return Injections(load, generation, setpoint, self.running.weight)
+        loading = self.running._replace(load=load, generation=generation, setpoint=setpoint)
+        return loading.setting(
+            self.device[off & (self.device >= 0)].tolist(), scale=0.0
+        )  # nor does it give any Q
 
     def at_pickup(self, off: np.ndarray, nodes: np.ndarray, cold_load: float) -> Injections:
         """The moment when `nodes` get supply."""

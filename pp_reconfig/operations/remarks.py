@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pp_reconfig.model.errors import counted, listing
+from pp_reconfig.model.regulation import HELD, INVERTER
 from pp_reconfig.operations.limit_check import LimitCheck, at_steps
 from pp_reconfig.operations.moves import Move, Switcher
 from pp_reconfig.operations.records import Operation
 
 BROKEN, INTERRUPTS = "a limit is broken", "interrupts"
+UNTIL_SETTLED = "until the controllers have stepped"
 
 
 def with_remarks(switcher: Switcher, move: Move, strict: LimitCheck | None = None) -> list[Operation]:
@@ -22,14 +24,14 @@ def with_remarks(switcher: Switcher, move: Move, strict: LimitCheck | None = Non
             remarks.append(parallels)
         if operation.interrupted is not None and not operation.is_trip:
             remarks.append(_who(switcher, operation.interrupted))
-        remarks += _breaches(switcher, operation, strict)
+        remarks += [*_breaches(switcher, operation, strict), _before_settling(switcher, operation)]
         done.append(operation._replace(note="; ".join(filter(None, remarks))))
     return done
 
 
 def _loop(switcher: Switcher, operation: Operation, changed: Sequence[int]) -> tuple[Operation, str]:
     """Over a demand, the current is that at the step of the most load."""
-    network, solver, loading = switcher.network, switcher.checker.solver, switcher.checker.loading
+    network, solver, loading = switcher.network, switcher.checker.solver, operation.loading
     edge, before, sources = operation.edge, operation.closed.copy(), switcher.flows.sources_near(changed)
     before[edge] = False
     edges, joins_sources = solver.loop_through(before, edge, sources)
@@ -65,10 +67,29 @@ def _breaches(switcher: Switcher, operation: Operation, strict: LimitCheck | Non
         and at_pickup is not after
         and (strict or at_pickup.violation)
     ):
-        breach = checker.under(switcher.under_pickup(operation.picked_up).loading).worst_breach(
+        breach = checker.under(switcher.under_pickup(operation.picked_up, operation).loading).worst_breach(
             operation.closed
         )
         yield breach and f"{BROKEN} at pickup: {breach}"
+
+
+def _before_settling(switcher: Switcher, operation: Operation) -> str:
+    """The limit that only taps and shunts mend. They take some seconds, and till then stand as before this row."""
+    regulation = switcher.network.regulation
+    slow = [number for number in regulation.controlled if regulation.devices[number].kind != INVERTER]
+    if not slow or operation.violation:
+        return ""
+    checker, before = switcher.checker.under(operation.loading), operation.closed.copy()
+    before[operation.edge] = not operation.closes
+    positions = checker.solver.positions(before, checker.loading)[:, slow]
+    if np.isnan(positions).any():
+        return ""
+    if operation.picked_up is not None:
+        checker = switcher.under_pickup(operation.picked_up, operation)
+        positions = positions[list(switcher.rules.pickup_steps or range(len(positions)))]
+    frozen = checker.loading.setting(slow, position=positions, freedom=HELD)
+    breach = checker.under(frozen).worst_breach(operation.closed)
+    return breach and f"{UNTIL_SETTLED}, {breach}"
 
 
 def broken_after(checker: LimitCheck, closed: np.ndarray) -> str:

@@ -11,6 +11,7 @@ from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.model.regulation import HELD, INVERTER, REFINED, SOUGHT
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.records import StateFigures
+from pp_reconfig.operations.remarks import broken_after
 
 Cell = tuple[str, int, str, float]  # table, label, column and value
 
@@ -21,7 +22,18 @@ class Adjustment(NamedTuple):
     cell: Cell
     after: StateFigures
     note: str
-    breach: str  # the limit that is passed by most after it, in words
+
+
+class Resetting(NamedTuple):
+    """The rows that change setpoints around a change of state, and the positions under which that is switched."""
+
+    ahead: list[Adjustment]
+    between: np.ndarray
+    behind: list[Adjustment]
+
+    @property
+    def rows(self) -> list[Adjustment]:
+        return self.ahead + self.behind
 
 
 class Setpoints:
@@ -73,6 +85,9 @@ class Setpoints:
         position, freedom = np.where(is_open, self.given, positions), np.where(is_open, SOUGHT, HELD)
         return loading.setting(self._numbers, position=position, freedom=freedom, is_remedy=False)
 
+    def holding(self, checker: LimitCheck, positions: np.ndarray) -> LimitCheck:
+        return checker.under(self.held(checker.loading, positions))
+
     def of(self, every_device: np.ndarray) -> np.ndarray:
         """Their positions among those of all devices. Where a flow has no solution, they stay as given."""
         own = every_device[..., self._numbers]
@@ -106,6 +121,14 @@ class Setpoints:
                     reached[positions[..., place].astype(int)] - reached[others[..., place].astype(int)]
                 )
         return steps
+
+    def resetting(
+        self, checker: LimitCheck, states: tuple[np.ndarray, np.ndarray], start: np.ndarray, end: np.ndarray
+    ) -> Resetting:
+        """From the first state with the setpoints at `start`, to the second with them at `end`."""
+        between = self.bridge(checker, states, start, end)
+        ahead = self.adjustments(checker, states[0], start, between)
+        return Resetting(ahead, between, self.adjustments(checker, states[1], between, end))
 
     def bridge(
         self, checker: LimitCheck, states: tuple[np.ndarray, np.ndarray], start: np.ndarray, end: np.ndarray
@@ -145,12 +168,8 @@ class Setpoints:
                 if tried[-1][0].violation <= ceiling:
                     break
             after, move = min(tried, key=lambda pair: pair[0].violation)
-            breach = (
-                checker.under(self.held(checker.loading, move)).worst_breach(closed)
-                if after.violation
-                else ""
-            )
-            rows += [Adjustment(cell, after, note, breach) for cell, note in self._single_steps(start, move)]
+            breach = f"; {broken_after(self.holding(checker, move), closed)}" if after.violation else ""
+            rows += [Adjustment(cell, after, note + breach) for cell, note in self._single_steps(start, move)]
             start = move
         return rows
 

@@ -47,7 +47,7 @@ def dark_areas(
 def what_stops(outage: Outage, checker: LimitCheck, closed: np.ndarray) -> str:
     """The limit that a state would break, with its cause where that is not the load. Empty if it meets all."""
     generation, excess = outage.rules.generation, checker.excess(closed)
-    running = checker.under(generation.without(outage.off_at_reclosing))
+    running = checker.alike(generation.without(outage.off_at_reclosing))
     if not (breach := checker.worst_breach(closed, would=True)):
         breach = running.worst_breach(closed, would=True)
         return breach and f"unless generation is kept off, {breach} from its export"
@@ -57,7 +57,7 @@ def what_stops(outage: Outage, checker: LimitCheck, closed: np.ndarray) -> str:
     if (
         excess[limit]
         and len(generation.node)
-        and not checker.under(generation.without(~generation.none())).excess(closed)[limit]
+        and not checker.alike(generation.without(~generation.none())).excess(closed)[limit]
     ):
         return breach + FROM_EXPORT
     return f"with more load, {breach}"

@@ -9,15 +9,19 @@ from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.moves import Move, Risk, Switcher
 from pp_reconfig.operations.records import Operation
 from pp_reconfig.operations.sequence import Sequencer
+from pp_reconfig.operations.setpoints import Resetting
 from pp_reconfig.restoration.outage import Outage
 
 
 class Execution(NamedTuple):
-    switcher: Switcher
+    switcher: Switcher  # with the setpoints that the plan ends at
     move: Move  # from the grid as given
     isolates: list[bool]  # by operation; the others restore
     cleared: Move  # its first part, after which generation is kept off
     risk: Risk  # of what the plan has a choice in
+    positions: np.ndarray  # of the chosen setpoints, at the end
+    resetting: Resetting
+    isolated: Move  # the first part of `move`, after which setpoints change
 
     @property
     def restoring(self) -> list[Operation]:
@@ -32,48 +36,68 @@ def kept_off(outage: Outage, checker: LimitCheck, states: list[np.ndarray]) -> n
     resupplied = generation.at(~outage.live & outage.network.supplied(states[-1]))
 
     def violation(off: np.ndarray) -> float:
-        under = checker.under(generation.without(off | outage.off_at_reclosing))
+        under = checker.alike(generation.without(off | outage.off_at_reclosing))
         return sum(under.violations(closed).sum() for closed in states)
 
     return generation.to_keep_off(resupplied, violation) | outage.off_at_reclosing
 
 
-def carry_out(outage: Outage, checker: LimitCheck, target: np.ndarray) -> Execution:
-    """`checker` has the limits that `target` holds."""
+def carry_out(outage: Outage, checker: LimitCheck, target: np.ndarray, positions: np.ndarray) -> Execution:
+    """`checker` has the limits that `target` holds with the chosen setpoints at `positions`."""
+    checker = outage.normal.setpoints.holding(checker, positions)
     off = kept_off(outage, checker, [target])
-    execution = _execute(outage, checker, target, off)
+    execution = _execute(outage, checker, target, positions, off)
     if execution.risk.violation:  # generation may come back before the load that takes its power
         more = kept_off(outage, checker, [*(row.closed for row in execution.restoring), target])
         if not np.array_equal(more, off):
-            return min(execution, _execute(outage, checker, target, more), key=lambda tried: tried.risk)
+            other = _execute(outage, checker, target, positions, more)
+            return min(execution, other, key=lambda tried: tried.risk)
     return execution
 
 
-def back_to_normal(outage: Outage, execution: Execution) -> tuple[Switcher, Move]:
+def back_to_normal(outage: Outage, execution: Execution) -> tuple[Switcher, Move, Resetting]:
     """After the repair. Generation that was kept off stays so until the end."""
-    normal, closed = outage.normal, execution.move.closed
-    checker = normal.checker.on(normal.network).guarding(closed)
-    switcher = Switcher(checker, outage.rules, closed, kept_off=execution.switcher.kept_off)
-    return switcher, Sequencer(switcher, normal.network.edges.closed).reach(switcher.start)
+    normal, closed, setpoints = outage.normal, execution.move.closed, outage.normal.setpoints
+    checker = setpoints.holding(normal.checker.on(normal.network), execution.positions).guarding(closed)
+    off, target = execution.switcher.kept_off, normal.network.edges.closed
+    running = checker.under(outage.rules.generation.without(off))
+    resetting = setpoints.resetting(running, (closed, target), execution.positions, setpoints.given)
+    switcher = Switcher(setpoints.holding(checker, resetting.between), outage.rules, closed, kept_off=off)
+    return switcher, Sequencer(switcher, target).reach(switcher.start), resetting
 
 
-def _execute(outage: Outage, checker: LimitCheck, target: np.ndarray, off: np.ndarray) -> Execution:
-    checker = checker.under(outage.rules.generation.without(off)).guarding(outage.isolation.closed)
+def _execute(
+    outage: Outage, checker: LimitCheck, target: np.ndarray, positions: np.ndarray, off: np.ndarray
+) -> Execution:
+    """Setpoints move once the faults are isolated: before the switching that restores, as far as that holds."""
+    setpoints, rules = outage.normal.setpoints, outage.rules
+    checker = checker.under(rules.generation.without(off)).guarding(outage.isolation.closed)
     if outage.planned:  # a source in the zone supplies until its load has been moved away
         checker = checker.on(outage.normal.network)
-    switcher = Switcher(checker, outage.rules, outage.given, kept_off=off)
+    switcher = Switcher(checker, rules, outage.given, kept_off=off)
     cleared = start = switcher.start
     if not outage.planned:
-        cleared = _cleared(outage, Switcher(checker, outage.rules, outage.given) if off.any() else switcher)
+        cleared = _cleared(outage, Switcher(checker, rules, outage.given) if off.any() else switcher)
         start = _reclosed(outage, switcher, cleared)
+    resetting = setpoints.resetting(checker, (start.closed, target), setpoints.given, positions)
+    if resetting.ahead:
+        switcher = Switcher(setpoints.holding(checker, resetting.between), rules, outage.given, kept_off=off)
     sequencer = Sequencer(switcher, target)
     move = sequencer.reach(start._replace(cold=switcher.start.cold))
+    risk = sequencer.risk(move, start)
+    if resetting.rows:
+        end = setpoints.holding(checker, positions)
+        switcher, ceiling = Switcher(end, rules, outage.given, kept_off=off), end.violations(target).sum()
+        violations = [row.after.violation for row in resetting.rows]
+        violations += [row.violation for row in move.operations[len(start.operations) :]]
+        is_worse = max(violations) > max(ceiling, start.figures.violation) * (1 + 1e-6)
+        risk = risk._replace(violation=max(violations) * is_worse)
     isolates = (
         _isolating(outage, move)
         if outage.planned
         else [row < len(start.operations) for row in range(len(move.operations))]
     )
-    return Execution(switcher, move, isolates, cleared, sequencer.risk(move, start))
+    return Execution(switcher, move, isolates, cleared, risk, positions, resetting, start)
 
 
 def _cleared(outage: Outage, switcher: Switcher) -> Move:

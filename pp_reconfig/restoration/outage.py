@@ -14,6 +14,7 @@ from pp_reconfig.model.service import Fault
 from pp_reconfig.operations import breaches
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.rules import OperatingRules
+from pp_reconfig.operations.setpoints import Setpoints
 from pp_reconfig.operations.switchgear import Bays, switch_of_transformer
 from pp_reconfig.restoration.after_trip import before_the_trip, cut_off_beside
 from pp_reconfig.restoration.isolation import Isolation, Zones
@@ -27,6 +28,7 @@ class NormalState:
         self.network, self.rules = network, rules
         self.bays = Bays(network, rules.gear, rules.draws)
         self.zones = Zones(network, rules.gear, self.bays)
+        self.setpoints = Setpoints(network)
         self.supplied = network.supplied(network.edges.closed)
         self.strict = LimitCheck(Solver(network), rules.generation.running)
         self.notes = breaches.waive(network, self.strict.circuit, self.strict.excess(network.edges.closed))

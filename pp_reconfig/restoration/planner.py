@@ -20,6 +20,7 @@ from pp_reconfig.runtime.budget import Budget
 
 _MOST_SEARCHES_AGAIN = 2  # after a plan has failed on its way
 _EASING_REACHES, _EASING_WORK = (2, 4), 2e5  # the operations, and the work for each
+_TRYING_ALL_SETTINGS = 5000  # nodes × settings, up to which the search goes through every setting of a state
 _ROWS_FOR_EQUALS = 60  # the operations that are put in order to find the least interrupting of equal plans
 
 
@@ -46,12 +47,18 @@ class Planner:
     ) -> None:
         self.outage, self._search, self.max_operations, self.budget = outage, search, max_operations, budget
         self._dark = outage.supplied & ~outage.live
-        self._mildest = outage.sections[0].given
+        self._mildest, self._setpoints = outage.sections[0].given, outage.normal.setpoints
 
     def solve(self, checker: LimitCheck | None = None) -> Solution:
         """The best plan. Limits that cannot be met are eased, if that breaks no other and interrupts nobody."""
-        checker = (checker or self.outage.checker).under(self.loadings()[-1])
+        loading, checker = self.loadings()[-1], checker or self.outage.checker
         given, isolated = self.outage.sections[0].given, self.outage.isolation.closed
+        if self._setpoints:  # no setpoint may break a limit to ease another
+            as_given = checker.under(self._setpoints.held(loading, self._setpoints.given))
+            checker = (
+                as_given.guarding(isolated) if as_given.violations(isolated).max() < DIVERGED else checker
+            )
+        checker = checker.under(loading)
         solution = self._best(checker, [])
         if (
             solution is None
@@ -73,6 +80,7 @@ class Planner:
         """A plan has to hold under one of these: with the generation of the dark parts back, or kept off.
 
         Each has the moment of pickup too. Where that is the only step, it leaves nothing to gain from generation.
+        The setpoints that may be chosen are a remedy in them, which costs no switch operation.
         """
         outage, rules, generation = self.outage, self.outage.rules, self.outage.rules.generation
         tripped = generation.at(self._dark & ~outage.isolation.zone)
@@ -83,8 +91,25 @@ class Planner:
         is_alone = len(off.weight) == 1 and rules.cold_load >= 1 and not stays_on
         loadings = [back, off] if tripped.any() and not is_alone else [off]
         if stays_on or (rules.cold_load == 1 and (is_alone or not tripped.any())):
-            return loadings
-        return [joined(loading, self._pickup(self._dark)) for loading in loadings]
+            return list(map(self._with_remedies, loadings))
+        return [joined(self._with_remedies(loading), self._pickup(self._dark)) for loading in loadings]
+
+    def _with_remedies(self, loading: Injections) -> Injections:
+        work = self.outage.network.node_count * self._setpoints.combinations
+        return self._setpoints.sought(loading, closely=work <= _TRYING_ALL_SETTINGS, remedy=True)
+
+    def _positions(self, checker: LimitCheck, closed: np.ndarray) -> np.ndarray:
+        """The setpoints for a state, in the fewest steps: those that let all generation run, if any do."""
+        positions, setpoints = self._setpoints.given, self._setpoints
+        if setpoints:
+            running = self.outage.rules.generation.without(self.outage.off_at_reclosing)
+            for loading in (joined(running, checker.loading), *self.loadings()):
+                positions = setpoints.best(
+                    checker.under(setpoints.sought(loading, closely=True, remedy=True)), closed
+                )
+                if not checker.under(setpoints.held(loading, positions)).violations(closed).any():
+                    break
+        return positions
 
     def problem(self, checker: LimitCheck, known: list[np.ndarray]) -> RestoreProblem:
         """Search at the heaviest step. A step at which the best plan fails joins it, and the search starts again."""
@@ -158,6 +183,8 @@ class Planner:
             if other.state.tobytes() not in tried or self._holds(tried[other.state.tobytes()])
         ]
         key = plan.state.tobytes()
+        if self._setpoints and not self._setpoints.are_all_tried(checker.loading):
+            is_proven &= found[key][1].reach_to_beat(plan) <= 0
         return Solution(
             found[key][1], plan, others, checker, tried[key], is_proven and plan.rank()[:-1] == top
         )
@@ -165,11 +192,14 @@ class Planner:
     def _that_hold(
         self, checker: LimitCheck, ranked: list[Plan], tried: dict[bytes, Execution]
     ) -> Iterator[Plan]:
-        """Of each group of equal plans, the one that interrupts least; then the one of least loss."""
-        running = checker.under(self.outage.rules.generation.without(self.outage.off_at_reclosing))
+        """Of each group of equal plans, the one that interrupts least; then of fewest setpoint steps and least loss."""
+        running = checker.alike(self.outage.rules.generation.without(self.outage.off_at_reclosing))
 
-        def merit(plan: Plan) -> tuple[float, float]:
-            return StateFigures.of(running.figures(self._closed(plan.state)), running.loading.weight)[:2]
+        def merit(plan: Plan) -> tuple[float, int, float]:
+            closed, setpoints = self._closed(plan.state), self._setpoints
+            figures = StateFigures.of(running.figures(closed), running.loading.weight)
+            steps = setpoints.steps_between(setpoints.given, setpoints.best(checker, closed))
+            return figures.violation, int(steps), figures.loss
 
         for _, group in groupby(ranked, key=lambda plan: plan.rank()[:-1]):
             first, *rest = sorted(group, key=merit)
@@ -177,7 +207,8 @@ class Planner:
             rows = 0
             for plan in [first, *sorted(rest, key=lambda plan: plan.moved)]:
                 if (key := plan.state.tobytes()) not in tried:
-                    tried[key] = carry_out(self.outage, checker, self._closed(plan.state))
+                    closed = self._closed(plan.state)
+                    tried[key] = carry_out(self.outage, checker, closed, self._positions(checker, closed))
                 if self._holds(tried[key]):
                     holding.append((tried[key].risk, len(holding), plan))
                 rows += plan.operations
@@ -202,7 +233,8 @@ class Planner:
 
     def _pickup(self, nodes: np.ndarray) -> Injections:
         rules = self.outage.rules
-        return at_steps(rules.generation.at_pickup(self.outage.off_at_reclosing, nodes, rules.cold_load), [0])
+        loading = rules.generation.at_pickup(self.outage.off_at_reclosing, nodes, rules.cold_load)
+        return self._with_remedies(at_steps(loading, [0]))
 
     def _closed(self, state: np.ndarray) -> np.ndarray:
         closed = self.outage.isolation.closed.copy()

@@ -26,7 +26,8 @@ class Sections(NamedTuple):
     heads: np.ndarray  # the links that leave the sources
     feeder_of: (
         np.ndarray
-    )  # by head: its feeder. Those of one source are one feeder if its output may limit them.
+    )  # by head: its feeder. Those of one source are one feeder if its output may limit them,
+    # and all are one if a controller couples them.
     start: np.ndarray  # section s touches the links `around[start[s] : start[s + 1]]`
     around: np.ndarray
     weight: np.ndarray  # by section: its share of the weighted load that could be resupplied
@@ -84,11 +85,18 @@ def build_sections(
 
 def _feeders(checker: LimitCheck, rules: OperatingRules, heads: np.ndarray, meshed: np.ndarray) -> np.ndarray:
     network, ranges, feeder = checker.network, checker.circuit.output_range, np.arange(len(heads))
+    if network.regulation.is_coupled:
+        return np.zeros_like(feeder)
     if not len(ranges):
         return feeder
     running = rules.generation.running
     most = 2 * max(rules.cold_load, 1) * abs(running.load).sum(axis=1).max()  # with room for the losses
-    is_passive = not (len(rules.generation.node) or network.edges.y.any() or network.nodes.shunt.any())
+    is_passive = not (
+        network.regulation.devices
+        or len(rules.generation.node)
+        or network.edges.y.any()
+        or network.nodes.shunt.any()
+    )
     least = 0.0 if is_passive and min(running.load.real.min(), running.load.imag.min()) >= 0 else -np.inf
     may_bind = (ranges[:, 1::2] < (most if is_passive else np.inf)).any(axis=1) | (
         ranges[:, ::2] > least

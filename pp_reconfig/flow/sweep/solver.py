@@ -26,7 +26,12 @@ class Solver:
         return Solver(self.network, self.circuit, len(self.tree.chords))
 
     def figures(
-        self, closed: np.ndarray, loading: Injections | None = None, sources: np.ndarray | None = None, *, with_positions: bool = False
+        self,
+        closed: np.ndarray,
+        loading: Injections | None = None,
+        sources: np.ndarray | None = None,
+        *,
+        with_positions: bool = False,
     ) -> np.ndarray:
         """[step, figure] of a state, which may have loops and dead parts. See `flow.figures`.
 

@@ -12,6 +12,10 @@ def is_monotone(checker: LimitCheck, closed: np.ndarray, section_of: np.ndarray)
     Every added load then lowers each voltage and raises each current of its feeder.
     """
     network, loading = checker.network, checker.loading
+    if (
+        network.regulation.chosen or network.regulation.controlled
+    ):  # more load may make a tap step, and so help
+        return False
     edges, nodes, reached = network.edges, network.nodes, section_of >= 0
     used = reached[edges.ends].all(axis=1)
     ends = edges.ends[closed & used]

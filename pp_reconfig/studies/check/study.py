@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.convert import convert_what_is_modelled
-from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.adapters.convert import convert_what_is_modelled, idle_tap_notes
+from pp_reconfig.adapters.converted import SolvedState
 from pp_reconfig.adapters.grid import Grid, Signature, is_net
 from pp_reconfig.adapters.unused import unused_notes
 from pp_reconfig.model.errors import ReconfigError, counted
@@ -23,7 +23,9 @@ from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.plots.scene import Scene
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.control import settled_notes
 from pp_reconfig.studies.common.operating import operating_rules, radial_states
+from pp_reconfig.studies.common.options import check_option
 from pp_reconfig.studies.common.result import Findings, Run, power_text
 from pp_reconfig.studies.common.switching import extremes_text
 from pp_reconfig.studies.common.verification import Verifier
@@ -108,14 +110,20 @@ class Inspection(Findings):
 
 
 def check(
-    grid: Grid, *, limits: Limits | None = None, controllable: Mapping[int, bool] | None = None
+    grid: Grid,
+    *,
+    limits: Limits | None = None,
+    controllable: Mapping[int, bool] | None = None,
+    run_control: bool = True,
 ) -> Inspection:
     """List a grid's sources, feeders, switches, loops that stay, dead parts, violations and problems.
 
-    A problem that would be an error in a study is a row of `unsupported` here.
+    A problem that would be an error in a study is a row of `unsupported` here. The net's controllers act, unless
+    `run_control` is False.
     """
     budget = Budget()
-    adapted, problems = convert_what_is_modelled(grid, as_limits(limits), controllable)
+    check_option("run_control", run_control)
+    adapted, problems = convert_what_is_modelled(grid, as_limits(limits), controllable, run_control)
     fields: dict[str, Any] = {name: pd.DataFrame(columns=columns) for name, columns in _COLUMNS.items()}
     fields |= {"violations": violation_table(), "notes": ()}
     verification = "no flow was run"
@@ -128,28 +136,29 @@ def check(
             *["The figures leave out what is not modelled."] * bool(problems),
             *notes,
             *unused_notes(grid),
+            *idle_tap_notes(grid),
         )
         verifier = Verifier(adapted, space.solver)
         try:
-            fields |= _flow(adapted, verifier)
+            verdict = verifier.verify(space.network.edges.closed, solved=adapted.solve_as_given())
+            fields |= _flow(verdict) | {"notes": (*fields["notes"], *settled_notes(verdict.settled))}
         except ReconfigError as error:
             problems.append(str(error))
-        verification = verifier.sentence()
+        verification, fields["notes"] = verifier.sentence(), (*fields["notes"], *verifier.notes())
     run = Run(
         signature=adapted.signature if adapted else Signature(is_net(grid), {}),
         grid_name=adapted.name if adapted else "",
         method="check",
         parameters=None,
         limits=as_limits(limits),
-        options={"controllable": controllable},
+        options={"controllable": controllable, "run_control": run_control},
         elapsed_s=budget.elapsed_s,
         verification=verification,
     )
     return Inspection(**fields, unsupported=pd.DataFrame({"problem": problems}, dtype=object), _run=run)
 
 
-def _flow(grid: ConvertedGrid, verifier: Verifier) -> dict[str, Any]:
-    verdict = verifier.verify(grid.network.edges.closed, solved=grid.solve_as_given())
+def _flow(verdict: SolvedState) -> dict[str, Any]:
     return {
         "violations": violation_table(verdict.violations),
         "loss_mw": verdict.loss_mw,

@@ -27,7 +27,11 @@ def setpoint_fields(
     setpoints = Setpoints(grid.network)
     pairs = zip(setpoints.cells(setpoints.given), setpoints.cells(positions), strict=True)
     table = pd.DataFrame([(*before, after[-1]) for before, after in pairs], columns=SETPOINT_COLUMNS)
-    return {"setpoints": table, "_regulated": (*settled, *setpoint_changes(grid, positions))}
+    return {
+        "setpoints": table,
+        "_positions": positions,
+        "_regulated": (*settled, *setpoint_changes(grid, positions)),
+    }
 
 
 def settled_notes(settled: Iterable[Change]) -> list[str]:

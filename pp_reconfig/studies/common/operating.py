@@ -26,7 +26,7 @@ def operating_rules(
     generation = grid.generation(network.loading)
     draws = (consumers.customers > 0) | (consumers.load_mw > 0) | (network.loading.load[0] != 0)
     draws[: network.bus_count] |= network.nodes.shunt[: network.bus_count] != 0
-    draws[generation.node] = draws[network.plants.node] = True
+    draws[generation.node] = draws[network.plants.node] = draws[network.regulation.nodes] = True
     return OperatingRules(
         gear=grid.switchgear(),
         consumers=consumers,

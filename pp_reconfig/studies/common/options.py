@@ -40,11 +40,15 @@ _RULES: dict[str, Callable[[str, Any], object]] = {
 }
 
 
+def check_option(name: str, value: object) -> None:
+    _RULES[name](name, value)
+
+
 def check_options(methods: Mapping[str, Method], /, **options: Any) -> Method:
     """Refuse a bad option, and give the method that is chosen."""
     method = choose_method(options.get("method", "auto"), methods)
     for name in filter(_RULES.__contains__, options):
-        _RULES[name](name, options[name])
+        check_option(name, options[name])
     if method.refuse:
         method.refuse(options)
     return method

@@ -11,7 +11,10 @@ from pp_reconfig.model.network import Network
 from pp_reconfig.model.service import Consumers, Generator
 from pp_reconfig.operations.moves import NO_OTHER_WAY
 from pp_reconfig.operations.records import Operation, StateFigures
-from pp_reconfig.operations.remarks import BROKEN, INTERRUPTS
+from pp_reconfig.operations.remarks import BROKEN, INTERRUPTS, UNTIL_SETTLED
+from pp_reconfig.operations.setpoints import Adjustment
+
+SET = "set"  # the action of a row that changes a setpoint
 
 
 class PlanRow(NamedTuple):
@@ -26,6 +29,7 @@ class PlanRow(NamedTuple):
     loop_current_ka: float = np.nan
     interrupted_customers: float = 0.0
     interrupted_buses: list[int] | None = None
+    setpoint: float = np.nan
     note: str = ""
 
 
@@ -52,13 +56,30 @@ def unit_row(unit: Generator, action: str, after: StateFigures, note: str) -> Pl
     return PlanRow(unit.element, unit.label, name, action, *after[2:], interrupted_buses=[], note=note)
 
 
+def setpoint_rows(network: Network, adjustments: Iterable[Adjustment]) -> list[PlanRow]:
+    names = network.regulation.names
+    return [
+        PlanRow(
+            element,
+            label,
+            names.get((element, label)),
+            SET,
+            *after[2:],
+            interrupted_buses=[],
+            setpoint=value,
+            note=note,
+        )
+        for (element, label, _, value), after, note in adjustments
+    ]
+
+
 def plan_table(network: Network, rows: Iterable[PlanRow]) -> pd.DataFrame:
-    """In a grid without ratings, the loadings are missing."""
+    """In a grid without ratings, the loadings are missing. One without chosen setpoints has no column for them."""
     kinds = {name: float for name, kind in PlanRow.__annotations__.items() if kind is float}
     table = pd.DataFrame(list(rows), columns=PlanRow._fields).astype(kinds | {"index": np.int64})
     if not np.isfinite(network.edges.rating).any():
         table[["max_loading_percent", "pickup_max_loading_percent"]] = np.nan
-    return table
+    return table if network.regulation.chosen else table.drop(columns="setpoint")
 
 
 def plan_notes(rows: Iterable[PlanRow], plan: str = "The plan") -> list[str]:
@@ -67,6 +88,7 @@ def plan_notes(rows: Iterable[PlanRow], plan: str = "The plan") -> list[str]:
     subjects = {
         INTERRUPTS: f"{plan} interrupts customers who have supply",
         BROKEN: f"{plan} has rows at which a limit is broken",
+        UNTIL_SETTLED: f"{plan} has rows that hold a limit only once taps or shunts have stepped",
         NO_OTHER_WAY: f"{plan} has a disconnector switch current, since no other way exists",
     }
     marked = {

@@ -14,6 +14,7 @@ from pp_reconfig.model.limits import VIOLATION_COLUMNS, violation_table
 from pp_reconfig.model.methods import Method
 from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.operations.breaches import tell_apart
+from pp_reconfig.operations.setpoints import Setpoints
 from pp_reconfig.plots import grid as grid_plot
 from pp_reconfig.plots import voltage as voltage_plot
 from pp_reconfig.plots.canvas import Axes, Figure
@@ -69,6 +70,9 @@ def describe_run(
 class SwitchingResult(Result):
     operations: pd.DataFrame
     violation_status: pd.DataFrame  # each violation of the answer or as given: new, remains or cured
+    setpoints: pd.DataFrame  # those that `controls` has had chosen
+    _regulated: tuple[Change, ...] = ()  # they, and where the controllers settle
+    _positions: np.ndarray  # of those setpoints, in the state `_closed`
     _network: Network
     _closed: np.ndarray  # by edge, in the answer
     _loading: Injections | None = None  # the step that voltages are drawn at, if not the grid's own demand
@@ -85,7 +89,10 @@ class SwitchingResult(Result):
         """The voltage along each feeder against the limits. Over a demand, at the heaviest step."""
         title = "Voltage along the feeders" + (", at the heaviest step" if self._loading else "")
         loading, given = self._loading or self._network.loading, self._network.edges.closed
-        return voltage_plot.plot_voltage(self._scene, self._closed, given, loading, title, ax)
+        setpoints = Setpoints(self._network)
+        before = given if np.array_equal(self._positions, setpoints.given) else None  # one loading draws both
+        loading = setpoints.held(loading, self._positions)
+        return voltage_plot.plot_voltage(self._scene, self._closed, before, loading, title, ax)
 
     @cached_property
     def _scene(self) -> Scene:
@@ -106,7 +113,7 @@ class SwitchingResult(Result):
         }
 
     def _changes(self) -> list[Change]:
-        return self._changes_for(self._closed)
+        return [*self._changes_for(self._closed), *self._regulated]
 
     def _changes_for(self, closed: np.ndarray) -> list[Change]:
         edges = self._network.edges

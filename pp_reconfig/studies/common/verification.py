@@ -18,6 +18,7 @@ from pp_reconfig.operations.breaches import violation_rows
 from pp_reconfig.operations.limit_check import at_steps
 from pp_reconfig.operations.setpoints import Setpoints
 
+HUNTING_NOTE = "Hunting"  # how that note starts
 _AGREEMENT = 1e-5  # in per unit of voltage, and as a share of the loss
 
 
@@ -105,7 +106,7 @@ class Verifier:
     def notes(self) -> list[str]:
         """On the controllers, and on those that hunt in a flow that was verified."""
         hunts = (
-            f"Hunting: controller {listing(self._hunting)} does not come to rest, so run_control gives up. The "
+            f"{HUNTING_NOTE}: controller {listing(self._hunting)} does not come to rest, so run_control gives up. The "
             "figures are those of its last step. Widen its dead band to more than one step, or give it more damping."
         )
         return [

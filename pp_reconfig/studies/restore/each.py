@@ -9,6 +9,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.faults import FaultFinder, Named
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ReconfigError, ReconfigWarning, counted
 from pp_reconfig.model.limits import Limits
@@ -19,6 +20,9 @@ from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.planner import Solution
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.runtime.parallel import Workers, check_executor, spread
+from pp_reconfig.studies.common.control import warn_of_controllers
+from pp_reconfig.studies.common.sheet import SET
+from pp_reconfig.studies.common.verification import HUNTING_NOTE
 from pp_reconfig.studies.restore.prepared import NoSourceLeft, PreparedGrid, RestoreMethod
 from pp_reconfig.studies.restore.sheet import ISOLATE, KEEP_OFF, NO_TIMES, RESTORE, Sheet
 from pp_reconfig.studies.restore.tables import IN_THE_ZONE, dark_parts, without_margins
@@ -65,6 +69,8 @@ def restore_each(
     planned: bool = False,
     transition: str = "closed",
     cold_load: float = 1.0,
+    run_control: bool = True,
+    controls: Controls | None = None,
     seed: int = 0,
     time_limit_s: float | None = None,
     executor: Workers = None,
@@ -80,12 +86,18 @@ def restore_each(
     faults = list(faults) if isinstance(faults, Iterator) else faults
     options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "controllable": controllable}
     options |= {"repair_hours": repair_hours, "planned": planned, "time_limit_s": time_limit_s}
-    options |= {"transition": transition, "cold_load": cold_load}
+    options |= {
+        "transition": transition,
+        "cold_load": cold_load,
+        "run_control": run_control,
+        "controls": controls,
+    }
     prepared = PreparedGrid(
         grid,
         options | {"method": method, "demand": demand, "limits": limits},
         lambda finder: _chosen(finder, faults),
     )
+    warn_of_controllers(prepared.grid)
     chosen = prepared.faults
     keys = [prepared.normal.zones.key(fault) for fault in chosen]
     zones = dict(zip(keys, chosen, strict=True))
@@ -111,7 +123,9 @@ def restore_each(
         )
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     table.attrs["missing"] = missing
-    table.attrs["notes"] = prepared.notes + [NO_TIMES] * (not prepared.normal.rules.gear.minutes.any())
+    table.attrs["notes"] = [*prepared.notes, *prepared.grid.control_notes] + [NO_TIMES] * (
+        not prepared.normal.rules.gear.minutes.any()
+    )
     return table
 
 
@@ -147,6 +161,7 @@ def _plan_cells(prepared: PreparedGrid, fault: Fault, budget: Budget) -> dict[st
     dark = sorted((part for part in dark if part.load_mw), key=lambda part: -part.load_mw)
     reasons = [part.reason for part in dark if part.reason != IN_THE_ZONE][:_MOST_REASONS]
     reasons += [*without_margins(planner, solution, sheet), *solution.problem.notes]
+    reasons += [note for note in verified.notes if note.startswith(HUNTING_NOTE)]
     if broken := [violation for violation in verified.violations if not violation.existing]:
         reasons.insert(0, f"no plan meets the limits: {_cause(outage, solution, broken)}")
     energy_mwh, customer_minutes = sheet.interruption()
@@ -202,5 +217,7 @@ def _blackout_cells(prepared: PreparedGrid, fault: Fault) -> dict[str, Any]:
 
 def _in_words(sheet: Sheet, *stages: str) -> str:
     return ", ".join(
-        f"{row.action} {row.element} {row.index}" for row, stage, *_ in sheet.rows if stage in stages
+        f"{row.action} {row.element} {row.index}" + f" to {row.setpoint:.4g}" * (row.action == SET)
+        for row, stage, *_ in sheet.rows
+        if stage in stages
     )

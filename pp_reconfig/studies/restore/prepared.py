@@ -40,10 +40,11 @@ class PreparedGrid:
         """`options` are those of `restore`, by name, and `choose` finds the faults."""
         self.method, self._options = check_options(METHODS, **options), options
         self.max_operations = options["max_operations"]
-        self.grid = adapt(grid, options["limits"], options["controllable"], faulted=())
+        control = {name: options[name] for name in ("run_control", "controls")}
+        self.grid = adapt(grid, options["limits"], options["controllable"], faulted=(), **control)
         self.faults = choose(self.grid.fault_finder())
         if out := [fault[:2] for fault in self.faults if fault.beside and fault.element != "bus"]:
-            self.grid = adapt(grid, options["limits"], options["controllable"], faulted=out)
+            self.grid = adapt(grid, options["limits"], options["controllable"], faulted=out, **control)
             self.faults = choose(self.grid.fault_finder())
         self.demand = None if options["demand"] is None else as_profiles(options["demand"])
         network = self.grid.network

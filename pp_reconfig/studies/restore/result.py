@@ -11,6 +11,7 @@ from pp_reconfig.model.errors import counted, describe, listing
 from pp_reconfig.operations.limit_check import at_steps
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.planner import Planner, Solution
+from pp_reconfig.studies.common.control import setpoint_fields, settled_notes
 from pp_reconfig.studies.common.result import Run, power_text
 from pp_reconfig.studies.common.sheet import plan_notes
 from pp_reconfig.studies.common.switching import SwitchingResult, extremes_text
@@ -113,6 +114,8 @@ def wrap(
         *_notes(prepared, outage, sheet),
         *plan_notes(back_rows, "The return to normal"),
         *solution.problem.notes,
+        *settled_notes(verified.settled),
+        *verified.notes,
     ]
     out = [*prepared.generators_in(outage, sources=True), *sheet.kept_off.values()]
     loading = solution.execution.switcher.checker.loading
@@ -131,6 +134,7 @@ def wrap(
         max_loading_percent=verified.max_loading_percent,
         fails_from_step=verified.fails_from_step,
         **verified.tables(prepared.demand is not None),
+        **setpoint_fields(grid, solution.execution.positions, verified.settled),
         unsupplied=pd.DataFrame(
             tables.dark_parts(planner, solution, sheet.live), columns=tables.DarkPart._fields
         ),

@@ -9,9 +9,10 @@ from pp_reconfig.model.service import Generator
 from pp_reconfig.operations.moves import Move, Switcher
 from pp_reconfig.operations.records import Operation, StateFigures
 from pp_reconfig.operations.remarks import broken_after, with_remarks
+from pp_reconfig.operations.setpoints import Adjustment
 from pp_reconfig.restoration.execution import Execution, back_to_normal
 from pp_reconfig.restoration.outage import Outage
-from pp_reconfig.studies.common.sheet import PlanRow, plan_table, switch_row, unit_row
+from pp_reconfig.studies.common.sheet import PlanRow, plan_table, setpoint_rows, switch_row, unit_row
 from pp_reconfig.studies.restore.prepared import PreparedGrid
 
 ISOLATE, KEEP_OFF, RESTORE = "isolate", "keep off", "restore"
@@ -45,16 +46,27 @@ class Sheet:
             self._switching(operation, ISOLATE if isolates else RESTORE)
             for operation, isolates in zip(operations, execution.isolates, strict=True)
         ]
+        ahead, _, behind = execution.resetting
+        self.rows += self._setting(behind, RESTORE, move)
+        place = len(execution.isolated.operations)
+        self.rows[place:place] = self._setting(ahead, RESTORE, execution.isolated)
+        given, positions = outage.normal.setpoints.given, execution.positions
         place, off = len(execution.cleared.operations), switcher.rules.generation.none()
         for number, unit in self.kept_off.items():
             off[number] = True
             self.rows.insert(
                 place,
-                self._unit(unit, "open", KEEP_OFF, execution.cleared.closed, off, self._why_off(number)),
+                self._unit(
+                    unit, "open", KEEP_OFF, execution.cleared.closed, off, given, self._why_off(number)
+                ),
             )
             place += 1
         closed, off = (move.closed, off) if outage.planned else (outage.given, np.zeros_like(off))
-        sources = [self._unit(source, "open", ISOLATE, closed, off, _FROM_OUTSIDE) for source in self._lost]
+        positions = positions if outage.planned else given
+        sources = [
+            self._unit(source, "open", ISOLATE, closed, off, positions, _FROM_OUTSIDE)
+            for source in self._lost
+        ]
         self.rows = self.rows + sources if outage.planned else sources + self.rows
 
     def count(self, stage: str) -> int:
@@ -91,13 +103,18 @@ class Sheet:
         return table
 
     def back_to_normal(self) -> tuple[pd.DataFrame, list[PlanRow]]:
-        switcher, move = back_to_normal(self._outage, self._execution)
+        switcher, move, (ahead, _, behind) = back_to_normal(self._outage, self._execution)
+        positions, given = self._execution.positions, self._outage.normal.setpoints.given
         closed, off = switcher.start.closed, switcher.kept_off.copy()
-        rows = [self._unit(source, "close", "", closed, off, _FROM_OUTSIDE) for source in self._lost]
+        rows = [
+            self._unit(source, "close", "", closed, off, positions, _FROM_OUTSIDE) for source in self._lost
+        ]
+        rows += self._setting(ahead, "", switcher.start)
         rows += [self._switching(operation, "") for operation in self._remarked(switcher, move)]
+        rows += self._setting(behind, "", move)
         for number, unit in self.kept_off.items():
             off[number] = False
-            rows.append(self._unit(unit, "close", "", move.closed, off, "may run again"))
+            rows.append(self._unit(unit, "close", "", move.closed, off, given, "may run again"))
         return self._table(rows), [row.row for row in rows]
 
     def _remarked(self, switcher: Switcher, move: Move) -> list[Operation]:
@@ -114,7 +131,7 @@ class Sheet:
     def _why_off(self, unit: int) -> str:
         switcher = self._execution.switcher
         others = switcher.kept_off & (np.arange(len(switcher.kept_off)) != unit)
-        checker = switcher.checker.under(switcher.rules.generation.without(others))
+        checker = switcher.checker.alike(switcher.rules.generation.without(others))
         breach = (
             checker.worst_breach(self._execution.move.closed, would=True)
             or "a limit would be broken on the way"
@@ -126,14 +143,26 @@ class Sheet:
         row = switch_row(self._outage.network, self._consumers, operation)
         return SheetRow(row, stage, minutes, operation.closed, operation.live)
 
+    def _setting(self, adjustments: list[Adjustment], stage: str, now: Move) -> list[SheetRow]:
+        rows = setpoint_rows(self._outage.network, adjustments)
+        return [SheetRow(row, stage, 0.0, now.closed, now.live) for row in rows]
+
     def _unit(
-        self, unit: Generator, action: str, stage: str, closed: np.ndarray, off: np.ndarray, note: str
+        self,
+        unit: Generator,
+        action: str,
+        stage: str,
+        closed: np.ndarray,
+        off: np.ndarray,
+        positions: np.ndarray,
+        note: str,
     ) -> SheetRow:
-        """`closed` and `off` are the switches and the generation after it."""
+        """`closed`, `off` and `positions` are the switches, the generation and the setpoints after it."""
         outage = self._outage
         has_sources = not stage or (outage.planned and not unit.is_source)
         network = outage.normal.network if has_sources else outage.network
         strict = outage.normal.strict.on(network).under(outage.rules.generation.without(off))
+        strict = outage.normal.setpoints.holding(strict, positions)
         figures = StateFigures.of(strict.figures(closed), strict.loading.weight)
         note += f"; {broken_after(strict, closed)}" if figures.violation else ""
         return SheetRow(unit_row(unit, action, figures, note), stage, 0.0, closed, network.supplied(closed))

@@ -6,9 +6,11 @@ from typing import Any
 
 from pp_reconfig.adapters.faults import Named
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.control import warn_of_controllers
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
 from pp_reconfig.studies.restore.prepared import PreparedGrid, RestoreMethod
@@ -28,6 +30,8 @@ def restore(
     planned: bool = False,
     transition: str = "closed",
     cold_load: float = 1.0,
+    run_control: bool = True,
+    controls: Controls | None = None,
     seed: int = 0,
     time_limit_s: float | None = None,
 ) -> Restoration:
@@ -48,6 +52,8 @@ def restore(
         planned: The elements are taken out for work, so no breaker trips, and their load is moved away first.
         transition: "closed" moves load through a loop where that holds the limits. "open" always opens first.
         cold_load: The factor on load at the moment when it is picked up.
+        run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
+        controls: Taps, shunts and inverters that the plan may set. They come before any further switching.
         seed: The same seed gives the same answer.
         time_limit_s: Ends the search early with its best plan. Verification comes on top.
     """
@@ -55,7 +61,12 @@ def restore(
     faults = list(faults) if isinstance(faults, Iterator) else faults
     options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "controllable": controllable}
     options |= {"repair_hours": repair_hours, "planned": planned, "time_limit_s": time_limit_s}
-    options |= {"transition": transition, "cold_load": cold_load}
+    options |= {
+        "transition": transition,
+        "cold_load": cold_load,
+        "run_control": run_control,
+        "controls": controls,
+    }
     prepared = PreparedGrid(
         grid,
         options | {"method": method, "demand": demand, "limits": limits},
@@ -64,5 +75,6 @@ def restore(
     planner = prepared.planner(prepared.outage(prepared.faults), budget)
     run = partial(describe_run, prepared.grid, prepared.method, options | {"demand": prepared.demand}, budget)
     result = wrap(prepared, planner, planner.solve(), run)
+    warn_of_controllers(prepared.grid)
     warn_if_infeasible(result)
     return result

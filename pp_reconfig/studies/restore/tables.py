@@ -144,12 +144,13 @@ def _alternative(
         outage.rules.generation,
     )
     live, moved = outage.network.supplied(closed), closed != outage.isolation.closed
+    like = solution.execution.switcher.checker if plan is solution.plan else solution.checker
     off = (
         solution.execution.switcher.kept_off
         if plan is solution.plan
         else kept_off(outage, solution.checker, [closed])
     )
-    figures = outage.checker.under(generation.without(off)).figures(closed)
+    figures = outage.checker.under(like.alike(generation.without(off)).loading).figures(closed)
     holds = figures[:, VIOLATION] == 0
     complete = 1.0 if not solution.problem.sections.weight.any() else plan.weight
     return {

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pp_reconfig.adapters.grid import Change
 from pp_reconfig.flow.sweep.figures import MARGIN, MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.limits import VIOLATION_COLUMNS
 from pp_reconfig.operations.breaches import tell_apart
@@ -40,6 +41,10 @@ class Verified(NamedTuple):
     cured: list[tuple]
     fails_from_step: object
     sentence: str
+    settled: tuple[
+        Change, ...
+    ]  # by the controllers. Over a demand they start each step from the stored positions.
+    notes: list[str]
 
     def tables(self, has_steps: bool) -> dict[str, pd.DataFrame]:
         table = pd.DataFrame(self.violations, columns=[*VIOLATION_COLUMNS, *Violation._fields[5:]])
@@ -66,6 +71,7 @@ def verify(prepared: PreparedGrid, outage: Outage, execution: Execution) -> Veri
     with _newton:
         grid = prepared.grid.without(out) if out else prepared.grid
         verifier = Verifier(grid, strict.solver, prepared.timeline, checker.loading)
+        verifier.positions = execution.positions
         loss_mw = verifier.verify_steps(dict.fromkeys(map(int, worst)), [closed] * len(figures), figures)
     rows, network = verifier.worst_violations(), outage.network
     status, cured = tell_apart(
@@ -89,6 +95,8 @@ def verify(prepared: PreparedGrid, outage: Outage, execution: Execution) -> Veri
         cured=cured,
         fails_from_step=prepared.step_label(figures[:, VIOLATION]),
         sentence=verifier.sentence(),
+        settled=() if prepared.demand else verifier.steps[0].settled,
+        notes=verifier.notes(),
     )
 
 
@@ -99,7 +107,7 @@ def _at_pickup(
     rows, step = [], prepared.step_label(np.ones(1))
     for operation in execution.move.operations:
         if operation.picked_up is not None:
-            loading = execution.switcher.under_pickup(operation.picked_up).loading
+            loading = execution.switcher.under_pickup(operation.picked_up, operation).loading
             rows += outage.checker.under(loading).rows(operation.closed)
     listed = {violation[:3] for violation in known if not violation.existing}
     worst = {
