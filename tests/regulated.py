@@ -9,6 +9,7 @@ from pandapower.auxiliary import ControllerNotConverged
 from pandapower.control.controller.DERController import QModels
 
 import grids
+import judges
 
 Q_MODELS = [
     lambda: QModels.QModelCosphiP(-0.9),
@@ -79,3 +80,12 @@ def loss_mw(net):
     """Of a solved net."""
     branches = sum(net[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "trafo3w", "impedance"))
     return branches + net.res_switch.reindex(columns=["p_from_mw", "p_to_mw"]).sum().sum()
+
+
+def operate(net, row):
+    """Carry out one row of a plan, which may change a setpoint."""
+    if row["action"] == "set":
+        column = {"trafo": "tap_pos", "shunt": "step", "sgen": "q_mvar"}[row["element"]]
+        net[row["element"]].at[row["index"], column] = row["setpoint"]
+    else:
+        judges.operate(net, row)

@@ -2,7 +2,8 @@
 
 The cost is the loss, plus the imbalance of the feeders: the sum of I² / rating over their heads. For a given
 total current that is least when all are loaded to the same percentage. Being a sum of squared currents like
-the loss, it enters the frozen-current price as a resistance.
+the loss, it enters the frozen-current price as a resistance. Where a controller hunts, the loss counts twice:
+that is no limit, but a state that comes to rest is the better one.
 
 With `costs`, the charges for outages and operations take the place of the imbalance. They are in the unit of the
 loss. Kernels get None where there are none, and are then compiled without them.
@@ -10,7 +11,7 @@ loss. Kernels get None where there are none, and are then compiled without them.
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.figures import IMBALANCE, LOSS
+from pp_reconfig.flow.sweep.figures import HUNTING, IMBALANCE, LOSS
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.feeders import Feeders
 from pp_reconfig.model.network import Injections
@@ -27,7 +28,9 @@ def cost_of(figures: np.ndarray, weight: np.ndarray) -> float:
     cost = 0.0
     for step in range(len(weight)):
         if not np.isnan(figures[step, LOSS]):
-            cost += weight[step] * (figures[step, LOSS] + figures[step, IMBALANCE])
+            cost += weight[step] * (
+                figures[step, LOSS] * (1 + figures[step, HUNTING]) + figures[step, IMBALANCE]
+            )
     return cost
 
 
@@ -61,7 +64,9 @@ class Objective:
 
     def costs(self, figures: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """By step, from figures along the last axis. A step without a solution costs nothing."""
-        return np.nan_to_num(figures[..., LOSS] + figures[..., IMBALANCE]) * weight
+        return (
+            np.nan_to_num(figures[..., LOSS] * (1 + figures[..., HUNTING]) + figures[..., IMBALANCE]) * weight
+        )
 
     def weigh_balance(self, balance: float, feeders: Feeders, loading: Injections) -> list[str]:
         """Give balance that share of the cost, each part relative to the grid as given. Returns notes."""

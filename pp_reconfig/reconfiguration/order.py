@@ -1,6 +1,6 @@
 """The exchanges that lead to a state: the harmless ones first, and of those the most saving."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from pp_reconfig.operations.records import Operation
 from pp_reconfig.operations.remarks import with_remarks
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.operations.sequence import Sequencer
+from pp_reconfig.operations.setpoints import Adjustment
 from pp_reconfig.reconfiguration.search.exchanger import Exchanger
 from pp_reconfig.reconfiguration.search.trees import kruskal
 from pp_reconfig.reconfiguration.states import RadialStates
@@ -30,6 +31,8 @@ Stage = list[Operation]  # leaves everyone supplied
 class Route(NamedTuple):
     stages: list[Stage]
     reached: State
+    ahead: list[Adjustment]  # the setpoints that change before the stages, and those after them
+    behind: list[Adjustment]
 
 
 class _Exchange(NamedTuple):
@@ -43,18 +46,43 @@ class _Exchange(NamedTuple):
 class ExchangeOrder:
     """From the switch states `closed` to a radial state."""
 
-    def __init__(self, space: RadialStates, rules: OperatingRules, closed: np.ndarray, target: State) -> None:
+    def __init__(
+        self,
+        space: RadialStates,
+        rules: OperatingRules,
+        closed: np.ndarray,
+        target: State,
+        positions: tuple[np.ndarray, Callable[[State], np.ndarray]],
+    ) -> None:
+        """`positions` has the chosen setpoints at the start, and gives those to end with in a state."""
         self._space, self._rules, self._closed, self._target = space, rules, closed, target
         self._goal = space.closed(target)
-        self._checker = LimitCheck(space.solver, rules.generation.running).guarding(closed)
+        setpoints, (self._start, self._end_in) = space.setpoints, positions
+        checker = setpoints.holding(LimitCheck(space.solver, rules.generation.running), self._start).guarding(
+            closed
+        )
+        self._between = setpoints.bridge(checker, (closed, self._goal), self._start, self._end_in(target))
+        self._checker = setpoints.holding(checker, self._between)
         self._ceiling = float(self._checker.violations(self._goal).sum())
 
     def route(self, *, may_stop: bool = True) -> Route:
         """It stops short where going on would break a limit for no gain in limits, or only ease one by interrupting."""
+        stages, reached = self._switching(may_stop)
+        setpoints, end = self._space.setpoints, self._end_in(reached)
+        between = self._between if stages else end
+        ahead = setpoints.adjustments(self._checker, self._closed, self._start, between)
+        return Route(
+            stages,
+            reached,
+            ahead,
+            setpoints.adjustments(self._checker, self._space.closed(reached), between, end),
+        )
+
+    def _switching(self, may_stop: bool) -> tuple[list[Stage], State]:
         stages = list(self._by_price()) if not np.array_equal(self._closed, self._goal) else []
         closed = stages[-1][-1].closed if stages else self._closed
         if np.array_equal(closed, self._goal):
-            return Route(stages, self._target)
+            return stages, self._target
         switcher = Switcher(self._checker, self._rules, closed)
         sequencer = Sequencer(switcher, self._goal)
         rest = sequencer.reach(switcher.start)
@@ -65,8 +93,8 @@ class ExchangeOrder:
             and len(reached) == len(self._target)
             and (is_unsafe or self._only_eases(closed, rest, risk))
         ):
-            return Route(stages, reached)
-        return Route([*stages, with_remarks(switcher, rest)], self._target)
+            return stages, reached
+        return [*stages, with_remarks(switcher, rest)], self._target
 
     def _by_price(self) -> Iterator[Stage]:
         """Open the loops of a meshed grid, then exchange, for as long as that keeps the limits."""
@@ -81,9 +109,7 @@ class ExchangeOrder:
                 yield with_remarks(switcher, move)
                 switcher.go_on_from(move)
             closed = switcher.start.closed
-        switcher = Switcher(
-            self._checker, self._rules, closed, islands=np.split(space.sources, space.source_start[1:-1])
-        )
+        switcher = Switcher(self._checker, self._rules, closed, islands=space.islands)
         loading, remaining = self._checker.loading, len(set(state) - set(self._target))
         tries = max(1, int(_WORK / (2 * max(remaining, 1) * space.flow_work * len(loading.weight))))
         exchanger = Exchanger(space, loading)

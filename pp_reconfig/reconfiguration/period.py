@@ -8,6 +8,7 @@ as all steps do. Non-negative least squares finds such steps, and no more than t
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class Period:
     def __init__(self, space: RadialStates, timeline: Timeline, budget: Budget) -> None:
         self.space, self.timeline, self.budget = space, timeline, budget
         self._solved: dict[bytes, np.ndarray] = {}
+        self.setpoints = space.setpoints
+        self._searched: ReconfigProblem  # the last problem that stood for all steps
         self.given = self.figures([space.network.edges.closed])[0]
         self.given_excess = self.excess(space.network.edges.closed, self.given)
         self.notes = breaches.waive(space.network, space.circuit, self.given_excess)
@@ -65,14 +68,23 @@ class Period:
         self.given = self.figures([closed])[0]
         self.given_excess = self.excess(closed, self.given)
 
-    def excess(self, closed: np.ndarray, figures: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
+    def excess(
+        self,
+        closed: np.ndarray,
+        figures: np.ndarray,
+        steps: np.ndarray | None = None,
+        positions: np.ndarray | None = None,
+    ) -> np.ndarray:
         """By limit: the most that a state with these figures passes it by, at all steps or at the marked ones."""
         broken = np.flatnonzero((figures[:, VIOLATION] > 0) & (True if steps is None else steps))
         excess = np.zeros(len(self.space.circuit.surcharge))
         for some in (
             np.array_split(broken, -(-len(broken) // self.timeline.steps_at_once)) if len(broken) else ()
         ):
-            np.maximum(excess, self.space.solver.excess(closed, self.timeline.loading(some)), out=excess)
+            loading = self.timeline.loading(some)
+            if positions is not None:
+                loading = self.setpoints.held(loading, positions[some] if positions.ndim > 1 else positions)
+            np.maximum(excess, self.space.solver.excess(closed, loading), out=excess)
         return excess
 
     def guard_against(self, excess: np.ndarray) -> bool:
@@ -82,15 +94,19 @@ class Period:
             self.solve_anew()
         return is_needed
 
-    def figures(self, states: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """[step, figure] over all steps, for each array of switch states."""
-        new = {closed.tobytes(): closed for closed in states if closed.tobytes() not in self._solved}
+    def figures(self, states: Sequence[np.ndarray], positions: Sequence[np.ndarray] = ()) -> list[np.ndarray]:
+        """[step, figure] over all steps, for each array of switch states. Setpoints are as given by default."""
+        pairs = list(zip_longest(states, positions))
+        keys = [closed.tobytes() + (b"" if own is None else own.tobytes()) for closed, own in pairs]
+        new = {key: pair for key, pair in zip(keys, pairs, strict=True) if key not in self._solved}
         solvers = [self.space.solver.twin() for _ in range(min(len(new), available_cores()))]
         tables = {key: np.empty((len(self.timeline), FIGURES)) for key in new}
 
         def solve(worker: int, steps: slice, loading: Injections) -> None:
             for key in list(new)[worker :: len(solvers)]:
-                tables[key][steps] = solvers[worker].figures(new[key], loading)
+                closed, own = new[key]
+                held = loading if own is None else self.setpoints.held(loading, own)
+                tables[key][steps] = solvers[worker].figures(closed, held)
 
         with ThreadPoolExecutor(len(solvers) or 1) as pool:
             for steps, loading in self.timeline.chunks() if new else ():
@@ -98,10 +114,15 @@ class Period:
                 for task in [pool.submit(solve, worker, steps, loading) for worker in range(len(solvers))]:
                     task.result()
         self._solved |= tables
-        return [self._solved[closed.tobytes()] for closed in states]
+        return [self._solved[key] for key in keys]
 
     def of(self, states: Sequence[State]) -> list[np.ndarray]:
-        return self.figures([self.space.closed(state) for state in states])
+        positions = list(map(self.positions_of, states))
+        return self.figures([self.space.closed(state) for state in states], positions)
+
+    def positions_of(self, state: State) -> np.ndarray:
+        """The one setting of the chosen setpoints with which a state holds through the period, after a `search`."""
+        return self._searched.positions(state) if self.setpoints else self.setpoints.given
 
     def search(
         self, method: Callable[[ReconfigProblem], None], *, every_step: bool = False
@@ -111,7 +132,7 @@ class Period:
         weights = dict(enumerate(self.timeline.weight)) if every_step else self.representatives(self.sound)
         known: list[State] = []
         for attempt in range(_MOST_ROUNDS):
-            problem = self.problem_at(dict.fromkeys(critical, 0.0) | weights)
+            problem = self._searched = self.problem_at(dict.fromkeys(critical, 0.0) | weights)
             problem.score_all(known)
             method(problem)
             known = problem.ranked()[:8]
@@ -143,7 +164,7 @@ class Period:
     @property
     def finalist_count(self) -> int:
         """How many states are worth solving on every step."""
-        return int(np.clip(_WORK_FOR_FINALISTS / len(self.timeline) / self.space.flow_work, 6, 30))
+        return int(np.clip(_WORK_FOR_FINALISTS / len(self.timeline) / self.space.state_work, 6, 30))
 
     def ranked(self, states: Sequence[State]) -> list[State]:
         """Best first, over all steps."""

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Injections
@@ -21,13 +22,17 @@ class ReconfigProblem:
     ) -> None:
         self.space, self.loops, self.budget = space, space.loops, budget
         self.loading, self.steps = loading, np.array(steps)  # those of a demand that it has
-        self.exchanger = Exchanger(space, loading)
+        self.start = self.best = self._nearest_radial()
+        if space.setpoints and not loading.is_seeking:  # every state is scored at its own best setpoints
+            first = space.best_setpoints(self.start, space.setpoints.held(loading, space.setpoints.given))
+            self.loading = space.setpoints.sought(loading, first, closely=space.tries_all_settings)
+        self._positions: dict[State, np.ndarray] = {}
+        self.exchanger = Exchanger(space, self.loading)
         self.scores: dict[State, Score] = {}
         self.history: list[tuple[int, Score]] = []
         self.evaluations = 0
         self.complete = False  # every state was scored, so the best is proven
         self.lower_bound: float | None = None  # on the cost, if a method has proven one
-        self.start = self.best = self._nearest_radial()
         if not space.allows(self.start):
             raise InputError(
                 f"max_operations is {space.max_operations}, but the grid is meshed and it takes "
@@ -43,6 +48,27 @@ class ReconfigProblem:
         self.exchanger.score_all([state for state in dict.fromkeys(states) if state not in self.scores])
         self.collect(self.exchanger)
         return [self.scores[state] for state in states]
+
+    def positions(self, state: State) -> np.ndarray:
+        """The chosen setpoints of a state."""
+        if state not in self._positions:
+            self._positions[state] = self.space.best_setpoints(state, self.loading)
+        return self._positions[state]
+
+    def loading_of(self, state: State) -> Injections:
+        return self.space.setpoints.held(self.loading, self.positions(state))
+
+    def refine(self, states: list[State]) -> list[State]:
+        """Score some states again at their `positions`, which may be better than the search found. Best first."""
+        if not self.space.setpoints:
+            return states
+        for state in states:
+            closed, objective = self.space.closed(state), self.space.objective
+            figures = self.space.solver.figures(closed, self.loading_of(state))
+            cost = objective.costs(figures, self.loading.weight).sum() + objective.charge(closed)
+            self.scores[state] = self.score(state)._replace(violation=figures[:, VIOLATION].sum(), cost=cost)
+        self.best = self.ranked({self.best, *states})[0]
+        return self.ranked(states)
 
     def collect(self, exchanger: Exchanger) -> None:
         """Take over what an exchanger has found."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,26 +17,64 @@ from pp_reconfig.reconfiguration.period import Period, critical_steps
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search import exhaustive
 from pp_reconfig.reconfiguration.search.switching_times import cheapest_path
+from pp_reconfig.reconfiguration.setpoint_schedule import Pair, SetpointPool
 
 _WORK = 2e8  # in nodes solved, for the whole pool on all steps
 _POOL_SIZES = (12, 400)
 _MOST_SEARCHES = 24  # for single steps, and again for the spans of a route
-_ROUNDS = 3
+_NEAR, _STAND_INS = 3, 4  # the picks by which an open point moves, and the states that replace a barred one
+_ROUNDS, _ROUNDS_FOR_SETPOINTS = 3, 12
+_UNSOLVED, _BARRED = (
+    DIVERGED / 1e3,
+    DIVERGED / 1e4,
+)  # large against any real violation, but leaving those their digits
+
+
+class Timetable(NamedTuple):
+    route: np.ndarray  # by step: its state's place in the pool
+    positions: np.ndarray  # [step, chosen device]
 
 
 class Scheduler:
     def __init__(self, period: Period, operation_cost: float, rng: np.random.Generator) -> None:
         self._period, self._space, self._price, self._rng = period, period.space, operation_cost, rng
-        flow_work = len(period.timeline) * self._space.flow_work
+        flow_work = len(period.timeline) * self._space.state_work
         self._room = int(np.clip(_WORK / flow_work, *_POOL_SIZES))
         self.pool: list[State] = []
         self._complete = False
+        self._barred: dict[State, np.ndarray] = {}  # by step
+        self._setpoints: SetpointPool
+        self._whole: ReconfigProblem
 
-    def solve(self) -> np.ndarray:
-        """For each step, its state's place in the pool."""
+    def solve(self) -> Timetable:
+        self._setpoints = SetpointPool(self._period)
+        return self._with_setpoints(self._gather())
+
+    def bar(self, steps: dict[State, np.ndarray]) -> bool:
+        """Keep states from the marked steps from now on. False if all of that is known."""
+        new = {state: own for state, own in steps.items() if (own & ~self.barred_at(state)).any()}
+        for state, own in new.items():
+            self._barred[state] = self.barred_at(state) | own
+            if not self._complete:  # its best neighbours come into the running
+                near = self._whole.exchanger.neighbours(state, _NEAR)
+                self._whole.score_all(near)
+                self.pool += [other for other in self._whole.ranked(near) if other not in self.pool][
+                    :_STAND_INS
+                ]
+        return bool(new)
+
+    def reroute(self) -> Timetable:
+        return self._with_setpoints(self._route())
+
+    def figures(self, states: list[State]) -> list[np.ndarray]:
+        """[step, figure] of each state, with any chosen setpoints at their best for each step."""
+        return self._setpoints.unbound(states) if self._space.setpoints else self._period.of(states)
+
+    def _gather(self) -> np.ndarray:
+        """Fill the pool, and give the route through it."""
         period = self._period
         # The same search as `reconfigure`, so that a schedule never loses to holding that state.
-        whole = period.search(partial(self._search, effort=1.0))
+        whole = self._whole = period.search(partial(self._search, effort=1.0))
         held = period.ranked(finalists(whole, period.finalist_count))
         self.pool = list(dict.fromkeys([whole.start, held[0]]))
         if exhaustive.state_count(whole) <= self._room:
@@ -56,11 +95,12 @@ class Scheduler:
             route = self._route()
         return route
 
-    def figures_along(self, route: np.ndarray) -> np.ndarray:
-        """[step, figure] of a route."""
-        return np.stack(self._period.of(self.pool[: route.max() + 1]))[route, np.arange(len(route))]
+    def _figures_along(self, route: np.ndarray) -> np.ndarray:
+        return np.stack(self.figures(self.pool[: route.max() + 1]))[route, np.arange(len(route))]
 
     def note(self) -> str:
+        if self._complete and self._space.setpoints and not self._setpoints.is_complete:
+            return f"The schedule was chosen among all {counted(len(self.pool), 'state')}, at some good setpoints."
         if self._complete:
             return (
                 f"The schedule was chosen among all {counted(len(self.pool), 'radial state')} within reach."
@@ -68,22 +108,49 @@ class Scheduler:
         return f"The schedule is the best through a pool of {counted(len(self.pool), 'good state')}."
 
     def _route(self) -> np.ndarray:
-        figures = np.stack(self._period.of(self.pool), axis=1)
-        unsolved = np.isnan(figures[:, :, LOSS])
-        # Large against any real violation, and small enough to leave those their digits.
-        violation = np.where(unsolved, DIVERGED / 1e3, figures[:, :, VIOLATION])
+        return self._cheapest(self.figures(self.pool), np.arange(len(self.pool)))
+
+    def _with_setpoints(self, route: np.ndarray) -> Timetable:
+        """Route again through pairs of a state and a setting, and add pairs near the route while it changes."""
+        pool = self._setpoints
+        if not self._space.setpoints:
+            return Timetable(route, np.zeros((len(route), 0)))
+        pairs, last = pool.first_pairs(self.pool, route), None
+        for left in range(_ROUNDS_FOR_SETPOINTS, -1, -1):
+            places = np.array([place for place, _ in pairs])
+            route = self._cheapest(pool.figures(self.pool, pairs), places, pool.settings(pairs))
+            chosen: list[Pair] = [pairs[number] for number in route]
+            if pool.is_complete or chosen == last or not left or self._period.budget.spent():
+                break
+            pairs, last = pool.pairs_near(pairs, route, len(self.pool)), chosen
+        return Timetable(places[route], pool.positions(self.pool, pairs, route))
+
+    def _cheapest(
+        self, tables: list[np.ndarray], places: np.ndarray, settings: np.ndarray | None = None
+    ) -> np.ndarray:
+        """For each step, one of some candidates. Each has its figures, a place in the pool, and maybe a setting."""
+        figures, setpoints = np.stack(tables, axis=1), self._space.setpoints
+        violation = np.where(np.isnan(figures[:, :, LOSS]), _UNSOLVED, figures[:, :, VIOLATION])
+        if self._barred:
+            violation += _BARRED * np.column_stack([self.barred_at(self.pool[place]) for place in places])
         cost = self._space.objective.costs(figures, self._period.timeline.weight[:, None])
         closed = np.array([self._space.closed(state) for state in self.pool])
         moves, each = closed.any(axis=0) != closed.all(axis=0), self._space.edge_operations
         distance = np.array(
             [(closed[:, moves] != row) @ each[moves] for row in closed[:, moves]], dtype=np.int64
-        )
-        first = (closed != self._space.network.edges.closed) @ each
+        )[np.ix_(places, places)]
+        first = ((closed != self._space.network.edges.closed) @ each)[places]
+        if settings is not None:
+            distance += setpoints.steps_between(settings[:, None], settings)
+            first += setpoints.steps_between(setpoints.given, settings)
         return cheapest_path(violation, cost, distance, first, self._price, self._space.max_operations)
+
+    def barred_at(self, state: State) -> np.ndarray:
+        return self._barred.get(state, np.zeros(len(self._period.timeline), dtype=bool))
 
     def _improvements(self, whole: ReconfigProblem, route: np.ndarray) -> Iterable[State]:
         """States for steps that still break a limit, for the steps of each state, and for part of each change."""
-        violation = self.figures_along(route)[:, VIOLATION] % DIVERGED
+        violation = self._figures_along(route)[:, VIOLATION] % DIVERGED
         for step in np.argsort(-violation)[: min(3, np.count_nonzero(violation))]:
             yield self._best_for(np.array([step]))
         for place in np.argsort(-np.bincount(route))[:_MOST_SEARCHES]:

@@ -8,11 +8,17 @@ from pp_reconfig.flow.sweep.circuit import build_circuit
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.errors import listing
 from pp_reconfig.model.feeders import Feeders
-from pp_reconfig.model.loops import State, encode, loop_count
-from pp_reconfig.model.network import Network
+from pp_reconfig.model.loops import Loops, State, encode, loop_count
+from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.model.scope import find_scope, scope_notes
+from pp_reconfig.operations.limit_check import LimitCheck
+from pp_reconfig.operations.setpoints import Setpoints
 from pp_reconfig.reconfiguration.objective import Objective
 from pp_reconfig.reconfiguration.search.frozen import UNLIMITED
+
+_MOST_LOOPS = 16  # beyond that there are always too many states to count
+_FEW_STATES, _FEW_SETTINGS = 3e5, 3e7  # in nodes solved: for all states, and for all at every setting
+_FLOWS_FOR_STEPS, _FLOWS_FOR_INVERTERS = 4, 20  # about what choosing the setpoints of a state takes
 
 
 class RadialStates:
@@ -35,14 +41,42 @@ class RadialStates:
         self.circuit = self.solver.circuit._replace(tied=np.concatenate([network.tied, self.scope.followers]))
         self.all_closed = self.scope.fixed | self.scope.free
         _, island = np.unique(network.parts(self.scope.fixed)[network.sources], return_inverse=True)
+        island = island * (not network.regulation.is_coupled)
         self.sources = network.sources[np.argsort(island, kind="stable")]
         self.source_start = np.concatenate([[0], np.cumsum(np.bincount(island))])
+        self.setpoints = Setpoints(network)
+        work = self.state_count * max(network.node_count, 100) if self.setpoints else np.inf
+        self.tries_all_settings = work <= min(_FEW_STATES, _FEW_SETTINGS / self.setpoints.combinations)
+
+    @cached_property
+    def state_count(self) -> float:
+        return _tree_count(self.loops) if self.loop_count else 1.0
+
+    @property
+    def islands(self) -> list[np.ndarray]:
+        """The groups of sources that can be solved apart."""
+        return np.split(self.sources, self.source_start[1:-1])
+
+    def best_setpoints(self, state: State, loading: Injections) -> np.ndarray:
+        """From where `loading` has them, and more closely than a search takes the time for."""
+        start = self.setpoints.of(loading.settings["position"][0]) if self.setpoints else None
+        checker = LimitCheck(self.solver, self.setpoints.sought(loading, start, closely=True))
+        return self.setpoints.best(checker, self.closed(state), self.islands)
 
     @cached_property
     def flow_work(self) -> float:
         """What one flow costs, in nodes of a radial grid. Each unknown of the compensation adds a short sweep."""
         unknowns = 2 * len(self.scope.chords) + (~self.network.plants.is_source).sum()
         return self.network.node_count * (1 + unknowns / 20) + unknowns**3 / 100
+
+    @property
+    def state_work(self) -> float:
+        """What a search pays to score a state at one step. Few states are all solved, whatever their settings cost."""
+        if not self.setpoints or self.tries_all_settings:
+            return self.flow_work
+        return self.flow_work * (
+            _FLOWS_FOR_STEPS if self.setpoints.is_stepped.all() else _FLOWS_FOR_INVERTERS
+        )
 
     @cached_property
     def feeders(self) -> Feeders:
@@ -83,3 +117,18 @@ class RadialStates:
     def open_branches(self, state: State) -> frozenset[int]:
         """The branches that a state opens, at whichever end."""
         return frozenset(self.network.edges.owner[self.loops.pick_edge[list(state)]].tolist())
+
+
+def _tree_count(loops: Loops) -> float:
+    """The number of radial states, by Kirchhoff's theorem. Infinite for a grid of many loops.
+
+    A chain of n picks can be open in n ways, so it enters the Laplacian with a conductance of 1 / n.
+    """
+    if loop_count(loops) > _MOST_LOOPS:
+        return np.inf
+    ways = np.maximum(np.diff(loops.pick_start), 1e-7)  # a chain that cannot open is all but a short circuit
+    incidence = np.zeros((len(loops.junction_start) - 1, len(ways)))
+    for side, sign in ((0, 1), (1, -1)):
+        np.add.at(incidence, (loops.chain_ends[:, side], np.arange(len(ways))), sign)
+    log_trees = np.linalg.slogdet((incidence[1:] / ways) @ incidence[1:].T)[1]
+    return float(np.exp(log_trees + np.log(ways).sum()))

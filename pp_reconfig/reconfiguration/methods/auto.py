@@ -31,7 +31,7 @@ Run = Callable[[Exchanger, State, np.random.Generator], State]
 
 def search(problem: ReconfigProblem, params: Auto, rng: np.random.Generator) -> None:
     steps, loops, effort = len(problem.loading.weight), len(problem.start), params.effort
-    scoring_all = exhaustive.state_count(problem) * max(problem.space.flow_work, 100) / effort
+    scoring_all = exhaustive.state_count(problem) * max(problem.space.state_work, 100) / effort
     if scoring_all <= _SCORING_ALL or not loops:
         return exhaustive.search(problem)
     work = _WORK * effort * min(steps**0.5, 2)

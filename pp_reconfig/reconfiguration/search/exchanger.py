@@ -72,7 +72,7 @@ class Exchanger:
         self.work = 0.0  # spent on frozen currents, in nodes solved
         # The nodes that one exact exchange solves, if the islands are of one size.
         self.has_islands = island_count > 2
-        self.exchange_work = space.flow_work * len(loading.weight) * min(1, 2 / island_count)
+        self.exchange_work = space.state_work * len(loading.weight) * min(1, 2 / island_count)
 
     @property
     def state(self) -> State:
@@ -128,6 +128,8 @@ class Exchanger:
         self.stand_at(state)
         loading, closed = self._islands.loading, self.space.all_closed.copy()
         closed[self.loops.pick_edge[list(state)]] = False
+        if setpoints := self.space.setpoints:  # where the search for them starts, which is near enough
+            loading = setpoints.held(loading, setpoints.of(loading.settings["position"][0]))
         paid = (
             Injections(*(part[loading.weight > 0] for part in loading))
             if loading.weight.max() > 0

@@ -10,7 +10,7 @@ import numpy as np
 from pp_reconfig.model.loops import State
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 
-_MOST_LOOPS, _MOST_EXCHANGES = 16, 4  # beyond these there are always too many states
+_MOST_EXCHANGES = 4  # beyond that there are always too many states
 _BATCH = 2000
 
 
@@ -29,12 +29,12 @@ def _bundles(problem: ReconfigProblem) -> dict[int, list[int]]:
 
 def state_count(problem: ReconfigProblem) -> float:
     """About how many states `all_states` goes through."""
-    return min(_tree_count(problem), _reach_count(problem))
+    return min(problem.space.state_count, _reach_count(problem))
 
 
 def all_states(problem: ReconfigProblem) -> Iterator[State]:
     """Every radial state that `max_operations` allows."""
-    if _reach_count(problem) < _tree_count(problem):
+    if _reach_count(problem) < problem.space.state_count:
         return _within_reach(problem)
     return filter(problem.space.allows, _all_trees(problem))
 
@@ -57,22 +57,6 @@ def _within_reach(problem: ReconfigProblem) -> Iterator[State]:
         }
         seen = seen | border
         yield from border
-
-
-def _tree_count(problem: ReconfigProblem) -> float:
-    """The number of radial states, by Kirchhoff's theorem. Infinite for a grid of many loops.
-
-    A chain of n picks can be open in n ways, so it enters the Laplacian with a conductance of 1 / n.
-    """
-    loops = problem.loops
-    if len(problem.start) > _MOST_LOOPS:
-        return np.inf
-    ways = np.maximum(np.diff(loops.pick_start), 1e-7)  # a chain that cannot open is all but a short circuit
-    incidence = np.zeros((len(loops.junction_start) - 1, len(ways)))
-    for side, sign in ((0, 1), (1, -1)):
-        np.add.at(incidence, (loops.chain_ends[:, side], np.arange(len(ways))), sign)
-    log_trees = np.linalg.slogdet((incidence[1:] / ways) @ incidence[1:].T)[1]
-    return float(np.exp(log_trees + np.log(ways).sum()))
 
 
 def _all_trees(problem: ReconfigProblem) -> Iterator[State]:

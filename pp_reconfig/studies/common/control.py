@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.adapters.converted import Cells, ConvertedGrid
 from pp_reconfig.adapters.grid import Change
 from pp_reconfig.model.errors import ReconfigWarning, listing
 from pp_reconfig.operations.setpoints import Setpoints
@@ -18,6 +18,13 @@ SETPOINT_COLUMNS = ["element", "index", "variable", "before", "after"]
 def setpoint_changes(grid: ConvertedGrid, positions: np.ndarray) -> list[Change]:
     """The cells of the chosen setpoints, and those that keep controllers from undoing them."""
     return [*map(Change._make, Setpoints(grid.network).cells(positions)), *grid.set_aside]
+
+
+def with_setpoints(grid: ConvertedGrid, cells: Cells, positions: np.ndarray) -> Cells:
+    """`cells` for the judge, with the chosen setpoints on top."""
+    if not len(positions):
+        return cells
+    return grid.with_setpoints(cells, map(Change._make, Setpoints(grid.network).cells(positions)))
 
 
 def setpoint_fields(

@@ -13,6 +13,7 @@ from pp_reconfig.operations.moves import NO_OTHER_WAY
 from pp_reconfig.operations.records import Operation, StateFigures
 from pp_reconfig.operations.remarks import BROKEN, INTERRUPTS, UNTIL_SETTLED
 from pp_reconfig.operations.setpoints import Adjustment
+from pp_reconfig.reconfiguration.order import Route
 
 SET = "set"  # the action of a row that changes a setpoint
 
@@ -71,6 +72,11 @@ def setpoint_rows(network: Network, adjustments: Iterable[Adjustment]) -> list[P
         )
         for (element, label, _, value), after, note in adjustments
     ]
+
+
+def route_rows(network: Network, consumers: Consumers, route: Route) -> list[PlanRow]:
+    switching = [switch_row(network, consumers, operation) for stage in route.stages for operation in stage]
+    return [*setpoint_rows(network, route.ahead), *switching, *setpoint_rows(network, route.behind)]
 
 
 def plan_table(network: Network, rows: Iterable[PlanRow]) -> pd.DataFrame:

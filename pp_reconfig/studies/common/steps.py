@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.flow.sweep.figures import LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, VIOLATION
+from pp_reconfig.flow.sweep.figures import HUNTING, LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, VIOLATION
 from pp_reconfig.model.errors import counted, listing
 from pp_reconfig.model.limits import VIOLATION_COLUMNS
 from pp_reconfig.operations.breaches import violation_rows
@@ -19,9 +19,18 @@ _MOST_VIOLATED = 8  # steps that are verified for being the worst
 
 class StepRecord:
     def __init__(
-        self, period: Period, verifier: Verifier, closed: Sequence[np.ndarray], figures: np.ndarray
+        self,
+        period: Period,
+        verifier: Verifier,
+        closed: Sequence[np.ndarray],
+        figures: np.ndarray,
+        positions: np.ndarray,
     ) -> None:
-        """`closed` and `figures` have the switch states and the sweep's figures of each step."""
+        """`closed` and `figures` have the switch states and the sweep's figures of each step.
+
+        `positions` has the chosen setpoints: one row for all steps, or one for each.
+        """
+        self._positions = positions
         self._period, self._verifier, self._closed = period, verifier, closed
         self._demand, self._base_mva = period.timeline.demand, period.space.network.base_mva
         self._figures, self._solved = figures, ~np.isnan(figures[:, LOSS])
@@ -32,7 +41,9 @@ class StepRecord:
         solved, violation = np.flatnonzero(self._solved), self._figures[:, VIOLATION]
         worst = sorted(solved[violation[solved] > 0], key=lambda step: -violation[step])[:_MOST_VIOLATED]
         sample = np.random.default_rng(0).permutation(solved)[: int(np.log10(max(len(solved), 10)) ** 2)]
-        chosen = solved if everything else [*critical_steps(self._figures), *worst, *sample, *also]
+        hunting = np.flatnonzero(self._figures[:, HUNTING] > 0)[:1]
+        chosen = solved if everything else [*critical_steps(self._figures), *worst, *sample, *hunting, *also]
+        self._verifier.positions = self._positions
         steps = [int(step) for step in dict.fromkeys(chosen) if self._solved[step]]
         self._loss_mw = self._verifier.verify_steps(
             self._in_turn(steps, everything), self._closed, self._figures
@@ -78,7 +89,9 @@ class StepRecord:
         if self._figures[:, VIOLATION].any():
             states = np.array([id(closed) for closed in self._closed])
             for step in np.unique(states, return_index=True)[1]:
-                own = self._period.excess(self._closed[step], self._figures, states == states[step])
+                own = self._period.excess(
+                    self._closed[step], self._figures, states == states[step], self._positions
+                )
                 np.maximum(excess, own, out=excess)
         return excess
 
@@ -95,7 +108,11 @@ class StepRecord:
             notes.append(
                 f"Limits are broken at {counted(broken, 'step')}. The violations are those of the worst."
             )
-        return notes
+        if (hunts := self._figures[:, HUNTING] > 0).any():
+            notes.append(
+                f"A controller hunts at {counted(int(hunts.sum()), 'step')}: {listing(labels[hunts])}."
+            )
+        return notes + self._verifier.notes()
 
     def _steps(self, initial_mw: np.ndarray) -> pd.DataFrame:
         figures, is_rated = self._figures, np.isfinite(self._period.space.network.edges.rating).any()

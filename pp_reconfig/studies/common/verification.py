@@ -17,6 +17,7 @@ from pp_reconfig.model.timeline import Timeline
 from pp_reconfig.operations.breaches import violation_rows
 from pp_reconfig.operations.limit_check import at_steps
 from pp_reconfig.operations.setpoints import Setpoints
+from pp_reconfig.studies.common.control import with_setpoints
 
 HUNTING_NOTE = "Hunting"  # how that note starts
 _AGREEMENT = 1e-5  # in per unit of voltage, and as a share of the loss
@@ -56,7 +57,7 @@ class Verifier:
         loading = loading if self._loading is None else at_steps(self._loading, [step or 0])
         if self._setpoints and self.positions is not None:
             positions = self.positions[step or 0] if self.positions.ndim > 1 else self.positions
-            cells = grid.with_setpoints(cells, map(Change._make, self._setpoints.cells(positions)))
+            cells = with_setpoints(grid, cells, positions)
             loading, solved = self._setpoints.held(loading, positions), None
         verdict = solved or grid.solve(closed, cells)
         alike = grid.solve_as_swept(closed, cells) if network.regulation.others else verdict

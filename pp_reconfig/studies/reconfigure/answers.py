@@ -14,16 +14,18 @@ from pp_reconfig.model.network import Injections
 from pp_reconfig.model.timeline import Timeline
 from pp_reconfig.operations import breaches
 from pp_reconfig.operations.rules import OperatingRules
-from pp_reconfig.reconfiguration.order import Stage
+from pp_reconfig.reconfiguration.order import Route
 from pp_reconfig.reconfiguration.period import Period, critical_steps
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.control import setpoint_fields, settled_notes
 from pp_reconfig.studies.common.operating import at_steps_of
 from pp_reconfig.studies.common.steps import StepRecord
 from pp_reconfig.studies.common.switching import violation_fields
+from pp_reconfig.studies.common.user_check import REJECTED, UserCheck
 from pp_reconfig.studies.common.verification import Verifier
-from pp_reconfig.studies.reconfigure.vetting import UserCheck, Vetting
+from pp_reconfig.studies.reconfigure.vetting import Vetting
 from pp_reconfig.studies.reliability.yearly import YearlyCost
 
 Search = Callable[[ReconfigProblem], None]
@@ -33,7 +35,6 @@ _COLLAPSES = (
     "The grid as given has no power flow: its voltage collapses. So there is no loss to compare with."
 )
 _SCORED_AGAIN = 200  # of the states that a first search met
-_REJECTED = ("check", -1, "passed", 0.0, 1.0)  # the violation of an answer that the user's check rejects
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +42,7 @@ class Answer:
     problem: ReconfigProblem
     verifier: Verifier
     states: list[State]  # the answer, then its alternatives
-    stages: list[Stage]  # that lead to the answer
+    route: Route  # to the answer
     rules: OperatingRules
     figures: list[np.ndarray]  # of each state, by the sweep: [step, figure]
     weight: np.ndarray  # by step
@@ -76,15 +77,18 @@ class AtOneDemand:
         states, route = vetting.carried_out(states, self._rules, yearly.ranked if yearly else problem.ranked)
         closed = space.closed(states[0])
         is_unchanged = np.array_equal(closed, space.network.edges.closed)
+        self._verifier.positions = positions = problem.positions(states[0])
         verdict = self._verifier.verify(closed, solved=self._given if is_unchanged else None)
-        violations = violation_table(verdict.violations + [_REJECTED] * vetting.rejected_all)
+        violations = violation_table(verdict.violations + [REJECTED] * vetting.rejected_all)
         return Answer(
             problem=problem,
             verifier=self._verifier,
             states=states,
-            stages=route.stages,
+            route=route,
             rules=self._rules,
-            figures=[space.solver.figures(space.closed(state)) for state in states],
+            figures=[
+                space.solver.figures(space.closed(state), problem.loading_of(state)) for state in states
+            ],
             weight=self.heaviest.weight,
             hours=None,
             heaviest=self.heaviest,
@@ -94,8 +98,13 @@ class AtOneDemand:
                 "min_vm_pu": float(np.nanmin(verdict.vm_pu)),
                 "max_loading_percent": verdict.max_loading_percent,
                 **violation_fields(space.network, self._given.violations if self._given else [], violations),
+                **setpoint_fields(self._verifier.grid, positions, verdict.settled),
             },
-            notes=[_COLLAPSES] * (self._given is None) + self._notes + vetting.notes,
+            notes=[_COLLAPSES] * (self._given is None)
+            + self._notes
+            + vetting.notes
+            + settled_notes(verdict.settled)
+            + self._verifier.notes(),
         )
 
     def _search(self, search: Search) -> ReconfigProblem:
@@ -103,7 +112,8 @@ class AtOneDemand:
         space, given = self._space, self._space.network.edges.closed
         search(problem := ReconfigProblem(space, self.heaviest, self._budget))
         if not problem.scores[problem.best].feasible:
-            after, before = (space.solver.excess(closed) for closed in (space.closed(problem.best), given))
+            after = space.solver.excess(space.closed(problem.best), problem.loading_of(problem.best))
+            before = space.solver.excess(given)
             if breaches.guard_against(
                 space.circuit, after, before, space.solver.figures(given)[0, VIOLATION]
             ):
@@ -130,25 +140,28 @@ class OverPeriod:
     def solve(self, search: Search, check: UserCheck | None, yearly: YearlyCost | None = None) -> Answer:
         period, grid = self.period, self._verifier.grid
         problem, vetting, states = self._finalists(search, check, yearly)
-        if period.guard_against(period.excess(period.space.closed(states[0]), period.of(states)[0])):
+        best, positions = period.space.closed(states[0]), problem.positions(states[0])
+        if period.guard_against(period.excess(best, period.of(states)[0], positions=positions)):
             problem, vetting, states = self._finalists(search, check, yearly)
         rules = at_steps_of(self._rules, grid, period.timeline, problem.steps, problem.loading)
         states, route = vetting.carried_out(states, rules, yearly.ranked if yearly else period.ranked)
         figures = period.of(states)
         closed = [period.space.closed(states[0])] * len(period.timeline)
-        record = StepRecord(period, self._verifier, closed, figures[0])
+        positions = problem.positions(states[0])
+        record = StepRecord(period, self._verifier, closed, figures[0], positions)
         record.verify(everything=self._verify_all)
         return Answer(
             problem=problem,
             verifier=self._verifier,
             states=states,
-            stages=route.stages,
+            route=route,
             rules=rules,
             figures=figures,
             weight=period.timeline.weight,
             hours=period.timeline.demand.hours,
             heaviest=self.heaviest,
-            fields=record.fields([(*_REJECTED, None)] * vetting.rejected_all),
+            fields=record.fields([(*REJECTED, None)] * vetting.rejected_all)
+            | setpoint_fields(grid, positions),
             notes=record.notes() + vetting.notes,
         )
 

@@ -1,12 +1,13 @@
 """What a result says of the lower bound that a method has proven."""
 
 import math
+from typing import Any
 
 from pp_reconfig.studies.common.result import power_text
 from pp_reconfig.studies.reconfigure.answers import Answer
 
 
-def bound_fields(answer: Answer) -> dict[str, float]:
+def bound_fields(answer: Answer) -> dict[str, Any]:
     """`lower_bound_mw` and `gap`. An answer that breaks a limit has none: the bound is on states that do not."""
     bound, loss = answer.problem.lower_bound, answer.fields["loss_mw"]
     if bound is None or not _meets_limits(answer):

@@ -1,6 +1,6 @@
 """The result of `reconfigure`, and the tables in it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,15 +11,15 @@ import pandas as pd
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.errors import InputError, counted
 from pp_reconfig.model.network import Injections
-from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.records import Operation
+from pp_reconfig.operations.setpoints import Adjustment
 from pp_reconfig.plots import convergence as convergence_plot
 from pp_reconfig.plots import savings as savings_plot
 from pp_reconfig.plots.canvas import Axes, Figure, axes
 from pp_reconfig.plots.timeline import plot_losses
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.studies.common.result import Run, change_text, power_text
-from pp_reconfig.studies.common.sheet import plan_notes, plan_table, switch_row
+from pp_reconfig.studies.common.sheet import plan_notes, plan_table, route_rows
 from pp_reconfig.studies.common.switching import (
     SwitchingResult,
     extremes_text,
@@ -58,7 +58,7 @@ class Reconfiguration(SwitchingResult):
     _appraisal: Appraisal
 
     _title = "Reconfiguration"
-    _tables_in_summary = ("operations", "savings", "binding_steps", "alternatives")
+    _tables_in_summary = ("operations", "setpoints", "savings", "binding_steps", "alternatives")
 
     def plot_savings(self, ax: Axes | None = None) -> Figure:
         """How much of the saving the first operations bring."""
@@ -139,27 +139,22 @@ def wrap(
 ) -> Reconfiguration:
     problem, space = answer.problem, answer.problem.space
     closed = space.closed(answer.states[0])
-    stages, before = (
-        answer.stages,
-        LimitCheck(space.solver, problem.loading).figures(space.network.edges.closed),
-    )
-    rows = [
-        switch_row(space.network, answer.rules.consumers, operation)
-        for stage in stages
-        for operation in stage
-    ]
-    appraisal = appraiser.appraise(answer.states[0], answer.fields, len(rows))
+    route, positions = answer.route, problem.positions(answer.states[0])
+    as_given = space.setpoints.held(problem.loading, space.setpoints.given)
+    before = space.solver.figures(space.network.edges.closed, as_given)
+    rows = route_rows(space.network, answer.rules.consumers, route)
+    appraisal = appraiser.appraise(answer.states[0], answer.fields, sum(map(len, route.stages)))
     return Reconfiguration(
         **appraisal.fields,
         **answer.fields,
         **bound_fields(answer),
         operations=plan_table(space.network, rows),
-        savings=_savings(stages, before[:, LOSS] @ problem.loading.weight, answer),
+        savings=_savings(before[:, LOSS] @ problem.loading.weight, answer),
         alternatives=_alternatives(answer).assign(**appraiser.columns(answer.states[1:])),
-        feeders=_feeders(space, answer.heaviest, closed),
+        feeders=_feeders(space, answer.heaviest, closed, positions),
         history=_history(answer),
         notes=(
-            *_search_notes(answer, stages),
+            *_search_notes(answer),
             *plan_notes(rows),
             *answer.notes,
             *appraisal.notes,
@@ -174,7 +169,7 @@ def wrap(
     )
 
 
-def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
+def _search_notes(answer: Answer) -> list[str]:
     problem = answer.problem
     if not problem.start:
         return [
@@ -193,21 +188,34 @@ def _search_notes(answer: Answer, stages: list[list[Operation]]) -> list[str]:
         and not problem.scores[problem.start].feasible
     ):
         notes.append("The loss rises because limits come first: the grid as given breaks them by more.")
-    if problem.complete and answer.states[0] == problem.best:
+    is_proven = not problem.space.network.regulation.others and (
+        not problem.space.setpoints or problem.space.tries_all_settings
+    )
+    if problem.complete and is_proven and answer.states[0] == problem.best:
         notes.append(
             f"All {counted(len(problem.scores), 'radial state')} within reach were solved, so none is better."
         )
-    elif not stages:
+    elif not (answer.route.stages or answer.route.ahead):
         notes.append("No state was found that is better than the grid as given.")
     return notes
 
 
-def _savings(stages: list[list[Operation]], before: float, answer: Answer) -> pd.DataFrame:
+def _savings(before: float, answer: Answer) -> pd.DataFrame:
     """`before` is the cost of the loss as given. With `costs`, the saving is that of the search's yearly cost."""
-    space = answer.problem.space
+    space, route = answer.problem.space, answer.route
+    ends = [
+        space.network.edges.closed,
+        *(stage[-1].closed for stage in route.stages),
+        space.closed(route.reached),
+    ]
+    parts: list[Sequence[Operation | Adjustment]] = [route.ahead, *route.stages, route.behind]
+    stages, ends = (
+        [part for part in parts if part],
+        [end for end, part in zip(ends, parts, strict=True) if part],
+    )
     loss = np.array([stage[-1].after.loss for stage in stages])
     before += space.objective.charge(space.network.edges.closed)
-    after = loss + [space.objective.charge(stage[-1].closed) for stage in stages]
+    after = loss + [space.objective.charge(closed) for closed in ends]
     whole = before - after[-1] if len(after) else 0
     table = pd.DataFrame({"operations": np.cumsum([len(stage) for stage in stages], dtype=int)})
     if answer.hours is None:
@@ -265,9 +273,13 @@ def feeder_loads(space: RadialStates, loading: Injections, closed: np.ndarray) -
     )
 
 
-def _feeders(space: RadialStates, loading: Injections, closed: np.ndarray) -> pd.DataFrame:
+def _feeders(
+    space: RadialStates, loading: Injections, closed: np.ndarray, positions: np.ndarray
+) -> pd.DataFrame:
     before = feeder_loads(space, loading, space.network.edges.closed)[["load_mva", "loading_percent"]]
-    return feeder_loads(space, loading, closed).join(before.add_prefix("initial_"))
+    return feeder_loads(space, space.setpoints.held(loading, positions), closed).join(
+        before.add_prefix("initial_")
+    )
 
 
 def _history(answer: Answer) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.unused import unused_notes
+from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.failures import Costs, Failures
 from pp_reconfig.model.limits import Limits
@@ -19,10 +20,12 @@ from pp_reconfig.reconfiguration.methods.evolutionary.method import Evolutionary
 from pp_reconfig.reconfiguration.methods.exact.method import Exact
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.control import warn_of_controllers
 from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
+from pp_reconfig.studies.common.user_check import check_name
 from pp_reconfig.studies.reconfigure.answers import AtOneDemand, OverPeriod
 from pp_reconfig.studies.reconfigure.result import Reconfiguration, wrap
 from pp_reconfig.studies.reliability.appraisal import Appraiser
@@ -41,6 +44,8 @@ def reconfigure(
     costs: Costs | None = None,
     failures: Failures | None = None,
     transition: str = "closed",
+    run_control: bool = True,
+    controls: Controls | None = None,
     verify_all: bool = False,
     seed: int = 0,
     time_limit_s: float | None = None,
@@ -59,6 +64,8 @@ def reconfigure(
         costs: Minimise the yearly cost of losses, outages and operations at these prices, in place of the loss.
         failures: Outage data where the grid's own columns are empty.
         transition: "closed" moves load through a loop where that holds the limits. "open" always opens first.
+        run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
+        controls: Taps, shunts and inverters whose setpoints are chosen with the switches. By default none is.
         verify_all: With a demand, have Newton-Raphson solve every step, not the critical ones and a sample.
         seed: The same seed gives the same answer.
         time_limit_s: Ends the search early with its best state. Verification comes on top. For "exact" it is
@@ -67,15 +74,15 @@ def reconfigure(
     profiles = None if demand is None else as_profiles(demand)
     options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "balance": balance}
     options |= {"time_limit_s": time_limit_s, "controllable": controllable, "demand": profiles}
-    options |= {"transition": transition}
+    options |= {"transition": transition, "run_control": run_control, "controls": controls}
     options |= {
         name: value for name, value in (("costs", costs), ("failures", failures)) if value is not None
     }
     chosen = check_options(METHODS, method=method, check=check, **options)
     options["time_limit_s"] = chosen.time_limit_s if time_limit_s is None else time_limit_s
-    options["check"] = None if check is None else getattr(check, "__name__", "yes")
+    options["check"] = check_name(check)
     budget, rng = Budget(options["time_limit_s"]), np.random.default_rng(seed)
-    adapted = adapt(grid, limits, controllable)
+    adapted = adapt(grid, limits, controllable, run_control=run_control, controls=controls)
     timeline = None if profiles is None else adapted.timeline(profiles)
     rules = operating_rules(adapted, transition, timeline)
     space = radial_states(adapted, rules, max_operations)
@@ -94,5 +101,6 @@ def reconfigure(
     run = partial(describe_run, adapted, chosen, options, budget)
     answer = study.solve(search, check, appraiser.yearly)
     result = wrap(answer, appraiser, notes + budget.notes(), run)
+    warn_of_controllers(adapted)
     warn_if_infeasible(result)
     return result

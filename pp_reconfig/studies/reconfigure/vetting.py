@@ -1,19 +1,16 @@
 """Which of a search's best states becomes the answer: one that the user's check accepts, and that can be reached."""
 
-from collections.abc import Callable, Sequence
-
-import numpy as np
+from collections.abc import Callable, Iterator, Sequence
 
 from pp_reconfig.adapters.converted import Cells, ConvertedGrid
-from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.model.errors import ConvergenceError, InputError
+from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.loops import State
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.reconfiguration.finalists import finalists
 from pp_reconfig.reconfiguration.order import STOPS_SHORT, ExchangeOrder, Route
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
-
-UserCheck = Callable[[Grid], bool]
+from pp_reconfig.studies.common.control import with_setpoints
+from pp_reconfig.studies.common.user_check import UserCheck, passes
 
 
 class Vetting:
@@ -32,7 +29,7 @@ class Vetting:
     def finalists(self, count: int) -> list[State]:
         problem = self._problem
         accepted = finalists(problem, count, self._passes) if self._check else []
-        states = accepted or finalists(problem, count)
+        states = problem.refine(accepted or finalists(problem, count))
         if problem.start and not problem.scores[states[0]].converged and len(problem.loading.weight) == 1:
             raise ConvergenceError(
                 "No radial state was found on which the sweep converges. The grid may need its loops: lock the "
@@ -49,9 +46,9 @@ class Vetting:
         self, states: list[State], rules: OperatingRules, ranked: Callable[[list[State]], list[State]]
     ) -> tuple[list[State], Route]:
         """The answer and its alternatives, and the way to it. Where that stops short, the next states are tried too."""
-        space, routes = self._problem.space, {}
+        states, routes = self._under_all_controllers(states), {}
         for tried, state in enumerate(states, 1):
-            route = ExchangeOrder(space, rules, space.network.edges.closed, state).route()
+            route = self._order(state, rules).route()
             if route.reached == state or self.rejected_all or self._passes(route.reached):
                 routes[route.reached] = route
             if route.reached == state:
@@ -60,21 +57,29 @@ class Vetting:
         else:
             states = states[:1]
         if not routes:
-            return states, ExchangeOrder(space, rules, space.network.edges.closed, states[0]).route(
-                may_stop=False
-            )
+            return states, self._order(states[0], rules).route(may_stop=False)
         self._problem.score_all(list(routes))
         best = ranked(list(routes))[0]
         self.notes += [STOPS_SHORT] * (best != states[0])
         return list(dict.fromkeys([best, *states[1:]])), routes[best]
 
-    def _passes(self, state: State) -> bool:
-        return all(self._passes_at(self._problem.space.closed(state), cells) for cells in self._steps)
+    def _order(self, state: State, rules: OperatingRules) -> ExchangeOrder:
+        space = self._problem.space
+        positions = space.setpoints.given, self._problem.positions
+        return ExchangeOrder(space, rules, space.network.edges.closed, state, positions)
 
-    def _passes_at(self, closed: np.ndarray, cells: Cells) -> bool:
-        if self._check is None or self._grid.solve(closed, cells) is None:
-            return self._check is None
-        verdict = self._check(self._grid.solved_copy())
-        if not isinstance(verdict, bool | np.bool_):
-            raise InputError(f"check returned {verdict!r:.60}. Have it return True or False.")
-        return bool(verdict)
+    def _under_all_controllers(self, states: list[State]) -> list[State]:
+        """The first finalist that holds the limits when the judge runs every controller goes to the front."""
+        for state in states if self._grid.network.regulation.others else ():
+            closed = self._problem.space.closed(state)
+            verdicts = (self._grid.solve(closed, cells) for cells in self._cells(state))
+            if all(verdict and not verdict.violations for verdict in verdicts):
+                return [state, *(other for other in states if other != state)]
+        return states
+
+    def _passes(self, state: State) -> bool:
+        closed, check = self._problem.space.closed(state), self._check
+        return check is None or all(passes(check, self._grid, closed, cells) for cells in self._cells(state))
+
+    def _cells(self, state: State) -> Iterator[Cells]:
+        return (with_setpoints(self._grid, cells, self._problem.positions(state)) for cells in self._steps)

@@ -27,7 +27,7 @@ from pp_reconfig.studies.reliability.change import (
 )
 from pp_reconfig.studies.reliability.yearly import YearlyCost, prices_outages
 
-_SHARED_WITH_RESTORATION = ("demand", "controllable", "transition", "seed")
+_SHARED_WITH_RESTORATION = ("demand", "controllable", "transition", "seed", "run_control")
 
 
 class Appraisal(NamedTuple):

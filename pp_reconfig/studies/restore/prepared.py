@@ -40,7 +40,7 @@ class PreparedGrid:
         """`options` are those of `restore`, by name, and `choose` finds the faults."""
         self.method, self._options = check_options(METHODS, **options), options
         self.max_operations = options["max_operations"]
-        control = {name: options[name] for name in ("run_control", "controls")}
+        control = {name: options[name] for name in ("run_control", "controls") if name in options}
         self.grid = adapt(grid, options["limits"], options["controllable"], faulted=(), **control)
         self.faults = choose(self.grid.fault_finder())
         if out := [fault[:2] for fault in self.faults if fault.beside and fault.element != "bus"]:

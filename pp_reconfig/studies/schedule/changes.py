@@ -1,5 +1,6 @@
 """The switching plan of a schedule. Each change is made at the start of its step, and solved at that step's demand."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -11,35 +12,52 @@ from pp_reconfig.model.loops import State
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.reconfiguration.order import STOPS_SHORT, ExchangeOrder
 from pp_reconfig.reconfiguration.period import Period
+from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
 from pp_reconfig.studies.common.operating import at_steps_of
-from pp_reconfig.studies.common.sheet import PlanRow, plan_notes, plan_table, switch_row
+from pp_reconfig.studies.common.sheet import PlanRow, plan_notes, plan_table, route_rows
 
 
 class Changes:
     def __init__(
-        self, grid: ConvertedGrid, period: Period, rules: OperatingRules, pool: list[State], route: np.ndarray
+        self,
+        grid: ConvertedGrid,
+        period: Period,
+        rules: OperatingRules,
+        scheduler: Scheduler,
+        timetable: Timetable,
     ) -> None:
-        """`route` has each step's place in `pool`. A state at which a change stops short joins both."""
-        self._period, self.route, self._stopped = period, route.copy(), False
+        """A state at which a change stops short joins the scheduler's pool, and `timetable`."""
+        self._period, self._scheduler, self._stopped = period, scheduler, False
         self._rows: list[PlanRow] = []
         self._steps: list[int] = []
-        space, closed = period.space, period.space.network.edges.closed
-        for first, end in pairwise([*np.flatnonzero(np.diff(route, prepend=-1)).tolist(), len(route)]):
-            steps, target = np.array([first]), pool[route[first]]
+        (route, positions), pool, space = timetable, scheduler.pool, period.space
+        self.timetable = Timetable(route.copy(), positions)
+        closed, before, is_stepped = (
+            space.network.edges.closed,
+            space.setpoints.given,
+            space.setpoints.is_stepped,
+        )
+        moves = np.diff(np.column_stack([route, positions[:, is_stepped]]), axis=0, prepend=-1).any(axis=1)
+        for first, end in pairwise([*np.flatnonzero(moves).tolist(), len(route)]):
+            steps, target, after = np.array([first]), pool[route[first]], positions[first]
             loading = period.timeline.loading(steps)._replace(weight=np.ones(1))
+            before = np.where(is_stepped, before, after)  # an inverter follows its schedule by itself
+            at_step = at_steps_of(rules, grid, period.timeline, steps, loading)
             order = ExchangeOrder(
-                space, at_steps_of(rules, grid, period.timeline, steps, loading), closed, target
+                space, at_step, closed, target, (before, partial(_whatever_the_state, after))
             )
-            stages, reached = order.route()
-            if reached != target and self._breaks_more(reached, target, slice(first, end)):
-                stages, reached = order.route(may_stop=False)
-            if reached not in pool:
-                pool.append(reached)
-            self.route[first:end], closed = pool.index(reached), space.closed(reached)
-            self._stopped |= reached != target
-            self._rows += [
-                switch_row(space.network, rules.consumers, row) for stage in stages for row in stage
-            ]
+            way = order.route()
+            if way.reached != target and self._is_worse(way.reached, target, slice(first, end)):
+                way = order.route(may_stop=False)
+            if way.reached not in pool:
+                pool.append(way.reached)
+            self.timetable.route[first:end], closed, before = (
+                pool.index(way.reached),
+                space.closed(way.reached),
+                after,
+            )
+            self._stopped |= way.reached != target
+            self._rows += route_rows(space.network, rules.consumers, way)
             self._steps += [first] * (len(self._rows) - len(self._steps))
 
     def table(self) -> pd.DataFrame:
@@ -50,7 +68,21 @@ class Changes:
     def notes(self) -> list[str]:
         return plan_notes(self._rows) + [STOPS_SHORT] * self._stopped
 
-    def _breaks_more(self, state: State, other: State, steps: slice) -> bool:
-        """Whether `state` breaks a limit at a step where `other` holds all."""
-        own, theirs = (figures[steps, VIOLATION] > 0 for figures in self._period.of([state, other]))
-        return bool((own & ~theirs).any())
+    def _is_worse(self, state: State, other: State, steps: slice) -> bool:
+        """Whether `state` is barred, or breaks a limit at a step where `other` holds all."""
+        timeline, space = self._period.timeline, self._period.space
+        own, theirs = [], []
+        for some in np.array_split(
+            every := np.arange(steps.start, steps.stop), 1 + len(every) // timeline.steps_at_once
+        ):
+            loading = space.setpoints.held(timeline.loading(some), self.timetable.positions[some])
+            own.append(space.solver.figures(space.closed(state), loading)[:, VIOLATION] > 0)
+            theirs.append(space.solver.figures(space.closed(other), loading)[:, VIOLATION] > 0)
+        return bool(
+            (np.concatenate(own) & ~np.concatenate(theirs)).any()
+            or self._scheduler.barred_at(state)[steps].any()
+        )
+
+
+def _whatever_the_state(positions: np.ndarray, _: State) -> np.ndarray:
+    return positions

@@ -1,20 +1,24 @@
 """The result of `schedule`."""
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.errors import InvalidIndexError
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.model.errors import InputError, counted
 from pp_reconfig.plots import timeline
 from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.studies.common.sheet import SET
 from pp_reconfig.studies.common.switching import SwitchingResult, extremes_text
 from pp_reconfig.studies.reconfigure.result import period_facts
+from pp_reconfig.studies.schedule.regulated import SolvedTimetable
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -34,19 +38,22 @@ class Schedule(SwitchingResult):
     steps: pd.DataFrame
     binding_steps: pd.DataFrame
     _state_edges: np.ndarray  # the edge of each column of `states`
+    _solved: SolvedTimetable
 
     _title = "Switching schedule"
     _after = "At the heaviest step"
     _tables_in_summary = ("operations", "binding_steps")
 
     def apply(self, grid: Grid, step: Hashable = 0) -> None:
-        """Write one step's switch states into `grid`. A whole number that is no step's label counts from 0."""
-        self._write(grid, self._changes_for(self._closed_at(step)))
+        """Write one step's switch states and setpoints into `grid`. A whole number that is no label counts from 0."""
+        place, closed = self._place_of(step), self._network.edges.closed.copy()
+        closed[self._state_edges] = self.states.iloc[place].to_numpy(bool)
+        self._write(grid, [*self._changes_for(closed), *self._solved.changes(place), *self._regulated])
 
     def plot_timeline(self, ax: Axes | None = None) -> Figure:
         """When each switch that moves is open."""
-        edges, moves = self._network.edges, self.states.columns.isin(self.operations["index"])
-        element = "".join(self.operations.element.head(1))
+        edges, moves = self._network.edges, self.states.columns.isin(self._switched()["index"])
+        element = "".join(self._switched().element.head(1))
         given = edges.closed[self._state_edges[moves]]
         return timeline.plot_timeline(
             self.states.loc[:, moves], given, self.steps.hours.to_numpy(), element, ax
@@ -59,19 +66,20 @@ class Schedule(SwitchingResult):
         }
         return over_time | super()._pictures()
 
-    def _closed_at(self, step: Hashable) -> np.ndarray:
-        is_position = isinstance(step, Integral) and step not in self.states.index
-        try:
-            row = self.states.iloc[cast(int, step)] if is_position else self.states.loc[step]
-        except (IndexError, KeyError, TypeError):
-            row = None
-        if not isinstance(row, pd.Series):
+    def _place_of(self, step: Hashable) -> int:
+        labels, place = self.states.index, None
+        with suppress(KeyError, TypeError, InvalidIndexError):
+            place = labels.get_loc(step)
+        if place is None and isinstance(step, Integral) and -len(labels) <= int(step) < len(labels):
+            place = int(step) % len(labels)
+        if not isinstance(place, Integral):
             raise InputError(
                 f"step is {step!r}. Give a number from 0 to {len(self.states) - 1}, or one step's label."
             )
-        closed = self._network.edges.closed.copy()
-        closed[self._state_edges] = row.to_numpy(bool)
-        return closed
+        return int(place)
+
+    def _switched(self) -> pd.DataFrame:
+        return self.operations[self.operations.action != SET]
 
     def _facts(self) -> dict[str, str]:
         moves = f"{len(self.operations)}, at {counted(self.operations.step.nunique(), 'step')}"
@@ -81,4 +89,4 @@ class Schedule(SwitchingResult):
     def _tables(self) -> dict[str, pd.DataFrame]:
         """Of `states`, only the switches that move: the others are as given."""
         tables = super()._tables()
-        return tables | {"states": tables["states"][["step", *self.operations["index"].unique()]]}
+        return tables | {"states": tables["states"][["step", *self._switched()["index"].unique()]]}

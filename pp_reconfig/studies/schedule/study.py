@@ -9,20 +9,26 @@ import pandas as pd
 from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.unused import unused_notes
+from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles, as_profiles
+from pp_reconfig.model.errors import listing
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.reconfiguration.methods import METHODS
 from pp_reconfig.reconfiguration.period import Period
-from pp_reconfig.reconfiguration.scheduling import Scheduler
+from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.control import warn_of_controllers
 from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.steps import StepRecord
 from pp_reconfig.studies.common.switching import describe_run
+from pp_reconfig.studies.common.user_check import REJECTED, UserCheck, check_name
 from pp_reconfig.studies.common.verification import Verifier
 from pp_reconfig.studies.schedule.changes import Changes
+from pp_reconfig.studies.schedule.regulated import SolvedTimetable
 from pp_reconfig.studies.schedule.result import Schedule
+from pp_reconfig.studies.schedule.vetting import ScheduleVetting
 
 _MOST_STATES_VERIFIED = 12
 
@@ -35,7 +41,10 @@ def schedule(
     max_operations: int | None = None,
     limits: Limits | None = None,
     controllable: Mapping[int, bool] | None = None,
+    check: UserCheck | None = None,
     transition: str = "closed",
+    run_control: bool = True,
+    controls: Controls | None = None,
     verify_all: bool = False,
     seed: int = 0,
     time_limit_s: float | None = None,
@@ -45,40 +54,58 @@ def schedule(
     Args:
         operation_cost: Of opening or closing one switch, in the currency of the demand's price.
         max_operations: The most operations over the whole period, those from the grid as given included.
+        check: Gets a solved copy of the grid at a step, and returns whether its state is acceptable there.
+        controls: Their setpoints are chosen for each step. A step of a tap or a shunt is one operation.
 
     The other options are those of `reconfigure`.
     """
     options: dict[str, Any] = {"seed": seed, "operation_cost": operation_cost, "transition": transition}
     options |= {"max_operations": max_operations, "time_limit_s": time_limit_s, "controllable": controllable}
-    method = check_options(METHODS, **options)._replace(parameters=None)
-    budget, adapted = Budget(time_limit_s), adapt(grid, limits, controllable)
+    options |= {"run_control": run_control, "controls": controls}
+    method = check_options(METHODS, check=check, **options)._replace(parameters=None)
+    options["check"] = check_name(check)
+    budget, adapted = (
+        Budget(time_limit_s),
+        adapt(grid, limits, controllable, run_control=run_control, controls=controls),
+    )
     timeline = adapted.timeline(as_profiles(demand))
     rules = operating_rules(adapted, transition, timeline)
     space = radial_states(adapted, rules, max_operations)
+    space.tries_all_settings = False  # one setting for all steps only suggests states here
     period, verifier = Period(space, timeline, budget), Verifier(adapted, space.solver, timeline)
     scheduler = Scheduler(period, float(operation_cost), np.random.default_rng(seed))
 
-    def recorded(route: np.ndarray) -> StepRecord:
-        closed = [space.closed(state) for state in scheduler.pool]
-        return StepRecord(
-            period, verifier, [closed[place] for place in route], scheduler.figures_along(route)
-        )
+    vetting = ScheduleVetting(adapted, period, check, every_step=verify_all)
 
-    route = scheduler.solve()
-    if period.given_excess.any() and period.guard_against(recorded(route).excess()):
-        route = scheduler.solve()
-    changes = Changes(adapted, period, rules, scheduler.pool, route)
-    record, route = recorded(changes.route), changes.route
+    def recorded(timetable: Timetable) -> tuple[StepRecord, SolvedTimetable]:
+        closed = [space.closed(state) for state in scheduler.pool]
+        solved, by_step = (
+            SolvedTimetable(period, scheduler.pool, timetable),
+            [closed[place] for place in timetable.route],
+        )
+        return StepRecord(period, verifier, by_step, solved.figures, timetable.positions), solved
+
+    timetable = vetting.accepted(scheduler, scheduler.solve())
+    if period.given_excess.any() and period.guard_against(recorded(timetable)[0].excess()):
+        timetable = vetting.accepted(scheduler, scheduler.solve())
+    changes = Changes(adapted, period, rules, scheduler, timetable)
+    (record, solved), (route, positions) = recorded(changes.timetable), changes.timetable
     record.verify(
         everything=verify_all, also=np.unique(route, return_index=True)[1][:_MOST_STATES_VERIFIED].tolist()
     )
+    for step, verdict in verifier.steps.items():
+        solved.take_from_judge(step, verdict.settled)
 
-    operations, fields = changes.table(), record.fields()
+    rejected = timeline.demand.steps[vetting.failures(scheduler.pool, changes.timetable)]
+    operations, fields = changes.table(), record.fields([(*REJECTED, step) for step in rejected])
     closed = [space.closed(state) for state in scheduler.pool]
     edges = np.concatenate([space.loops.pick_edge, space.scope.followers[:, 1]])
     edges = edges[np.argsort(space.network.edges.index[edges])]
     options["demand"] = period.timeline.demand
     notes = [scheduler.note(), *changes.notes(), *record.notes(), *space.notes(), *unused_notes(grid)]
+    notes += [f"Your check rejects every state that was tried at step {listing(rejected)}."] * bool(
+        len(rejected)
+    )
     result = Schedule(
         **fields | {"loss_cost": fields["cost"], "cost": fields["cost"] + operation_cost * len(operations)},
         operations=operations,
@@ -86,11 +113,16 @@ def schedule(
             np.array(closed)[:, edges][route], period.timeline.demand.steps, space.network.edges.index[edges]
         ),
         notes=(*notes, *budget.notes()),
+        setpoints=solved.setpoints(),
+        _positions=positions[period.peak],
+        _regulated=adapted.set_aside,
+        _solved=solved,
         _state_edges=edges,
         _network=space.network,
         _closed=closed[route[period.peak]],
         _loading=period.heaviest,
         _run=describe_run(adapted, method, options, budget, verifier.sentence()),
     )
+    warn_of_controllers(adapted)
     warn_if_infeasible(result)
     return result

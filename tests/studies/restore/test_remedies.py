@@ -34,11 +34,7 @@ def with_tap_control(low=1.03, high=1.05):
 def replayed(net, plan):
     """The net after each row, solved by `run_control` from the stored positions."""
     for row in plan.to_dict("records"):
-        if row["action"] == "set":
-            column = {"trafo": "tap_pos", "shunt": "step", "sgen": "q_mvar"}[row["element"]]
-            net[row["element"]].at[row["index"], column] = row["setpoint"]
-        else:
-            judges.operate(net, row)
+        regulated.operate(net, row)
         yield row, regulated.settled(net)
 
 
