@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import InputError, listing
 from pp_reconfig.model.network import Injections, Network
-from pp_reconfig.model.regulation import Regulation
+from pp_reconfig.model.regulation import SETTING, Regulation
 
 QCurves = tuple[Callable[[np.ndarray], np.ndarray], ...]  # the least and the most Q at each p_mw
 Values = dict[str, np.ndarray]  # of each column: by element, or [step, element]
@@ -54,6 +54,8 @@ def settings_at(
     steps: int = 1,
 ) -> np.ndarray:
     """[step, device] for `Injections.settings`. `driven` has the tables that differ from the grid's own."""
+    if not regulation.devices:
+        return np.zeros((steps, 0), SETTING)
     settings = np.repeat(regulation.as_given(), steps, axis=0)
     for element in dict.fromkeys(group.element for group in regulation.groups):
         table = tables[element]

@@ -5,6 +5,7 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pp_reconfig.flow.sweep.tuning import MOST_COMBINATIONS
 from pp_reconfig.model.network import Injections, Network
@@ -77,13 +78,9 @@ class Setpoints:
             self._numbers, position=start, freedom=REFINED if closely else SOUGHT, is_remedy=remedy
         )
 
-    def held(self, loading: Injections, positions: np.ndarray) -> Injections:
-        """A loading with them at these positions. One that is NaN is sought."""
-        if not self:
-            return loading
-        is_open = np.isnan(positions)
-        position, freedom = np.where(is_open, self.given, positions), np.where(is_open, SOUGHT, HELD)
-        return loading.setting(self._numbers, position=position, freedom=freedom, is_remedy=False)
+    def held(self, loading: Injections, positions: np.ndarray, freedom: ArrayLike = HELD) -> Injections:
+        """A loading with them at these positions. With a `freedom` for each, some only start there."""
+        return loading.setting(self._numbers, position=positions, freedom=freedom, is_remedy=False)
 
     def holding(self, checker: LimitCheck, positions: np.ndarray) -> LimitCheck:
         return checker.under(self.held(checker.loading, positions))

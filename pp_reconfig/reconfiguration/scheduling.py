@@ -123,7 +123,9 @@ class Scheduler:
             if pool.is_complete or chosen == last or not left or self._period.budget.spent():
                 break
             pairs, last = pool.pairs_near(pairs, route, len(self.pool)), chosen
-        return Timetable(places[route], pool.positions(self.pool, pairs, route))
+        return Timetable(
+            places[route], pool.refined(self.pool, places[route], pool.positions(self.pool, pairs, route))
+        )
 
     def _cheapest(
         self, tables: list[np.ndarray], places: np.ndarray, settings: np.ndarray | None = None

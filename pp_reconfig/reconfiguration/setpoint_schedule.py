@@ -10,10 +10,11 @@ from itertools import islice, product
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.figures import FIGURES
+from pp_reconfig.flow.sweep.figures import FIGURES, LOSS
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Injections
+from pp_reconfig.model.regulation import HELD, REFINED, SOUGHT
 from pp_reconfig.operations.limit_check import at_steps
 from pp_reconfig.reconfiguration.period import Period
 
@@ -23,6 +24,7 @@ Pair = tuple[
 
 _WORK = 2e8  # in nodes solved, for all pairs on all steps
 _ROUTING_WORK = 3e8  # steps × pairs²
+_REFINING_WORK, _FLOWS_FOR_AN_INVERTER = 5e8, 100
 _LEAST_PAIRS, _MOST_PAIRS = 30, 1500
 
 
@@ -30,6 +32,9 @@ def solve_step_by_step(solver: Solver, closed: np.ndarray, loading: Injections) 
     """[step, figure and then device], with the setpoints that the loading seeks chosen anew at each step."""
     if not loading.is_seeking:
         return solver.figures(closed, loading, with_positions=True)
+    loading = loading._replace(
+        weight=np.where(loading.weight, loading.weight, 1.0)
+    )  # also where energy is free
     steps = (at_steps(loading, [step]) for step in range(len(loading.weight)))
     return np.concatenate([solver.figures(closed, step, with_positions=True) for step in steps])
 
@@ -64,6 +69,21 @@ class SetpointPool:
         positions[:, self._stepped] = self.settings(pairs)[route][
             :, self._stepped
         ]  # also where no flow converges
+        return positions
+
+    def refined(self, states: Sequence[State], route: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """With the Q of each inverter sought closely at each step, unless that is too much work."""
+        period, setpoints, positions = self._period, self._setpoints, positions.copy()
+        work = len(route) * (~self._stepped).sum() * _FLOWS_FOR_AN_INVERTER * period.space.flow_work
+        for step in range(len(route) if 0 < work <= _REFINING_WORK else 0):
+            if period.budget.spent():
+                break
+            freedom = np.where(self._stepped, HELD, REFINED)
+            loading = setpoints.held(period.timeline.loading(np.array([step])), positions[step], freedom)
+            found = solve_step_by_step(
+                period.space.solver, period.space.closed(states[route[step]]), loading
+            )[0]
+            positions[step] = positions[step] if np.isnan(found[LOSS]) else setpoints.of(found[FIGURES:])
         return positions
 
     def settings(self, pairs: Sequence[Pair]) -> np.ndarray:
@@ -127,14 +147,15 @@ class SetpointPool:
             for key in keys
             if key not in self._solved
         }
+        start = self._period.positions_of(keys[0][0])
         for steps, loading in timeline.chunks() if new else ():
             self._period.budget.progress(steps.start / len(timeline), "Choosing setpoints")
-            loading = loading._replace(weight=np.where(loading.weight, loading.weight, 1e-12))
             for (state, setting), table in new.items():
-                positions = np.full(len(setpoints), np.nan)
-                positions[self._stepped] = np.nan if setting is None else setting
+                positions, freedom = start.copy(), np.full(len(setpoints), SOUGHT)
+                if setting is not None:
+                    positions[self._stepped], freedom[self._stepped] = setting, HELD
                 solved = solve_step_by_step(
-                    space.solver, space.closed(state), setpoints.held(loading, positions)
+                    space.solver, space.closed(state), setpoints.held(loading, positions, freedom)
                 )
                 table[steps] = np.column_stack([solved[:, :FIGURES], setpoints.of(solved[:, FIGURES:])])
         self._solved |= new

@@ -1,6 +1,6 @@
 """The arrays that the sweep reads, and the scratch space that it writes."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -51,7 +51,9 @@ class Circuit(NamedTuple):
     upward: np.ndarray  # the arcs that lead up through a transformer, which must not supply a bus; -1 is none
     first_limit: np.ndarray  # the number of the first limit of each block below, and that of all
     surcharge: np.ndarray  # by limit: what breaking it adds to the violation, on top of the excess
-    regulators: Regulators
+    regulators: (
+        Regulators  # None where the network has no devices, and kernels are then compiled without them
+    )
 
 
 class Tree(NamedTuple):
@@ -109,7 +111,7 @@ class Phasors(NamedTuple):
     mismatch: np.ndarray
     inverse: np.ndarray  # of the mismatch's sensitivity to the unknowns, beside room to invert it in
     excess: np.ndarray  # by limit: the most that it was passed by, since the caller last cleared this
-    devices: DeviceStates
+    devices: DeviceStates  # or None likewise
 
 
 # Limits are numbered in blocks: two for each bus, one for each arc, four for each plant, one for each edge.
@@ -122,9 +124,9 @@ def build_circuit(network: Network) -> Circuit:
     near = edges.ends.ravel()
     arcs = np.argsort(near, kind="stable")
     gain, step_up, z, y = arc_values(edges.z, edges.y, edges.tap).reshape(4, -1)
-    regulators = build_regulators(network)
+    regulators = build_regulators(network) if network.regulation.devices else None
     plain = (edges.tap == 1) & (ideal | (edges.z[:, 0] == edges.z[:, 1]))
-    plain[regulators.windings] = False
+    plain[regulators.windings if regulators else []] = False
     plant = np.full(network.node_count, -1, dtype=np.int32)
     plant[plants.node] = np.arange(len(plants.node))
     # Half the slack, so that what the sweep accepts, Newton does too.
@@ -162,7 +164,7 @@ def build_circuit(network: Network) -> Circuit:
         upward=_upward_arcs(network),
         first_limit=first_limit,
         surcharge=np.zeros(first_limit[LIMITS]),
-        regulators=regulators,
+        regulators=cast(Regulators, regulators),
     )
 
 
@@ -235,7 +237,8 @@ def allocate(circuit: Circuit, loops: int) -> tuple[Tree, Phasors]:
         mismatch=np.zeros(unknowns),
         inverse=np.empty((unknowns, 2 * unknowns)),
         excess=np.zeros(len(circuit.surcharge)),
-        devices=allocate_states(
+        devices=circuit.regulators
+        and allocate_states(
             circuit.regulators,
             [circuit.gain, circuit.step_up, circuit.z, circuit.y, circuit.shunt],
             len(circuit.surcharge),

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.circuit import Circuit, Phasors, Tree
+from pp_reconfig.flow.sweep.circuit import Tree
 from pp_reconfig.flow.sweep.devices import has_supply
 from pp_reconfig.flow.sweep.ordering import norm
+from pp_reconfig.flow.sweep.regulators import Regulators
 from pp_reconfig.model.regulation import (
     CONTINUOUS_TAP,
     CONTROLLED,
@@ -59,25 +60,35 @@ def _decide(
 
 
 @inlined
-def _reading(rule: np.void, settings: np.ndarray, tree: Tree, flow: Phasors) -> float:
+def _reading(rule: np.void, settings: np.ndarray, tree: Tree, voltages: np.ndarray) -> float:
     """The voltage that a rule reads. NaN if it does not act: its bus is dark, or its device is held."""
     if settings[rule["device"]]["freedom"] != CONTROLLED or not has_supply(tree, rule["node"]):
         return np.nan
     slot = tree.slot[rule["node"]]
-    return 1.0 if rule["law"] == FIXED_Q else np.sqrt(norm(flow.voltage[slot] * tree.voltage_scale[slot]))
+    return 1.0 if rule["law"] == FIXED_Q else np.sqrt(norm(voltages[slot] * tree.voltage_scale[slot]))
 
 
 @subroutine
 def control_round(
-    circuit: Circuit, level: np.void, settings: np.ndarray, tree: Tree, flow: Phasors, doubt_pu: float
+    regulators: Regulators,
+    number: int,
+    settings: np.ndarray,
+    tree: Tree,
+    voltages: np.ndarray,
+    each: np.ndarray,
+    doubt_pu: float,
 ) -> int:
     """Let each controller of a level take one step, unless a voltage is within `doubt_pu` of a dead band's edge."""
+    level = regulators.levels[number]
     rules, curves = (
-        circuit.regulators.rules[level["first_rule"] : level["end_rule"]],
-        circuit.regulators.curves,
+        regulators.rules[level["first_rule"] : level["end_rule"]],
+        regulators.curves,
     )
     for rule in rules:
-        voltage, has_band = _reading(rule, settings, tree, flow), rule["law"] in (DISCRETE_TAP, SHUNT_STEPS)
+        voltage, has_band = (
+            _reading(rule, settings, tree, voltages),
+            rule["law"] in (DISCRETE_TAP, SHUNT_STEPS),
+        )
         if has_band and (abs(voltage - rule["low"]) < doubt_pu or abs(voltage - rule["high"]) < doubt_pu):
             return TOO_CLOSE
     outcome, first = AT_REST, 0
@@ -87,7 +98,7 @@ def control_round(
             end += 1
         for is_stepping in (False, True):  # first ask all of its devices, and then move all or none
             for rule in rules[first:end]:
-                state, voltage = flow.devices.each[rule["device"]], _reading(rule, settings, tree, flow)
+                state, voltage = each[rule["device"]], _reading(rule, settings, tree, voltages)
                 if np.isnan(voltage) or (is_stepping and not steps):
                     continue
                 is_content, position = _decide(

@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_reconfig.flow.sweep.circuit import HOLDERS, SLOTS, STAMP, Circuit, Phasors, Tree
 from pp_reconfig.flow.sweep.ordering import refer
-from pp_reconfig.flow.sweep.regulators import ARC_Y, GAIN, NODE_Y, SERIES_Z, STEP_UP, TOTAL_Y
+from pp_reconfig.flow.sweep.regulators import ARC_Y, GAIN, NODE_Y, SERIES_Z, STEP_UP, TOTAL_Y, DeviceStates
 from pp_reconfig.model.regulation import CAPABILITY, INVERTER, SHUNT
 from pp_reconfig.runtime.jit import inlined, subroutine
 
@@ -14,12 +14,22 @@ _CUBIC = 4  # rows
 
 
 @inlined
-def adjustable(circuit: Circuit, flow: Phasors) -> Circuit:
+def adjustable(circuit: Circuit, states: DeviceStates | None) -> Circuit:
     """The circuit with this thread's own copy of all that a device changes."""
-    own = flow.devices.adjusted
+    if states is None:
+        return circuit
+    own = states.adjusted
     by_arc = own[GAIN], own[STEP_UP], own[SERIES_Z], own[ARC_Y]
     fields = circuit[:_GAIN] + by_arc + circuit[_AFTER_Y:_SHUNT] + (own[NODE_Y],) + circuit[_AFTER_SHUNT:]
     return Circuit(*fields)  # type: ignore[arg-type]
+
+
+@inlined
+def keep_total_shunts(tree: Tree, states: DeviceStates | None) -> None:
+    """Between growing a tree and referring it, which scales them."""
+    if states is not None:
+        for slot in range(tree.size[SLOTS]):
+            states.adjusted[TOTAL_Y, slot] = tree.y[slot]
 
 
 @inlined
@@ -46,12 +56,12 @@ def _look_up(
 
 
 @subroutine
-def place_taps_and_shunts(circuit: Circuit, closed: np.ndarray, tree: Tree, flow: Phasors) -> None:
+def place_taps_and_shunts(circuit: Circuit, closed: np.ndarray, tree: Tree, states: DeviceStates) -> None:
     """Write the data of each that has moved into an `adjustable` circuit, and refer the tree anew."""
-    regulators, adjusted, has_moved = circuit.regulators, flow.devices.adjusted, False
+    regulators, adjusted, has_moved = circuit.regulators, states.adjusted, False
     table, total_y = regulators.table, adjusted[TOTAL_Y]
     for number in range(len(regulators.devices)):
-        device, state = regulators.devices[number], flow.devices.each[number]
+        device, state = regulators.devices[number], states.each[number]
         if state["position"] == state["placed"] or not device["rows"]:
             continue
         first, rows, row = device["first_row"], device["rows"], state["position"] - device["lowest"]
@@ -80,11 +90,11 @@ def place_taps_and_shunts(circuit: Circuit, closed: np.ndarray, tree: Tree, flow
 
 
 @subroutine
-def add_units(circuit: Circuit, settings: np.ndarray, tree: Tree, flow: Phasors) -> None:
+def add_units(devices: np.ndarray, settings: np.ndarray, tree: Tree, flow: Phasors) -> None:
     """After `gather`: the Q of each inverter at its position, and the Q range of each generator at this step."""
     for number in range(len(settings)):
         device, setting, state = (
-            circuit.regulators.devices[number],
+            devices[number],
             settings[number],
             flow.devices.each[number],
         )

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.circuit import SLOTS, Circuit, Phasors, Tree
-from pp_reconfig.flow.sweep.devices import adjustable
+from pp_reconfig.flow.sweep.circuit import Circuit, Phasors, Tree
+from pp_reconfig.flow.sweep.devices import adjustable, keep_total_shunts
 from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.flow.sweep.limits import back_feed_violation
 from pp_reconfig.flow.sweep.ordering import grow, refer
-from pp_reconfig.flow.sweep.regulators import TOTAL_Y
 from pp_reconfig.flow.sweep.settling import mark_unsolved, solve_steps
 from pp_reconfig.flow.sweep.tuning import tune
 from pp_reconfig.model.network import Injections
@@ -31,17 +30,16 @@ def sweep(
 
     `figures` gets one row a step. `tree` and `flow` are left at the last step.
     """
-    is_regulated = loading.settings.shape[1] > 0
-    if is_regulated:
-        circuit = adjustable(circuit, flow)
+    circuit = adjustable(circuit, flow.devices)
     is_grown = grow(circuit, closed, sources, tree)
-    for slot in range(tree.size[SLOTS] if is_regulated else 0):
-        flow.devices.adjusted[TOTAL_Y, slot] = tree.y[slot]
+    keep_total_shunts(tree, flow.devices)
     if not (is_grown and refer(circuit, tree)):
         for step in range(len(loading.weight)):
             mark_unsolved(figures[step])
         return DIVERGED * len(loading.weight), 0.0
     back_feed = back_feed_violation(circuit, tree, flow)
-    if is_regulated and len(loading.weight):
-        tune(circuit, closed, loading, tree, flow, figures, back_feed)
-    return solve_steps(circuit, closed, loading, tree, flow, figures, back_feed, np.bool_(False))
+    if flow.devices is not None:
+        tune(circuit, closed, loading, tree, flow, flow.devices, figures, back_feed)
+    return solve_steps(
+        circuit, closed, loading, tree, flow, flow.devices, figures, back_feed, np.bool_(False)
+    )

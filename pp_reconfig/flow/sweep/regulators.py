@@ -107,11 +107,10 @@ def _levels(rules: np.ndarray) -> np.ndarray:
 
 
 def allocate_states(regulators: Regulators, given: Sequence[np.ndarray], limits: int) -> DeviceStates:
-    """`given` has the circuit's own arrays, by the rows of `adjusted`. Without devices it takes no room."""
-    count = len(regulators.devices)
-    each = np.zeros(count, _STATE)
+    """`given` has the circuit's own arrays, by the rows of `adjusted`."""
+    each = np.zeros(len(regulators.devices), _STATE)
     each["placed"] = np.nan
-    adjusted = np.zeros((TOTAL_Y + 1, max(map(len, given)) if count else 0), dtype=complex)
-    for row, values in enumerate(given if count else ()):
+    adjusted = np.zeros((TOTAL_Y + 1, max(map(len, given))), dtype=complex)
+    for row, values in enumerate(given):
         adjusted[row, : len(values)] = values
-    return DeviceStates(each, adjusted, np.zeros(limits if count else 0))
+    return DeviceStates(each, adjusted, np.zeros(limits))

@@ -8,7 +8,7 @@ from pp_reconfig.flow.sweep.convergence import TOLERANCE_PU, converge, gather
 from pp_reconfig.flow.sweep.devices import add_units, place_taps_and_shunts
 from pp_reconfig.flow.sweep.figures import DIVERGED, FIGURES, HUNTING, LOSS, VIOLATION, measure
 from pp_reconfig.flow.sweep.limits import output_violation
-from pp_reconfig.flow.sweep.regulators import FINE, ROUGH, UNSOLVED
+from pp_reconfig.flow.sweep.regulators import FINE, ROUGH, UNSOLVED, DeviceStates
 from pp_reconfig.model.network import Injections
 from pp_reconfig.model.regulation import INVERTER, SOUGHT
 from pp_reconfig.runtime.jit import inlined, subroutine
@@ -35,16 +35,17 @@ def _settle(
         has_inverters |= circuit.regulators.devices[number]["kind"] == INVERTER
         if settings[number]["freedom"] < SOUGHT:
             state["position"] = settings[number]["position"]
-    level, rounds, solved, outcome, is_gathered = 0, 0, UNSOLVED, AT_REST, False
+    rounds, solved, outcome, is_gathered = 0, UNSOLVED, AT_REST, False
+    level = 0 if len(settings) else len(levels)  # a loading without settings holds all devices
     while True:
         is_last = level == len(levels) or rounds > MOST_ROUNDS
         needed = FINE if is_last or outcome == TOO_CLOSE else levels[level]["needs"]
         if solved < needed:
-            place_taps_and_shunts(circuit, closed, tree, flow)
+            place_taps_and_shunts(circuit, closed, tree, flow.devices)
             if not is_gathered:
                 if not gather(circuit, tree, loading, step, flow):
                     return False, False
-                add_units(circuit, settings, tree, flow)
+                add_units(circuit.regulators.devices, settings, tree, flow)
             has_holders = tree.size[HOLDERS] > 0  # runpp decides anew in each flow which are at their limits
             solved, is_gathered = FINE if has_holders else needed, not (has_holders or has_inverters)
             tolerance = TOLERANCE_PU if solved == FINE else _ROUGH_PU
@@ -53,7 +54,15 @@ def _settle(
             is_warm = True
         if is_last:
             return True, rounds > MOST_ROUNDS
-        outcome = control_round(circuit, levels[level], settings, tree, flow, _ROUGH_PU * (solved == ROUGH))
+        outcome = control_round(
+            circuit.regulators,
+            level,
+            settings,
+            tree,
+            flow.voltage,
+            flow.devices.each,
+            _ROUGH_PU * (solved == ROUGH),
+        )
         if outcome == MOVED:
             rounds, solved = rounds + 1, UNSOLVED
         elif outcome == AT_REST:
@@ -67,6 +76,7 @@ def solve_steps(
     loading: Injections,
     tree: Tree,
     flow: Phasors,
+    states: DeviceStates | None,
     figures: np.ndarray,
     back_feed: float,
     is_warm: bool | np.bool_,
@@ -75,18 +85,18 @@ def solve_steps(
     violation = loss = 0.0
     for step in range(len(loading.weight)):
         row, hunts = figures[step], False
-        if loading.settings.shape[1]:
-            solved, hunts = _settle(circuit, closed, loading, step, tree, flow, bool(is_warm and step == 0))
-        else:
+        if states is None:
             solved = gather(circuit, tree, loading, step, flow)
             solved = solved and converge(circuit, tree, flow, np.bool_(False), TOLERANCE_PU)
+        else:
+            solved, hunts = _settle(circuit, closed, loading, step, tree, flow, bool(is_warm and step == 0))
+            for column in range(FIGURES, len(row)):
+                row[column] = states.each[column - FIGURES]["position"]
         if solved:
             measure(circuit, tree, flow, row)
             row[VIOLATION], row[HUNTING] = row[VIOLATION] + back_feed, hunts
             if len(circuit.output_range):
                 row[VIOLATION] += output_violation(circuit, tree, flow, loading, step)
-            for column in range(FIGURES, len(row)):
-                row[column] = flow.devices.each[column - FIGURES]["position"]
             loss += loading.weight[step] * row[LOSS]
         else:
             mark_unsolved(row)

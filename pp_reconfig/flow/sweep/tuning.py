@@ -9,6 +9,7 @@ import numpy as np
 from pp_reconfig.flow.sweep.circuit import Circuit, Phasors, Tree
 from pp_reconfig.flow.sweep.devices import has_supply
 from pp_reconfig.flow.sweep.figures import DIVERGED, HUNTING, IMBALANCE, LOSS, MARGIN
+from pp_reconfig.flow.sweep.regulators import DeviceStates, Regulators
 from pp_reconfig.flow.sweep.settling import solve_steps
 from pp_reconfig.model.network import Injections
 from pp_reconfig.model.regulation import INVERTER, REFINED, SOUGHT
@@ -36,12 +37,13 @@ def _span(device: np.void, setting: np.void) -> tuple[float, float]:
 
 
 @subroutine
-def _list_levers(circuit: Circuit, settings: np.ndarray, tree: Tree, flow: Phasors) -> tuple[int, int, int]:
+def _list_levers(
+    regulators: Regulators, far: np.ndarray, settings: np.ndarray, tree: Tree, each: np.ndarray
+) -> tuple[int, int, int]:
     """Put each sought device at its start, and list those with supply: first the stepped ones, then the inverters.
 
     Returns how many there are of each, and the greatest freedom among them.
     """
-    regulators, each = circuit.regulators, flow.devices.each
     listed = stepped = freedom = 0
     for lists_inverters in (False, True):
         stepped = listed
@@ -51,7 +53,7 @@ def _list_levers(circuit: Circuit, settings: np.ndarray, tree: Tree, flow: Phaso
                 continue
             is_live = device["first_winding"] == device["end_winding"] and has_supply(tree, device["node"])
             for edge in regulators.windings[device["first_winding"] : device["end_winding"]]:
-                is_live |= has_supply(tree, circuit.far[2 * edge])
+                is_live |= has_supply(tree, far[2 * edge])
             is_on = not lists_inverters
             for step in range(len(settings)):
                 at_step = settings[step, number]
@@ -163,12 +165,15 @@ def tune(
     loading: Injections,
     tree: Tree,
     flow: Phasors,
+    states: DeviceStates | None,
     figures: np.ndarray,
     back_feed: float,
 ) -> None:
     """Leave each sought device at its best position."""
-    devices, each, settings = circuit.regulators.devices, flow.devices.each, loading.settings[0]
-    stepped, inverters, freedom = _list_levers(circuit, loading.settings, tree, flow)
+    if states is None or not loading.settings.size:
+        return
+    devices, each, settings = circuit.regulators.devices, states.each, loading.settings[0]
+    stepped, inverters, freedom = _list_levers(circuit.regulators, circuit.far, loading.settings, tree, each)
     if not freedom:
         return
     closely, is_remedy = int(freedom == REFINED), settings[each[0]["lever"]]["is_remedy"] != 0
@@ -179,14 +184,14 @@ def tune(
         low, high = _span(devices[each[place]["lever"]], settings[each[place]["lever"]])
         combinations = min(combinations * (int(high - low) + 1), MOST_COMBINATIONS + 1)
     for limit in range(len(flow.excess)):
-        flow.devices.kept_excess[limit] = flow.excess[limit]
+        states.kept_excess[limit] = flow.excess[limit]
 
     move = -1 - (combinations if combinations <= MOST_COMBINATIONS else 0)
     least_violation = least_cost = violation = np.inf
     failures, stride, is_barred = 0, _FIRST_STRIDE, False
     for trial in range(_MOST_TRIALS):
         violation = solve_steps(
-            circuit, closed, loading, tree, flow, figures, back_feed, violation < DIVERGED
+            circuit, closed, loading, tree, flow, states, figures, back_feed, violation < DIVERGED
         )[0]
         cost = _cost(devices, loading, each, stepped + inverters, figures, is_remedy)
         is_milder = violation < least_violation - _SAME_VIOLATION or violation == 0 < least_violation
@@ -224,4 +229,4 @@ def tune(
     for place in range(stepped + inverters):
         each[each[place]["lever"]]["position"] = each[each[place]["lever"]]["best"]
     for limit in range(len(flow.excess)):
-        flow.excess[limit] = flow.devices.kept_excess[limit]
+        flow.excess[limit] = states.kept_excess[limit]

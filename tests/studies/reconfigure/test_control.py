@@ -93,9 +93,9 @@ def test_exact_refuses_controllers_where_the_states_are_many():
 
 
 def test_controllers_act_at_each_step_from_the_stored_positions():
-    net = controlled()
+    net = controlled(1.0, 1.02)
     ct.DERController(net, pp.create_sgen(net, 2, 1.0, sn_mva=3), q_model=QModels.QModelCosphiP(-0.9))
-    profiles = PROFILES | {("sgen", "p_mw"): pd.DataFrame({0: [3.0, 0.0, 1.0, 2.0]})}
+    profiles = PROFILES | {("sgen", "p_mw"): pd.DataFrame({0: [0.0, 3.0, 1.0, 0.1]})}
     plan, taps = ppr.schedule(net, ppr.Demand(profiles), operation_cost=0), set()
     for step in range(len(SCALING)):
         judged = copy.deepcopy(net)
@@ -244,7 +244,7 @@ def test_a_controller_whose_setpoint_is_chosen_is_set_aside():
         (ring, {"run_control": "no"}, "True or False"),
         (ring, {"controls": ppr.Controls(only=["ext_grid"])}, "dispatch_reactive"),
         (ring, {"controls": ppr.Controls(only=[("trafo", 9)])}, "trafo 9"),
-        (lambda: ppr.cases.load("ieee14"), {"controls": ALL}, "case dict"),
+        (lambda: ppr.cases.load("ieee118"), {"controls": ALL}, "case dict"),
     ],
 )
 def test_what_cannot_be_chosen_is_refused_by_name(grid, options, words):
