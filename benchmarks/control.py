@@ -49,7 +49,10 @@ def free_taps() -> None:
 
 
 def _case_study() -> tuple[Any, ppr.Demand]:
-    """Thurner et al. (2018). The workbook is in the layout of pandapower 1.4, with powers in kW."""
+    """Thurner et al. (2018). The workbook is in the layout of pandapower 1.4, with powers in kW.
+
+    Its derating of the transformer to a tenth is left out.
+    """
     folder = FEEDERS.parent / "pandapower_paper"
     if not folder.is_dir():
         raise SystemExit(f"{folder} is missing. It lies beside the folder named in PP_RECONFIG_FEEDERS.")
@@ -86,7 +89,7 @@ def _case_study() -> tuple[Any, ppr.Demand]:
     for own in rows("trafo"):
         data = own.sn_kva / 1e3, own.vn_hv_kv, own.vn_lv_kv, own.vscr_percent, own.vsc_percent
         pp.create_transformer_from_parameters(
-            net, own.hv_bus, own.lv_bus, *data, own.pfe_kw, own.i0_percent, **changer(own)
+            net, own.hv_bus, own.lv_bus, *data, own.pfe_kw, own.i0_percent, own.shift_degree, **changer(own)
         )
     for own in rows("trafo3w"):
         forms = {"{}_bus": 1, "vn_{}_kv": 1, "sn_{}_kva": 1e3, "vsc_{}_percent": 1, "vscr_{}_percent": 1}
@@ -98,6 +101,8 @@ def _case_study() -> tuple[Any, ppr.Demand]:
         pp.create_transformer3w_from_parameters(
             net, *map(int, data[:3]), *data[3:], own.pfe_kw, own.i0_percent, **changer(own)
         )
+    for name in ("line", "trafo"):
+        net[name]["max_loading_percent"] = sheets[name].max_loading_percent.astype(float)
     for own in rows("switch"):
         pp.create_switch(net, own.bus, own.element, own.et, own.closed)
     for own in rows("load"):
@@ -119,18 +124,16 @@ def _clears_faults(net: Any) -> bool:
 
 def case_study() -> None:
     net, demand = _case_study()
-    start = time.process_time()
     result = ppr.schedule(
         net, demand, operation_cost=0, controls=_TAPS, check=_clears_faults, verify_all=True
     )
-    header("Sum of the losses (kW)", "The authors'", "Steps within limits", "Operations", "CPU time (s)")
+    header("Sum of the losses (kW)", "The authors'", "Steps within limits", "Operations")
     steps = f"{result.steps.feasible.sum()} of {len(result.steps)}"
     row(
         f"{result.steps.loss_mw.sum() * 1e3:,.2f}",
         f"{_AUTHORS_KW:,}",
         steps,
         len(result.operations),
-        f"{time.process_time() - start:.1f}",
     )
 
 

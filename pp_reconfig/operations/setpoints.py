@@ -119,6 +119,13 @@ class Setpoints:
                 )
         return steps
 
+    def one_step_from(self, positions: np.ndarray) -> Iterator[np.ndarray]:
+        """Each setting in which one tap or shunt has moved by one step."""
+        for place in np.flatnonzero(self.is_stepped):
+            for step in (-1, 1):
+                if self.spans[place, 0] <= positions[place] + step <= self.spans[place, 1]:
+                    yield positions + step * (np.arange(len(self)) == place)
+
     def resetting(
         self, checker: LimitCheck, states: tuple[np.ndarray, np.ndarray], start: np.ndarray, end: np.ndarray
     ) -> Resetting:

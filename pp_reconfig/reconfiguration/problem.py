@@ -18,12 +18,20 @@ class ReconfigProblem:
     """Find the radial state of least violation, then least cost, then fewest operations."""
 
     def __init__(
-        self, space: RadialStates, loading: Injections, budget: Budget, steps: Sequence[int] = (0,)
+        self,
+        space: RadialStates,
+        loading: Injections,
+        budget: Budget,
+        steps: Sequence[int] = (0,),
+        positions: np.ndarray | None = None,
     ) -> None:
+        """Each state is scored at its own best setpoints, unless `positions` holds them."""
         self.space, self.loops, self.budget = space, space.loops, budget
         self.loading, self.steps = loading, np.array(steps)  # those of a demand that it has
         self.start = self.best = self._nearest_radial()
-        if space.setpoints and not loading.is_seeking:  # every state is scored at its own best setpoints
+        if positions is not None:
+            self.loading = space.setpoints.held(loading, positions)
+        elif space.setpoints and not loading.is_seeking:
             first = space.best_setpoints(self.start, space.setpoints.held(loading, space.setpoints.given))
             self.loading = space.setpoints.sought(loading, first, closely=space.tries_all_settings)
         self._positions: dict[State, np.ndarray] = {}

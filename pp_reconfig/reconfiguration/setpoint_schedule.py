@@ -5,7 +5,7 @@ and a setting of the taps and shunts, with each of their steps as one operation.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice, product
 
 import numpy as np
@@ -121,7 +121,11 @@ class SetpointPool:
         """Those on a route, and as many as there is room for: one step away, mixed, or in another state."""
         used = [pairs[number] for number, _ in Counter(route.tolist()).most_common()]
         places, settings = dict.fromkeys(pair[0] for pair in used), dict.fromkeys(pair[1] for pair in used)
-        near = ((place, other) for place, setting in used for other in self._one_step_from(setting))
+        near = (
+            (place, tuple(other[self._stepped].tolist()))
+            for (place, _), positions in zip(used, self.settings(used), strict=True)
+            for other in self._setpoints.one_step_from(positions)
+        )
         elsewhere = ((place, setting) for setting in settings for place in range(states))
         return self._fill([pairs[0], *used], near, product(places, settings), elsewhere)
 
@@ -132,12 +136,6 @@ class SetpointPool:
                 islice((pair for pair in more if pair not in pairs), max(self._room - len(pairs), 0))
             )
         return list(pairs)
-
-    def _one_step_from(self, setting: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
-        for place, (low, high) in enumerate(self._setpoints.spans[self._stepped]):
-            for position in (setting[place] - 1, setting[place] + 1):
-                if low <= position <= high:
-                    yield (*setting[:place], position, *setting[place + 1 :])
 
     def _tables(self, keys: list[tuple[State, tuple[float, ...] | None]]) -> list[np.ndarray]:
         """[step, figure and then chosen device] of states, each with a setting or without."""
