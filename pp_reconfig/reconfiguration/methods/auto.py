@@ -9,12 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.figures import DIVERGED, VIOLATION
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.methods import Auto
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search import exhaustive
 from pp_reconfig.reconfiguration.search.exchanger import Exchanger
+from pp_reconfig.reconfiguration.search.pushing import push_setpoints
 from pp_reconfig.reconfiguration.search.recombination import recombine
 from pp_reconfig.runtime.budget import available_cores
 from pp_reconfig.runtime.random_streams import stream
@@ -48,54 +48,12 @@ def search(problem: ReconfigProblem, params: Auto, rng: np.random.Generator) -> 
         for _ in _batches(problem, crew, "Following the limits", runs=32 * effort, work=8 * work):
             _side_by_side(problem, crew, _wander, rng)
     if problem.space.setpoints:
-        _push_setpoints(problem, effort, work, rng)
+        push_setpoints(problem, effort, _PUSHES * work, rng)
     width = int(np.clip(work / 10 / (loops * problem.exchanger.exchange_work), 2, 64))
     _descend(problem, width, margin=np.inf)
     if width >= 2 * _REACH and not problem.budget.spent():  # the next-best states lie near the open points
         problem.score_all(problem.exchanger.neighbours(problem.best, _REACH))
     return None
-
-
-def _push_setpoints(problem: ReconfigProblem, effort: float, work: float, rng: np.random.Generator) -> None:
-    """Hold a tap or a shunt one step beyond what a limit lets the best state have, and seek a state that allows it.
-
-    Scored at its own best setpoints, a state shows no sign of being near such a step.
-    """
-    space, tried, spent = problem.space, set(), 0.0
-    while problem.scores[problem.best].feasible and spent < _PUSHES * work and not problem.budget.spent():
-        best = problem.scores[problem.best]
-        positions = next((own for own in _barred_steps(problem) if own.tobytes() not in tried), None)
-        if positions is None:
-            return
-        tried.add(positions.tobytes())
-        held = ReconfigProblem(space, problem.loading, problem.budget, positions=positions)
-        held.exchanger.descend(problem.best, width=4, margin=np.inf, passes=10)
-        held.collect(held.exchanger)
-        if held.scores[held.best].feasible:
-            crew = [Exchanger(space, held.loading) for _ in range(_BATCH)]
-            for _ in _batches(held, crew, "Moving setpoints", runs=12 * effort, work=4 * work):
-                _side_by_side(held, crew, _wander, rng)
-        problem.evaluations += held.evaluations
-        spent += held.evaluations * held.exchanger.exchange_work
-        if held.scores[held.best].beats(best):
-            problem.score_all(held.ranked()[:_BATCH])
-
-
-def _barred_steps(problem: ReconfigProblem) -> list[np.ndarray]:
-    """The settings one step from that of the best state which would cost less, the cheapest first."""
-    space, found = problem.space, []
-    for positions in space.setpoints.one_step_from(problem.positions(problem.best)):
-        figures = space.solver.figures(
-            space.closed(problem.best), space.setpoints.held(problem.loading, positions)
-        )
-        if 0 < figures[:, VIOLATION].sum() < DIVERGED:
-            cost = space.objective.costs(figures, problem.loading.weight).sum()
-            found.append((cost + space.objective.charge(space.closed(problem.best)), positions))
-    return [
-        own
-        for cost, own in sorted(found, key=lambda pair: pair[0])
-        if cost < problem.scores[problem.best].cost
-    ]
 
 
 def _anneal(exchanger: Exchanger, best: State, rng: np.random.Generator) -> State:

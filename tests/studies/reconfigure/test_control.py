@@ -275,3 +275,11 @@ def test_the_flags_reach_the_studies_and_batch(tmp_path, capsys):
     assert [row["after"] for row in json.loads(capsys.readouterr().out)["setpoints"]] == [1]
     table = ppr.batch(ring(), limits=BAND, controls=ALL, resume=tmp_path / "runs")
     assert table.loss_mw[0] == pytest.approx(exhausted()[..., 1].min())
+
+
+def test_a_state_is_found_that_makes_room_for_a_further_tap_step():
+    """Trying each pair of taps in turn gives 914.33 kW. Alternating switches and taps stops at 916.47."""
+    limits = ppr.Limits(min_vm_pu=0.95, max_vm_pu=1.05)
+    result = ppr.reconfigure(net := grids.real("mv_oberrhein"), limits=limits, controls=ALL)
+    assert judges.loss_mw(solved := judges.applied(result, net)) <= 0.91433
+    assert solved.res_bus.vm_pu.max() <= 1.05
