@@ -41,7 +41,7 @@ def test_the_winner_of_a_tournament_is_the_best_of_its_players(players):
 
 @pytest.mark.parametrize("elitism", [True, False])
 def test_the_local_elite_survives_a_generation_of_mutants(elitism):
-    evolution, population = evolving(elitism=elitism, mutation_rates=(1, 1))
+    evolution, population = evolving(elitism=elitism, mutation_rates=(1, 1), diversity=None)
     assert (set(population[:36]) <= set(evolution.next_population(population, 0))) == elitism
 
 
@@ -57,7 +57,15 @@ def test_a_saturated_elite_is_filled_from_the_global_one(diversity):
     evolution, population = evolving(population=20, tree_share=0, diversity=diversity)
     evolution.local_elite(population)
     after = evolution.next_population([population[0]] * 20, 0)
-    assert (set(population[:6]) <= set(after)) == bool(diversity)
+    assert len(set(population[1:6]) & set(after)) == (3 if diversity else 0)
+
+
+@pytest.mark.parametrize(("kin", "is_saturated"), [(5, False), (7, True)])
+def test_states_one_exchange_apart_count_as_equal_in_equation_12(kin, is_saturated):
+    evolution, strangers = evolving(population=20, tree_share=0)
+    population = evolution.mutate([strangers[0]] * kin, rate=1) + strangers[kin:]
+    assert evolution.is_saturated(population) == is_saturated
+    assert (evolution.diversify(population) is population) != is_saturated
 
 
 @pytest.mark.parametrize(("diversity", "mutants"), [(0.7, 0.9), (None, 0.01)])

@@ -1,6 +1,5 @@
 """The evolutionary algorithm of Cebrian, Romero and Mantovani (2005). Numbers in brackets are its sections."""
 
-from collections import Counter
 from dataclasses import dataclass
 from itertools import cycle, islice, product
 
@@ -16,6 +15,7 @@ from pp_reconfig.reconfiguration.search.trees import kruskal, prim, random_prim
 Population = list[State]
 
 _SATURATED_MUTATION_RATE = 0.9
+_NEARLY_EQUAL = 0.8  # states that share more than this of their ties count as equal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,15 +127,23 @@ class Evolution:
         return elite
 
     def is_saturated(self, population: Population) -> bool:
-        """[3.8] Diversity is one less the share of the most frequent state."""
-        threshold = self.params.diversity
-        return threshold is not None and 1 - max(Counter(population).values()) / len(population) < threshold
+        """[3.8] Diversity is one less the largest share of states that are equal, or nearly so, to one of them."""
+        if self.params.diversity is None or not population:
+            return False
+        is_open = np.zeros((len(population), len(self.problem.loops.pick_edge)), dtype=np.float32)
+        np.put_along_axis(is_open, np.array(population), 1, axis=1)
+        is_equal = is_open @ is_open.T > _NEARLY_EQUAL * len(population[0])
+        return bool(1 - is_equal.mean(axis=1).max() < self.params.diversity)
 
     def diversify(self, elite: Population) -> Population:
-        """[3.9] Under diversity control, the copies in the local elite give way to members of the global one."""
-        if self.params.diversity is None:
+        """[3.9] The worse half of a saturated local elite gives way to random other members of the global one."""
+        if not self.is_saturated(elite):
             return elite
-        return list(dict.fromkeys(elite + self.global_elite))[: len(elite)]
+        half = (len(elite) + 1) // 2
+        kept = set(elite[:half])
+        others = [state for state in self.global_elite if state not in kept]
+        drawn = [others[place] for place in self.rng.permutation(len(others))]
+        return (elite[:half] + drawn + elite[half:])[: len(elite)]
 
     def recombine(self, elite: Population, selected: Population, rate: float) -> Population:
         """[3.5] The children that fill the places beside the elite. One parent is of it, and the other is not."""
