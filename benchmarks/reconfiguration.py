@@ -1,10 +1,9 @@
-"""Reconfiguration at one demand: `python benchmarks/reconfiguration.py [quality] [speed] [papers] [start]`."""
+"""Reconfiguration at one demand: `python benchmarks/reconfiguration.py [quality] [speed] [start]`."""
 
 import os
 import subprocess
 import sys
 import tempfile
-from statistics import fmean, median
 
 from common import grid, header, median_s, row, run_parts, runpp_s, timed
 
@@ -19,18 +18,6 @@ BEST_KNOWN_KW = {
     **{"mv_oberrhein": 946.47, "1-MV-urban--0-sw": 247.85, "1-MV-rural--0-sw": 154.78},
 }
 TIMED = ("feeder136", "mv_oberrhein", "feeder417", "feeder10476", "1-MVLV-urban-all-0-sw")
-GROUPS = {
-    "group 1": {},
-    "group 2": {"diversity": None},
-    "group 3": {"diversity": None, "crossover": "ties"},
-    "group 4": {"diversity": None, "crossover": "ties", "elitism": False},
-}
-
-
-def losses_kw(net, method, seeds) -> tuple[list[float], float]:
-    """The loss that each seed reaches, and the median time."""
-    runs = [timed(lambda seed=seed: ppr.reconfigure(net, method=method, seed=seed)) for seed in seeds]
-    return [result.loss_mw * 1e3 for result, _ in runs], median(seconds for _, seconds in runs)
 
 
 def reaching(losses: list[float], target_kw: float) -> str:
@@ -43,7 +30,7 @@ def quality() -> None:
     )
     for name, target in BEST_KNOWN_KW.items():
         net = grid(name)
-        losses, _ = losses_kw(net, "auto", SEEDS)
+        losses = [ppr.reconfigure(net, seed=seed).loss_mw * 1e3 for seed in SEEDS]
         given = ppr.check(net).loss_mw * 1e3
         row(
             name, f"{given:.3f}", target, f"{min(losses):.3f}", f"{max(losses):.3f}", reaching(losses, target)
@@ -60,23 +47,6 @@ def speed() -> None:
         row(name, f"{unit * 1e3:.0f}", f"{whole * 1e3:.0f}", f"{whole / unit:.1f}", memory.strip())
 
 
-def papers() -> None:
-    header("Grid", "Method", "Best, kW", "Mean", "Seeds at the paper's result or below", "Seconds a run")
-    first_paper = ppr.CoptAiNet(population=30, clone_factor=0.5, generations=5, encoding="loops")
-    runs = [
-        (name, "Copt-aiNet, first paper", first_paper, 10) for name in ("feeder33", "feeder70", "feeder84")
-    ]
-    runs += [("feeder136", "copt_ainet", "copt_ainet", 10), ("feeder136", "evolutionary", "evolutionary", 30)]
-    runs += [
-        ("feeder136", f"evolutionary, {group}", ppr.Evolutionary(generations=150, **settings), 10)
-        for group, settings in GROUPS.items()
-    ]
-    for name, label, method, seeds in runs:
-        losses, seconds = losses_kw(grid(name), method, range(seeds))
-        hits = reaching(losses, 280.222 if "evolutionary" in label else BEST_KNOWN_KW[name])
-        row(name, label, f"{min(losses):.3f}", f"{fmean(losses):.3f}", hits, f"{seconds:.1f}")
-
-
 def start() -> None:
     header("`pp-reconfig reconfigure mv_oberrhein`", "Seconds", "Says that it compiles")
     command = [sys.executable, "-m", "pp_reconfig", "reconfigure", "mv_oberrhein"]
@@ -88,4 +58,4 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(quality, speed, papers, start)
+    run_parts(quality, speed, start)

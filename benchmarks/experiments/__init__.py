@@ -1,0 +1,1 @@
+"""The experiments behind `papers.py`, a module for each method."""
