@@ -21,7 +21,8 @@ def generators(net: Grid) -> list[Generator]:
         if len(table := net[element]):
             is_source = table.slack if element == "gen" else [element == "ext_grid"] * len(table)
             nodes = net.bus.index.get_indexer(table.bus).tolist()
-            rows = zip(table.index.tolist(), names(table), nodes, is_source, table.in_service, strict=True)
+            active = table.in_service.tolist()
+            rows = zip(table.index.tolist(), names(table), nodes, is_source, active, strict=True)
             found += [Generator(element, *row[:4]) for row in rows if row[4]]
     return found
 

@@ -111,9 +111,7 @@ def _draw_chu_beasley() -> None:
 def _runs(name: str, method) -> list:
     seeds = range(RUNS_WITH_DEFAULTS if method in DEFAULTS else RUNS_AS_PRINTED)
     method = replace(method, evaluations=EVALUATIONS[name])
-    return [
-        kept((name, method, seed), lambda seed=seed: _dispatch(name, method, seed)) for seed in seeds
-    ]
+    return [kept((name, method, seed), lambda seed=seed: _dispatch(name, method, seed)) for seed in seeds]
 
 
 def _dispatch(name: str, method, seed: int) -> dict:

@@ -48,7 +48,7 @@ def plot_timeline(
 def plot_losses(steps: pd.DataFrame, ax: Axes | None) -> Figure:
     ax, (edges, unit) = axes(ax), _time_axis(steps.hours.to_numpy())
     width = 1.6 if len(steps) < 400 else 0.4
-    for column, colour, label in (("initial_loss_mw", BEFORE, "as given"), ("loss_mw", AFTER, "switched")):
+    for column, colour, label in (("initial_loss_mw", BEFORE, "as given"), ("loss_mw", AFTER, "answer")):
         ax.stairs(steps[column] * 1e3, edges, baseline=None, color=colour, linewidth=width, label=label)
     ax.set(
         xlabel=f"{unit} from the first step", ylabel="Loss (kW)", title="Loss at each step", ylim=(0, None)

@@ -1,25 +1,16 @@
-"""Many steps of demand: a search sees a few that stand for all, and its finalists are solved on every one.
-
-The loss is nearly a quadratic form in the loads, and a few singular vectors span the loads. So steps
-whose weights reproduce the first and second moments of those few components price a state almost
-as all steps do. Non-negative least squares finds such steps, and no more than there are moments.
-"""
+"""Many steps of demand: a search sees a few that stand for all, and its finalists are solved on every one."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 from itertools import zip_longest
 
 import numpy as np
 
+from pp_reconfig.flow.representatives import Representatives, critical_steps
 from pp_reconfig.flow.sweep.circuit import OUTPUT
 from pp_reconfig.flow.sweep.figures import (
     FIGURES,
     LOSS,
-    MARGIN,
-    MAX_LOADING,
-    MAX_VM,
-    MIN_VM,
     VIOLATION,
 )
 from pp_reconfig.model.errors import ConvergenceError
@@ -32,9 +23,6 @@ from pp_reconfig.reconfiguration.search.exchanger import Score, by_merit
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget, available_cores
 
-_ALL_STEPS_UP_TO = 12
-_MOST_COMPONENTS, _VARIANCE_KEPT = 4, 0.999
-_SAMPLE = 600  # steps, from which the singular vectors and the representatives are taken
 _MOST_ROUNDS = 8
 _WORK_FOR_FINALISTS = 1e6
 
@@ -59,6 +47,7 @@ class Period:
             if self.collapses
             else self.given[:, LOSS]
         )
+        self.representatives = Representatives(timeline, self.sound).of
         self.peak = int(np.nanargmax(size))
         self.heaviest = timeline.loading(np.array([self.peak]))
 
@@ -184,64 +173,3 @@ class Period:
             )
             for state, figures in zip(states, self.of(states), strict=True)
         ]
-
-    def representatives(self, steps: np.ndarray) -> dict[int, float]:
-        """A few of `steps`, with weights that stand for those of all of them."""
-        weight = self.timeline.weight
-        if len(steps) <= _ALL_STEPS_UP_TO:
-            return {int(step): weight[step] for step in steps}
-        chosen: dict[int, float] = {}
-        for sign in (1, -1):  # a price may be negative
-            if len(part := steps[weight[steps] * sign > 0]):
-                chosen |= {step: share * weight[part].sum() for step, share in self._quadrature(part).items()}
-        return chosen
-
-    def _quadrature(self, steps: np.ndarray) -> dict[int, float]:
-        from scipy.optimize import nnls
-
-        components = self._components[steps]
-        first, second = np.triu_indices(components.shape[1])
-        products = components[:, first] * components[:, second]
-        moments = np.column_stack([np.ones(len(steps)), components, products, 0.1 * components[:, :1] ** 3])
-        share = self.timeline.weight[steps] / self.timeline.weight[steps].sum()
-        extremes = np.concatenate([components.argmin(axis=0), components.argmax(axis=0)])
-        candidates = np.union1d(_spread(len(steps)), extremes)
-        shares = nnls(moments[candidates].T, share @ moments, maxiter=100 * len(candidates))[0]
-        return {int(steps[row]): part for row, part in zip(candidates, shares, strict=True) if part > 1e-9}
-
-    @cached_property
-    def _components(self) -> np.ndarray:
-        """[step, component]: the injections along their leading singular vectors, the first of unit spread."""
-        sample = _injections(self.timeline.loading(self.sound[_spread(len(self.sound))]))
-        mean = sample.mean(axis=0)
-        centred = sample - mean
-        variance, vectors = (part[..., ::-1] for part in np.linalg.eigh(centred @ centred.T))
-        kept = min(
-            np.searchsorted(np.cumsum(variance), _VARIANCE_KEPT * variance.sum()) + 1, _MOST_COMPONENTS
-        )
-        variance = np.maximum(variance[:kept], 1e-24)
-        basis = centred.T @ vectors[:, :kept] / np.sqrt(variance * variance[0] / len(sample))
-        return np.concatenate(
-            [(_injections(loading) - mean) @ basis for _, loading in self.timeline.chunks()]
-        )
-
-
-def critical_steps(figures: np.ndarray) -> list[int]:
-    """The steps that come nearest to a limit or pass it most, and those of the extreme voltages and loading."""
-    if np.isnan(figures[:, LOSS]).all():
-        return []
-    scores = (-figures[:, MARGIN], -figures[:, MIN_VM], figures[:, MAX_LOADING], figures[:, MAX_VM])
-    return list(
-        dict.fromkeys(int(np.nanargmax(score)) for score in scores if np.nanmax(score) > np.nanmin(score))
-    ) or [int(np.nanargmax(figures[:, LOSS]))]
-
-
-def _injections(loading: Injections) -> np.ndarray:
-    return np.column_stack([loading.load.view(float), loading.generation.view(float), loading.setpoint])
-
-
-def _spread(count: int) -> np.ndarray:
-    """Up to `_SAMPLE` positions. The golden ratio keeps them from falling on one hour of the day."""
-    if count <= _SAMPLE:
-        return np.arange(count)
-    return np.unique((np.arange(_SAMPLE) * (5**0.5 - 1) / 2 % 1 * count).astype(int))

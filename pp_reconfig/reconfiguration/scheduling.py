@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pp_reconfig.flow.representatives import critical_steps
 from pp_reconfig.flow.sweep.figures import DIVERGED, LOSS, VIOLATION
 from pp_reconfig.model.errors import counted
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.methods import Auto
 from pp_reconfig.reconfiguration.finalists import finalists
 from pp_reconfig.reconfiguration.methods import auto
-from pp_reconfig.reconfiguration.period import Period, critical_steps
+from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search import exhaustive
 from pp_reconfig.reconfiguration.search.switching_times import cheapest_path

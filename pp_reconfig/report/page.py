@@ -30,6 +30,7 @@ _PACKAGES = (
     "PySCIPOpt",
 )
 _WORDS = {"vm": "voltage", "saifi": "SAIFI", "saidi": "SAIDI", "caidi": "CAIDI"}
+_UNITS = {unit.lower(): unit for unit in ("pu", "MW", "Mvar", "MVA", "MWh", "kV", "kA")} | {"percent": "%"}
 _LIMITS = {
     "min_vm_pu": ("Lowest voltage", "pu", 0.9),
     "max_vm_pu": ("Highest voltage", "pu", 1.1),
@@ -158,10 +159,9 @@ def _table(name: str, table: pd.DataFrame) -> str:
 
 def _title(column: str) -> str:
     """`min_vm_pu` as `Min voltage (pu)`."""
-    units = {"pu": "pu", "percent": "%", "mw": "MW", "mvar": "Mvar", "mva": "MVA", "mwh": "MWh", "kv": "kV"}
     *words, last = column.split("_")
     words.append(
-        f"({units[last]})" if last in units and words and words[-1] != "per" else units.get(last, last)
+        f"({_UNITS[last]})" if last in _UNITS and words and words[-1] != "per" else _UNITS.get(last, last)
     )
     text = " ".join(_WORDS.get(word, word) for word in words)
     return text[:1].upper() + text[1:]

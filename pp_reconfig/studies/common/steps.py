@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_reconfig.flow.representatives import critical_steps
 from pp_reconfig.flow.sweep.figures import HUNTING, LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, VIOLATION
 from pp_reconfig.model.errors import counted, listing
 from pp_reconfig.model.limits import VIOLATION_COLUMNS
 from pp_reconfig.operations.breaches import violation_rows
-from pp_reconfig.reconfiguration.period import Period, critical_steps
+from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.studies.common.switching import violation_fields
 from pp_reconfig.studies.common.verification import Verifier
 

@@ -66,10 +66,7 @@ class Verifier:
             self._newton_alone = True  # the grid as given, such as a transmission grid, needs no sweep
             return verdict
         if verdict is None or alike is None or np.isnan(loss_mw):
-            failed = "The sweep" if verdict and alike else grid.judge
-            raise ConvergenceError(
-                f"{failed} does not converge on the answer{when}. The grid is near voltage collapse."
-            )
+            raise self._no_flow(when, by_judge=bool(verdict and alike), by_sweep=not np.isnan(loss_mw))
         if (subject := self._difference(alike, loss_mw)) and network.regulation.controlled:
             # At the very edge of a dead band, rounding decides whether a controller steps.
             subject = self._difference(alike, self._sweep(closed, _held_as(network, loading, alike.settled)))
@@ -143,6 +140,21 @@ class Verifier:
         return (
             f"{self.grid.judge} agrees within {self._gap_pu:.0e} pu, on {counted(self._flows, 'flow')}{apart}"
         )
+
+    def _no_flow(self, when: str, *, by_judge: bool, by_sweep: bool) -> ConvergenceError:
+        """The keywords say who did find a solution."""
+        judge = self.grid.judge
+        if by_judge:
+            return ConvergenceError(
+                f"{judge} solves the answer{when}, but the sweep that searches does not. That is the sweep's own "
+                "limit: it cannot follow wide voltage angles. Study the part below the transmission grid."
+            )
+        cause = (
+            "The sweep solves it, so look at the options of the power flow: its tolerance, iterations and start."
+            if by_sweep
+            else "Nor does the sweep: the voltage collapses."
+        )
+        return ConvergenceError(f"{judge} does not converge on the answer{when}. {cause}")
 
     def _disagreement(self, subject: str) -> VerificationError:
         return VerificationError(

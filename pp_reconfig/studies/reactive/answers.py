@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.dispatch import DispatchGrid
+from pp_reconfig.flow.representatives import critical_steps
 from pp_reconfig.flow.sweep.figures import LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, VIOLATION
 from pp_reconfig.model.errors import counted, listing
 from pp_reconfig.model.limits import VIOLATION_COLUMNS, violation_table
 from pp_reconfig.reactive.problem import DispatchProblem, Improvement
 from pp_reconfig.reactive.search.survey import Survey
-from pp_reconfig.reconfiguration.period import critical_steps
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.switching import violation_fields
 from pp_reconfig.studies.reactive.period import DispatchPeriod

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from pp_reconfig.adapters.dispatch import DispatchGrid
+from pp_reconfig.flow.representatives import Representatives, critical_steps
 from pp_reconfig.flow.sweep.figures import LOSS, VIOLATION
 from pp_reconfig.model.bus_branch import BusDemand
 from pp_reconfig.model.errors import ConvergenceError
@@ -13,19 +14,11 @@ from pp_reconfig.model.timeline import Timeline
 from pp_reconfig.reactive.problem import DispatchProblem, compare
 from pp_reconfig.reactive.search.evaluation import Evaluator
 from pp_reconfig.reactive.search.survey import Survey, survey
-from pp_reconfig.reconfiguration.period import Period, critical_steps
 from pp_reconfig.runtime.budget import Budget
 
 _MOST_ROUNDS = 12
 _STEPS_A_ROUND = 6
 _WORK_FOR_EVERY_STEP = 5e6  # settings times steps times buses
-
-
-class _Representatives(Period):
-    """The part of a `Period` that picks steps. It needs no radial states."""
-
-    def __init__(self, timeline: Timeline, sound: np.ndarray) -> None:
-        self.timeline, self.sound = timeline, sound
 
 
 class DispatchPeriod:
@@ -95,7 +88,7 @@ class DispatchPeriod:
         sound = self._sound
         if 0 < settings * len(sound) * len(self.adapted.network.voltage) <= _WORK_FOR_EVERY_STEP:
             return dict(zip(sound.tolist(), self.timeline.weight[sound].tolist(), strict=True))
-        return _Representatives(self.timeline, sound).representatives(sound)
+        return Representatives(self.timeline, sound).of(sound)
 
     def _weighted(self, weights: dict[int, float]) -> BusDemand:
         steps, total = sorted(weights), self.cost_per_mw * self.adapted.network.base_mva

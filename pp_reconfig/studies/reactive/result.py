@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,12 +82,9 @@ class DispatchResult(Result):
 
     def _pictures(self) -> dict[str, Callable[..., Any]]:
         pictures = {"Setpoints before and after": self.plot_setpoints, "Convergence": self.plot_convergence}
-        return pictures if self.steps is None else pictures | {"Loss at each step": self._plot_losses}
-
-    def _plot_losses(self, ax: Axes | None = None) -> Figure:
-        figure = plot_losses(self.steps, ax)
-        (ax or figure.axes[0]).get_legend().get_texts()[-1].set_text("dispatched")
-        return figure
+        if self.steps is not None:
+            pictures["Loss at each step"] = partial(plot_losses, self.steps)
+        return pictures
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         named = self.setpoints.copy()

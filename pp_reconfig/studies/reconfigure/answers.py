@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.flow.representatives import critical_steps
 from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.limits import violation_table
 from pp_reconfig.model.loops import State
@@ -15,7 +16,7 @@ from pp_reconfig.model.timeline import Timeline
 from pp_reconfig.operations import breaches
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.reconfiguration.order import Route
-from pp_reconfig.reconfiguration.period import Period, critical_steps
+from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
@@ -174,7 +175,7 @@ class OverPeriod:
             problem, self._verifier.grid, check, [list(period.timeline.cells(step)) for step in critical]
         )
         states = vetting.finalists(1 + _ALTERNATIVES if check else period.finalist_count)
-        if check is None and not period.space.is_meshed and problem.start not in states:
+        if check is None and not (period.space.is_meshed or period.collapses or problem.start in states):
             states.append(problem.start)
         states = period.ranked(states)
         if yearly:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.flow.representatives import critical_steps
 from pp_reconfig.flow.sweep.figures import LOSS
 from pp_reconfig.model.loops import State
-from pp_reconfig.reconfiguration.period import Period, critical_steps
+from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
 from pp_reconfig.studies.common.control import with_setpoints
 from pp_reconfig.studies.common.user_check import UserCheck, passes

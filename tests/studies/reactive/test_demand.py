@@ -135,7 +135,7 @@ def test_a_step_that_is_not_critical_as_given_is_found(monkeypatch):
     exact = ppr.dispatch_reactive(net, demand=demand)
     monkeypatch.setattr(period, "_WORK_FOR_EVERY_STEP", 0)
     monkeypatch.setattr(period, "critical_steps", lambda figures: [])
-    monkeypatch.setattr(period._Representatives, "representatives", lambda self, steps: {0: 200.0})
+    monkeypatch.setattr(period.Representatives, "of", lambda self, steps: {0: 200.0})
     result = ppr.dispatch_reactive(net, demand=demand)
     assert result.feasible
     assert result.setpoints.equals(exact.setpoints)
