@@ -4,9 +4,9 @@ from itertools import combinations
 
 import networkx as nx
 import numpy as np
-from mimic_board import GENERATION, GRID, GROWTH, MimicBoard, buses_of, loop_count
 
 from judges import operate
+from mimic_board import GENERATION, GRID, GROWTH, MimicBoard, buses_of, loop_count
 
 
 class ControlRoom(MimicBoard):

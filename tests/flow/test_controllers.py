@@ -7,8 +7,8 @@ import pandapower as pp
 import pandapower.control as ct
 import pandas as pd
 import pytest
-import regulated
 
+import regulated
 from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.converted import state_changes
 from pp_reconfig.adapters.grid import write_changes

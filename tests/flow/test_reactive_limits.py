@@ -5,11 +5,11 @@ import copy
 import pandapower as pp
 import pandas as pd
 import pytest
-import regulated
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 
 import judges
 import pp_reconfig as ppr
+import regulated
 
 RING = "0-1 1-2 2-3 3/4 4-5 5-0"
 CURVE = {

@@ -91,7 +91,9 @@ class Backfeed:
     def notes(self) -> list[str]:
         names = listing(describe(*fault[:3]) for fault in self._failed)
         failed = f"Restoration found no power flow after a fault on {names}. Nobody is back-fed there."
-        return [*self.prepared.normal.notes, *[failed] * bool(self._failed)]
+        others = self.prepared.grid.network.regulation.others
+        unseen = f"Back-feed is judged by the sweep, which does not follow {others}."
+        return [*self.prepared.normal.notes, *[failed] * bool(self._failed), *[unseen] * bool(others)]
 
     def _normal(self, closed: np.ndarray) -> NormalState:
         normal = self.prepared.normal

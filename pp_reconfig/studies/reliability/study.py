@@ -9,6 +9,7 @@ from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.failures import failure_data, load_rows
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.unused import unused_notes
+from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.errors import InputError, counted, listing
 from pp_reconfig.model.failures import Failures, as_failures
@@ -41,6 +42,8 @@ def assess_reliability(
     controllable: Mapping[int, bool] | None = None,
     transition: str = "closed",
     cold_load: float = 1.0,
+    run_control: bool = True,
+    controls: Controls | None = None,
     seed: int = 0,
     time_limit_s: float | None = None,
     executor: Workers = None,
@@ -55,6 +58,8 @@ def assess_reliability(
         controllable: Locks (False) or frees (True) switches, by index.
         transition: As in `restore`, which decides on back-feed within limits.
         cold_load: As in `restore`.
+        run_control: As in `restore`.
+        controls: As in `restore`.
         seed: The same seed gives the same answer.
         time_limit_s: For the restoration of each fault.
         executor: A `concurrent.futures.Executor` or a Dask client. By default the local cores do the work.
@@ -63,6 +68,7 @@ def assess_reliability(
     budget, profiles = Budget(), None if demand is None else as_profiles(demand)
     options: dict[str, Any] = {"seed": seed, "time_limit_s": time_limit_s, "controllable": controllable}
     options |= {"demand": profiles, "transition": transition, "cold_load": cold_load}
+    options |= {"run_control": run_control, "controls": controls}
     chosen = check_options(METHODS, failures=failures, limits=limits, **options)
     failures = as_failures(failures)
     backfeed = Backfeed(grid, options | {"limits": limits}) if failures.backfeed == "within_limits" else None

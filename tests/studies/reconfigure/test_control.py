@@ -10,12 +10,12 @@ import pandapower as pp
 import pandapower.control as ct
 import pandas as pd
 import pytest
-import regulated
 from pandapower.control.controller.DERController import PQVAreas, QModels
 
 import grids
 import judges
 import pp_reconfig as ppr
+import regulated
 from pp_reconfig.cli.main import main
 
 BAND = ppr.Limits(min_vm_pu=0.965, max_vm_pu=1.025)

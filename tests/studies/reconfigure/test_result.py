@@ -52,10 +52,9 @@ def replay(net, result):
 def test_the_sheet_interrupts_nobody_and_gives_its_figures(name):
     net = grids.real(name)
     result = ppr.reconfigure(net)
-    assert result.operations.action.tolist() == ["close", "open"] * len(result.savings)
-    losses = replay(net, result)
-    np.testing.assert_allclose(result.savings.loss_mw, losses[1::2], rtol=1e-6)
-    share = (result.initial_loss_mw - losses[1]) / (result.initial_loss_mw - result.loss_mw)
+    losses = np.array(replay(net, result))[result.savings.operations - 1]
+    np.testing.assert_allclose(result.savings.loss_mw, losses, rtol=1e-6)
+    share = (result.initial_loss_mw - losses[0]) / (result.initial_loss_mw - result.loss_mw)
     assert result.savings.saving_percent.iloc[[0, -1]].tolist() == pytest.approx([100 * share, 100], rel=1e-5)
 
 

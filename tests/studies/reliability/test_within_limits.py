@@ -5,10 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandapower as pp
 import pytest
+from pandapower.control import DiscreteTapControl
 
 import grids
 import judges
 import pp_reconfig as ppr
+import regulated
 import reliability_judges
 from pp_reconfig.runtime.budget import Monitor, monitored
 
@@ -57,6 +59,19 @@ def test_remote_control_holds_the_limits_too(remote, minutes):
     assert (60 * ppr.assess_reliability(net).loads.saidi_hours[[2, 3]]).tolist() == pytest.approx(minutes)
     unlimited = ppr.assess_reliability(net, failures=UNLIMITED)
     assert (60 * unlimited.loads.saidi_hours[[2, 3]]).tolist() == pytest.approx([5, 5])
+
+
+@pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
+def test_a_tap_that_steps_lets_more_be_back_fed():
+    net = regulated.substation("0-1 1-2 2/3 3-4 4-5", sources=(0, 5), p_mw=1.0, km=3.5)
+    pp.create_switch(net, 1, 0, "l")
+    net.switch["type"], net.line["failures_per_km_year"] = "CB", [1.0, 0, 0, 0, 0]
+    DiscreteTapControl(net, 1, 1.03, 1.05)
+
+    def waiting(**options):
+        return ppr.assess_reliability(net, limits=ppr.Limits(min_vm_pu=0.955), **options).faults.waiting_mw[0]
+
+    assert waiting() == waiting(controls=ppr.Controls()) == 0 < waiting(run_control=False)
 
 
 def test_the_options_of_restoration_count():

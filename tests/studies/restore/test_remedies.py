@@ -6,11 +6,11 @@ import numpy as np
 import pandapower as pp
 import pandapower.control as ct
 import pytest
-import regulated
 from pandapower.control.controller.DERController import QModels
 
 import judges
 import pp_reconfig as ppr
+import regulated
 
 BAND = ppr.Limits(min_vm_pu=0.955, max_vm_pu=1.06)
 TAPS = ppr.Controls(only=["trafo"])
