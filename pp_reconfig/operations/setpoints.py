@@ -23,6 +23,7 @@ class Adjustment(NamedTuple):
     cell: Cell
     after: StateFigures
     note: str
+    is_idle: bool = False  # a transformer without supply, which only keeps step with its parallel one
 
 
 class Resetting(NamedTuple):
@@ -164,6 +165,7 @@ class Setpoints:
     ) -> list[Adjustment]:
         """The rows from one setting to another, in one state. A move that does no harm goes first."""
         rows: list[Adjustment] = []
+        idle = self._without_supply(closed) if (start != end).any() else set()
         ceiling = self._figures(checker, closed, end).violation if (start != end).any() else 0.0
         while (start != end).any():
             tried = []
@@ -173,9 +175,22 @@ class Setpoints:
                     break
             after, move = min(tried, key=lambda pair: pair[0].violation)
             breach = f"; {broken_after(self.holding(checker, move), closed)}" if after.violation else ""
-            rows += [Adjustment(cell, after, note + breach) for cell, note in self._single_steps(start, move)]
+            rows += [
+                Adjustment(cell, after, note + breach, cell[:2] in idle)
+                for cell, note in self._single_steps(start, move)
+            ]
             start = move
         return rows
+
+    def _without_supply(self, closed: np.ndarray) -> set[tuple[str, int]]:
+        """The transformers."""
+        is_live = self._network.supplied(closed)[self._network.edges.ends].any(axis=1)
+        return {
+            member
+            for device in self.devices
+            for member, tap in zip(device.members, device.taps, strict=False)
+            if not is_live[tap.edges[tap.edges >= 0]].any()
+        }
 
     def _figures(self, checker: LimitCheck, closed: np.ndarray, positions: np.ndarray) -> StateFigures:
         loading = self.held(checker.loading, positions)
@@ -193,7 +208,7 @@ class Setpoints:
     def _single_steps(self, start: np.ndarray, move: np.ndarray) -> Iterator[tuple[Cell, str]]:
         place = int(np.argmax(start != move))
         device = self.devices[place]
-        together = ", together with its parallel transformer" * (len(device.members) > 1)
+        together = ", together with any parallel transformer" * (len(device.members) > 1)
         values = zip(
             device.members, device.values_at(start[place]), device.values_at(move[place]), strict=True
         )

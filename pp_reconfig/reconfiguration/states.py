@@ -10,6 +10,7 @@ from pp_reconfig.model.errors import listing
 from pp_reconfig.model.feeders import Feeders
 from pp_reconfig.model.loops import Loops, State, encode, loop_count
 from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.model.regulation import FIXED_Q
 from pp_reconfig.model.scope import find_scope, scope_notes
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.setpoints import Setpoints
@@ -45,8 +46,21 @@ class RadialStates:
         self.sources = network.sources[np.argsort(island, kind="stable")]
         self.source_start = np.concatenate([[0], np.cumsum(np.bincount(island))])
         self.setpoints = Setpoints(network)
-        work = self.state_count * max(network.node_count, 100) if self.setpoints else np.inf
-        self.tries_all_settings = work <= min(_FEW_STATES, _FEW_SETTINGS / self.setpoints.combinations)
+        self.tries_all_settings = self.can_try_all_settings(steps=1)
+
+    def can_try_all_settings(self, steps: int) -> bool:
+        """Whether there is time to solve every state at every setting of the chosen setpoints."""
+        if not self.setpoints:
+            return False
+        work = self.state_count * max(self.network.node_count, 100)
+        flows = self.setpoints.combinations * steps * self._control_flows
+        return work <= min(_FEW_STATES, _FEW_SETTINGS / flows)
+
+    @property
+    def _control_flows(self) -> int:
+        """About how many flows it takes the controllers to settle. An inverter's Q creeps up on its aim."""
+        laws = self.network.regulation.rules["law"]
+        return _FLOWS_FOR_INVERTERS if (laws >= FIXED_Q).any() else 1 + bool(len(laws))
 
     @cached_property
     def state_count(self) -> float:
@@ -74,9 +88,8 @@ class RadialStates:
         """What a search pays to score a state at one step. Few states are all solved, whatever their settings cost."""
         if not self.setpoints or self.tries_all_settings:
             return self.flow_work
-        return self.flow_work * (
-            _FLOWS_FOR_STEPS if self.setpoints.is_stepped.all() else _FLOWS_FOR_INVERTERS
-        )
+        flows = _FLOWS_FOR_STEPS if self.setpoints.is_stepped.all() else _FLOWS_FOR_INVERTERS
+        return self.flow_work * flows * self._control_flows
 
     @cached_property
     def feeders(self) -> Feeders:

@@ -1,7 +1,7 @@
 """What a result says and writes of voltage control: where controllers settle, and the setpoints that were chosen."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,9 @@ import pandas as pd
 from pp_reconfig.adapters.converted import Cells, ConvertedGrid
 from pp_reconfig.adapters.grid import Change
 from pp_reconfig.model.errors import ReconfigWarning, listing
-from pp_reconfig.operations.setpoints import Setpoints
+from pp_reconfig.operations.setpoints import Cell, Setpoints
 
 SETPOINT_COLUMNS = ["element", "index", "variable", "before", "after"]
-
-
-def setpoint_changes(grid: ConvertedGrid, positions: np.ndarray) -> list[Change]:
-    """The cells of the chosen setpoints, and those that keep controllers from undoing them."""
-    return [*map(Change._make, Setpoints(grid.network).cells(positions)), *grid.set_aside]
 
 
 def with_setpoints(grid: ConvertedGrid, cells: Cells, positions: np.ndarray) -> Cells:
@@ -28,16 +23,18 @@ def with_setpoints(grid: ConvertedGrid, cells: Cells, positions: np.ndarray) -> 
 
 
 def setpoint_fields(
-    grid: ConvertedGrid, positions: np.ndarray, settled: Iterable[Change] = ()
+    grid: ConvertedGrid, positions: np.ndarray, settled: Iterable[Change] = (), cells: Sequence[Cell] = ()
 ) -> dict[str, Any]:
-    """Of a result with one setting."""
+    """Of a result with one setting. `cells` has the setpoints, if not every element is moved to its position."""
     setpoints = Setpoints(grid.network)
-    pairs = zip(setpoints.cells(setpoints.given), setpoints.cells(positions), strict=True)
-    table = pd.DataFrame([(*before, after[-1]) for before, after in pairs], columns=SETPOINT_COLUMNS)
+    cells = cells or setpoints.cells(positions)
+    pairs = zip(setpoints.cells(setpoints.given), cells, strict=True)
     return {
-        "setpoints": table,
+        "setpoints": pd.DataFrame(
+            [(*before, after[-1]) for before, after in pairs], columns=SETPOINT_COLUMNS
+        ),
         "_positions": positions,
-        "_regulated": (*settled, *setpoint_changes(grid, positions)),
+        "_regulated": (*settled, *map(Change._make, cells), *grid.set_aside),
     }
 
 

@@ -70,7 +70,7 @@ def setpoint_rows(network: Network, adjustments: Iterable[Adjustment]) -> list[P
             setpoint=value,
             note=note,
         )
-        for (element, label, _, value), after, note in adjustments
+        for (element, label, _, value), after, note, _ in adjustments
     ]
 
 

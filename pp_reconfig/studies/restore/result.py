@@ -134,7 +134,7 @@ def wrap(
         max_loading_percent=verified.max_loading_percent,
         fails_from_step=verified.fails_from_step,
         **verified.tables(prepared.demand is not None),
-        **setpoint_fields(grid, solution.execution.positions, verified.settled),
+        **setpoint_fields(grid, solution.execution.positions, verified.settled, sheet.setpoints),
         unsupplied=pd.DataFrame(
             tables.dark_parts(planner, solution, sheet.live), columns=tables.DarkPart._fields
         ),

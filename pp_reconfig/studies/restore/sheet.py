@@ -9,7 +9,7 @@ from pp_reconfig.model.service import Generator
 from pp_reconfig.operations.moves import Move, Switcher
 from pp_reconfig.operations.records import Operation, StateFigures
 from pp_reconfig.operations.remarks import broken_after, with_remarks
-from pp_reconfig.operations.setpoints import Adjustment
+from pp_reconfig.operations.setpoints import Adjustment, Cell
 from pp_reconfig.restoration.execution import Execution, back_to_normal
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.studies.common.sheet import PlanRow, plan_table, setpoint_rows, switch_row, unit_row
@@ -28,6 +28,12 @@ class SheetRow(NamedTuple):
     minutes: float
     closed: np.ndarray
     live: np.ndarray
+
+
+def _after(cells: list[Cell], adjustments: list[Adjustment]) -> list[Cell]:
+    """Setpoints, once the rows of these adjustments are carried out."""
+    last = {row.cell[:-1]: row.cell for row in adjustments if not row.is_idle}
+    return [last.get(cell[:-1], cell) for cell in cells]
 
 
 class Sheet:
@@ -51,6 +57,7 @@ class Sheet:
         place = len(execution.isolated.operations)
         self.rows[place:place] = self._setting(ahead, RESTORE, execution.isolated)
         given, positions = outage.normal.setpoints.given, execution.positions
+        self.setpoints = _after(outage.normal.setpoints.cells(given), execution.resetting.rows)
         place, off = len(execution.cleared.operations), switcher.rules.generation.none()
         for number, unit in self.kept_off.items():
             off[number] = True
@@ -103,13 +110,21 @@ class Sheet:
         return table
 
     def back_to_normal(self) -> tuple[pd.DataFrame, list[PlanRow]]:
-        switcher, move, (ahead, _, behind) = back_to_normal(self._outage, self._execution)
+        switcher, move, (ahead, between, behind) = back_to_normal(self._outage, self._execution)
         positions, given = self._execution.positions, self._outage.normal.setpoints.given
         closed, off = switcher.start.closed, switcher.kept_off.copy()
         rows = [
             self._unit(source, "close", "", closed, off, positions, _FROM_OUTSIDE) for source in self._lost
         ]
-        rows += self._setting(ahead, "", switcher.start)
+        standing = _after(self.setpoints, ahead)
+        catching_up = [
+            Adjustment(
+                cell, switcher.start.figures, f"tap_pos to {cell[-1]:g}, to match its parallel transformer"
+            )
+            for cell in self._outage.normal.setpoints.cells(between)
+            if cell not in standing
+        ]
+        rows += self._setting(ahead + catching_up, "", switcher.start)
         rows += [self._switching(operation, "") for operation in self._remarked(switcher, move)]
         rows += self._setting(behind, "", move)
         for number, unit in self.kept_off.items():
@@ -144,7 +159,8 @@ class Sheet:
         return SheetRow(row, stage, minutes, operation.closed, operation.live)
 
     def _setting(self, adjustments: list[Adjustment], stage: str, now: Move) -> list[SheetRow]:
-        rows = setpoint_rows(self._outage.network, adjustments)
+        """Nobody moves the tap of a transformer that is isolated."""
+        rows = setpoint_rows(self._outage.network, (row for row in adjustments if not row.is_idle))
         return [SheetRow(row, stage, 0.0, now.closed, now.live) for row in rows]
 
     def _unit(

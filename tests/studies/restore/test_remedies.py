@@ -1,6 +1,7 @@
 """Controllers and chosen setpoints in restoration, against `run_control` and exhaustive search."""
 
 import copy
+from itertools import product
 
 import numpy as np
 import pandapower as pp
@@ -8,9 +9,14 @@ import pandapower.control as ct
 import pytest
 from pandapower.control.controller.DERController import QModels
 
+import grids
 import judges
 import pp_reconfig as ppr
 import regulated
+from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.flow.sweep.solver import Solver
+from pp_reconfig.operations.limit_check import LimitCheck
+from pp_reconfig.restoration.search.monotony import is_monotone
 
 BAND = ppr.Limits(min_vm_pu=0.955, max_vm_pu=1.06)
 TAPS = ppr.Controls(only=["trafo"])
@@ -168,3 +174,29 @@ def test_restore_each_takes_both_options():
     ]
     np.testing.assert_array_equal([row.fully_restored for row in rows], [True, False, True])
     assert rows[2].restore.startswith("set trafo 1 to -1, ")
+
+
+def test_the_tap_of_a_faulted_transformer_is_matched_only_before_it_comes_back():
+    net = regulated.substation("0-1 1-2 2-3", p_mw=2.5, km=1.5)
+    net.trafo.loc[1] = net.trafo.loc[0]
+    for trafo, bus in product((0, 1), (0, 4)):
+        pp.create_switch(net, bus, trafo, "t", type="CB")
+    pp.runpp(net)
+    limits = ppr.Limits(min_vm_pu=net.res_bus.vm_pu.min() - 0.001)
+    result = ppr.restore(net, [("trafo", 0)], limits=limits, controls=TAPS)
+    assert (result.feasible, result.setpoints.after.tolist()) == (True, [0, -1])
+    assert result.operations["index"][result.operations.action == "set"].tolist() == [1]
+    for plan in (result.operations, result.back_to_normal):
+        for row, solved in replayed(net, plan):
+            assert row["min_vm_pu"] == pytest.approx(solved.res_bus.vm_pu.min(), abs=1e-6)
+    assert net.trafo.tap_pos.tolist() == [0, 0]
+
+
+def test_no_proof_takes_more_load_to_do_harm_where_a_controller_acts():
+    net = grids.sketch("0-1 1-2 2/3 3-0")
+    ct.DiscreteShuntController(net, pp.create_shunt(net, 2, -1.0, step=0), 1.0, tol=0.02)
+    for run_control in (True, False):
+        network = adapt(net, run_control=run_control).network
+        section_of = (np.arange(network.node_count) > 0).astype(int)
+        checker = LimitCheck(Solver(network), network.loading)
+        assert is_monotone(checker, network.edges.closed, section_of) != run_control
