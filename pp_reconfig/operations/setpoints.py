@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.flow.sweep.tuning import MOST_COMBINATIONS
 from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.model.regulation import HELD, INVERTER, REFINED, SOUGHT
@@ -173,14 +174,46 @@ class Setpoints:
                 tried.append((self._figures(checker, closed, move), move))
                 if tried[-1][0].violation <= ceiling:
                     break
-            after, move = min(tried, key=lambda pair: pair[0].violation)
-            breach = f"; {broken_after(self.holding(checker, move), closed)}" if after.violation else ""
-            rows += [
-                Adjustment(cell, after, note + breach, cell[:2] in idle)
-                for cell, note in self._single_steps(start, move)
-            ]
+            move = min(tried, key=lambda pair: pair[0].violation)[1]
+            rows += self._rows(self.holding(checker, move), closed, start, move, idle)
             start = move
         return rows
+
+    def _rows(
+        self,
+        checker: LimitCheck,
+        closed: np.ndarray,
+        start: np.ndarray,
+        move: np.ndarray,
+        idle: set[tuple[str, int]],
+    ) -> Iterator[Adjustment]:
+        """Of one move, which `checker` has made. Parallel transformers step one after the other."""
+        place = int(np.argmax(start != move))
+        device = self.devices[place]
+        values = zip(
+            device.members, device.values_at(start[place]), device.values_at(move[place]), strict=True
+        )
+        for moved, (member, before, after) in enumerate(values, 1):
+            own = checker
+            if moved < len(device.members):
+                own = self._lagging(checker, place, moved, int(start[place]), int(move[place]))
+            figures = StateFigures.of(own.figures(closed), own.loading.weight)
+            breach = f"; {broken_after(own, closed)}" if figures.violation else ""
+            count = int(np.ceil(abs(after - before))) if self.is_stepped[place] else 1
+            for left in range(count - 1, -1, -1):
+                value = float(after - left * np.sign(after - before))
+                note = f"{device.column} to {value:.4g}{breach}"
+                yield Adjustment((*member, device.column, value), figures, note, member in idle)
+
+    def _lagging(self, checker: LimitCheck, place: int, moved: int, old: int, new: int) -> LimitCheck:
+        """A check in which all but the first `moved` transformers of a device have, at `new`, their data of `old`."""
+        regulators = checker.circuit.regulators
+        device, table = regulators.devices[self._numbers[place]], regulators.table.copy()
+        windings = np.cumsum([(tap.edges >= 0).sum() for tap in self.devices[place].taps])
+        first_rows = device["first_row"] + device["rows"] * np.arange(windings[moved - 1], windings[-1])
+        table[first_rows + new] = table[first_rows + old]
+        circuit = checker.circuit._replace(regulators=regulators._replace(table=table))
+        return LimitCheck(Solver(checker.network, circuit, len(checker.solver.tree.chords)), checker.loading)
 
     def _without_supply(self, closed: np.ndarray) -> set[tuple[str, int]]:
         """The transformers."""
@@ -204,16 +237,3 @@ class Setpoints:
                 start[place] + np.sign(end[place] - start[place]) if self.is_stepped[place] else end[place]
             )
             yield move
-
-    def _single_steps(self, start: np.ndarray, move: np.ndarray) -> Iterator[tuple[Cell, str]]:
-        place = int(np.argmax(start != move))
-        device = self.devices[place]
-        together = ", together with any parallel transformer" * (len(device.members) > 1)
-        values = zip(
-            device.members, device.values_at(start[place]), device.values_at(move[place]), strict=True
-        )
-        for member, before, after in values:
-            count = int(np.ceil(abs(after - before))) if self.is_stepped[place] else 1
-            for left in range(count - 1, -1, -1):
-                value = float(after - left * np.sign(after - before))
-                yield (*member, device.column, value), f"{device.column} to {value:.4g}{together}"
