@@ -67,17 +67,23 @@ def _as_printed() -> None:
 
 
 def _with_the_defaults() -> None:
-    """Table 2 again: at the paper's count of evaluations, and where the same runs had made that many solves."""
+    """Table 2 again: at the paper's count of evaluations, and at that many Newton solves."""
     titles = ("Feasible", "Best / mean / worst, MW")
     header("Case", "Method", "Newton solves", *titles, "Feasible at the paper's solves", titles[1])
     for name, budget in EVALUATIONS.items():
         for method in DEFAULTS:
             runs = _runs(name, method)
-            by_then = [pd.DataFrame(run.history).query(f"newton_solves <= {budget}").iloc[-1] for run in runs]
+            solves = fmean(run.newton_solves for run in runs)
+            # Chu-Beasley alone plans by its budget, through `patience`, so it is given one that fits the solves.
+            is_planning = isinstance(method, ppr.ChuBeasley)
+            shorter = _runs(name, method, int(round(budget * budget / solves, -2))) if is_planning else runs
+            by_then = [
+                pd.DataFrame(run.history).query(f"newton_solves <= {budget}").iloc[-1] for run in shorter
+            ]
             row(
                 name,
                 type(method).__name__,
-                f"{fmean(run.newton_solves for run in runs):,.0f}",
+                f"{solves:,.0f}",
                 *_outcome(runs),
                 *_outcome(by_then),
             )
@@ -108,9 +114,9 @@ def _draw_chu_beasley() -> None:
     save(figure, "chu_beasley")
 
 
-def _runs(name: str, method) -> list:
+def _runs(name: str, method, evaluations: int | None = None) -> list:
     seeds = range(RUNS_WITH_DEFAULTS if method in DEFAULTS else RUNS_AS_PRINTED)
-    method = replace(method, evaluations=EVALUATIONS[name])
+    method = replace(method, evaluations=evaluations or EVALUATIONS[name])
     return [kept((name, method, seed), lambda seed=seed: _dispatch(name, method, seed)) for seed in seeds]
 
 

@@ -56,7 +56,7 @@ def test_keeps_to_max_operations(method):
     ("name", "params"),
     [
         ("copt_ainet", ppr.CoptAiNet(population=6, memory=2, stop_after=2, stop_mean_change=1)),
-        ("evolutionary", ppr.Evolutionary(population=60, stall=5)),
+        ("evolutionary", ppr.Evolutionary(population=60, stall=20)),
     ],
 )
 def test_a_good_state_outside_the_population_does_not_end_the_search(name, params):
