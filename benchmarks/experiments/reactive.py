@@ -96,11 +96,13 @@ def _outcome(answers: list) -> tuple[str, str]:
 
 
 def _draw_chu_beasley() -> None:
-    """Figures 8 to 10: the loss and the unfitness in the best run."""
+    """Figures 8 to 10: the loss and the unfitness in the best feasible run."""
     figure, axes = panels(2, len(EVALUATIONS), (10, 5), sharex="col")
     for name, (upper, lower) in zip(EVALUATIONS, axes.T, strict=True):
-        for label, method in {"as printed": AS_PRINTED[1], "with the defaults": DEFAULTS[1]}.items():
-            best = min(_runs(name, method), key=lambda run: (run.history["unfitness"][-1], run.loss_mw))
+        for label, method in {"with the defaults": DEFAULTS[1], "as printed": AS_PRINTED[1]}.items():
+            if not (feasible := [run for run in _runs(name, method) if run.feasible]):
+                continue
+            best = min(feasible, key=lambda run: run.loss_mw)
             solves = [*best.history["newton_solves"], best.newton_solves]
             for ax, column in ((upper, "loss_mw"), (lower, "unfitness")):
                 ax.step(solves, [*best.history[column], best.history[column][-1]], where="post", label=label)

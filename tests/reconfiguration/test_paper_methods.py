@@ -68,6 +68,7 @@ def test_a_good_state_outside_the_population_does_not_end_the_search(name, param
     for problem in (plain, informed):
         METHODS[name].search(problem, params, np.random.default_rng(0))
     assert informed.scores.keys() == {*plain.scores, solved.best}
+    assert plain.best != plain.start
 
 
 def test_evolutionary_comes_within_3_percent_on_feeder417():
