@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -103,20 +104,20 @@ def _shares(loads: pd.DataFrame, classes: object) -> pd.DataFrame:
 
 
 def controller_profiles(net: Grid) -> tuple[dict[Key, pd.DataFrame], list[str]]:
-    """What each `ConstControl` in service writes, and a note on the controllers that are left out."""
+    """What the controllers in service write from their data sources, and a note on those that are left out."""
     if not is_net(net):
         raise InputError("A case dict has no controllers. Give a pandapower net.")
-    from pandapower.control import ConstControl
-
     frames, keys, ignored = {}, {}, []
     running = net.controller[net.controller.in_service.astype(bool)]
     running = running.assign(level=running.level.map(np.max))  # the last to write a cell decides it
     for index, controller in running.sort_values(["level", "order"], kind="stable")["object"].items():
-        if not isinstance(controller, ConstControl):
+        if getattr(controller, "data_source", None) is None:
+            continue
+        if driven := _driven(controller):
+            keys[index] = controller.element, driven[0]
+            frames[index] = _written(index, controller, *driven)
+        if not driven or getattr(controller, "q_profile", None) is not None:
             ignored.append(f"{index} ({type(controller).__name__})")
-        elif controller.data_source is not None:
-            keys[index] = controller.element, controller.variable
-            frames[index] = _written(index, controller)
     if not frames:
         raise InputError(
             "controller: the net has no ConstControl with a data source in service. Add one, or pass frames."
@@ -128,9 +129,24 @@ def controller_profiles(net: Grid) -> tuple[dict[Key, pd.DataFrame], list[str]]:
     for key, parts in by_key.items():
         joined = pd.concat(parts, axis=1)
         profiles[key] = joined.loc[:, ~joined.columns.duplicated(keep="last")]
-    return profiles, [f"Controller {listing(ignored)} is not followed: its setpoints stay as given."] * bool(
-        ignored
-    )
+    note = f"The data source of controller {listing(ignored)} is not read, or only for active power."
+    return profiles, [note] * bool(ignored)
+
+
+def _driven(controller: Grid) -> tuple[str, Any, Any] | None:
+    """The column that it writes, the names of its profiles, and their factor."""
+    from pandapower.control import ConstControl
+
+    if getattr(controller, "p_profile", None) is not None:  # a DERController, or its like
+        factor = controller.profile_scale * controller.pq_simultaneity_factor
+        return (
+            "p_mw",
+            controller.p_profile,
+            factor * (1 if controller.ts_absolute else np.asarray(controller.sn_mva)),
+        )
+    if isinstance(controller, ConstControl) and not hasattr(controller, "p_profile"):
+        return controller.variable, controller.profile_name, controller.scale_factor
+    return None
 
 
 def _aligned(frames: dict[int, pd.DataFrame]) -> dict[int, pd.DataFrame]:
@@ -163,12 +179,8 @@ def _aligned(frames: dict[int, pd.DataFrame]) -> dict[int, pd.DataFrame]:
     return aligned
 
 
-def _written(index: int, controller: Grid) -> pd.DataFrame:
-    element, variable, source = (
-        controller.element,
-        controller.variable,
-        getattr(controller.data_source, "df", None),
-    )
+def _written(index: int, controller: Grid, variable: str, profiles: Any, factor: Any) -> pd.DataFrame:
+    element, source = controller.element, getattr(controller.data_source, "df", None)
     if variable not in COLUMNS.get(element, ()):
         raise InputError(
             f"controller {index}: it drives {element}.{variable}, which cannot vary here. Set it out of service."
@@ -176,8 +188,7 @@ def _written(index: int, controller: Grid) -> pd.DataFrame:
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"controller {index}: its data source is not a DFData. Give it one.")
     targets, names = (
-        list(x) if pd.api.types.is_list_like(x) else [x]
-        for x in (controller.element_index, controller.profile_name)
+        list(x) if pd.api.types.is_list_like(x) else [x] for x in (controller.element_index, profiles)
     )
     if (name := first_of(name for name in names if name not in source.columns)) is not None:
         raise InputError(
@@ -187,4 +198,4 @@ def _written(index: int, controller: Grid) -> pd.DataFrame:
         raise InputError(
             f"controller {index}: it has {len(names)} profiles for {len(targets)} elements. Give one, or one each."
         )
-    return source[names * (len(targets) // len(names))].set_axis(targets, axis=1) * controller.scale_factor
+    return source[names * (len(targets) // len(names))].set_axis(targets, axis=1) * factor

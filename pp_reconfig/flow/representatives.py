@@ -13,7 +13,7 @@ from pp_reconfig.flow.sweep.figures import LOSS, MARGIN, MAX_LOADING, MAX_VM, MI
 from pp_reconfig.model.network import Injections
 from pp_reconfig.model.timeline import Timeline
 
-_ALL_STEPS_UP_TO = 12
+ALL_STEPS_UP_TO = 12
 _MOST_COMPONENTS, _VARIANCE_KEPT = 4, 0.999
 _SAMPLE = 600  # steps, from which the singular vectors and the representatives are taken
 
@@ -26,7 +26,7 @@ class Representatives:
     def of(self, steps: np.ndarray) -> dict[int, float]:
         """A few of `steps`, with weights that stand for those of all of them."""
         weight = self.timeline.weight
-        if len(steps) <= _ALL_STEPS_UP_TO:
+        if len(steps) <= ALL_STEPS_UP_TO:
             return {int(step): weight[step] for step in steps}
         chosen: dict[int, float] = {}
         for sign in (1, -1):  # a price may be negative

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from pp_reconfig.flow.representatives import Representatives, critical_steps
+from pp_reconfig.flow.representatives import ALL_STEPS_UP_TO, Representatives, critical_steps
 from pp_reconfig.flow.sweep.circuit import OUTPUT
 from pp_reconfig.flow.sweep.figures import (
     FIGURES,
@@ -32,7 +32,7 @@ class Period:
         self.space, self.timeline, self.budget = space, timeline, budget
         self._solved: dict[bytes, np.ndarray] = {}
         self.setpoints = space.setpoints
-        space.tries_all_settings &= space.can_try_all_settings(min(len(timeline), _ALL_STEPS_UP_TO))
+        space.tries_all_settings &= space.can_try_all_settings(min(len(timeline), ALL_STEPS_UP_TO))
         self._searched: ReconfigProblem  # the last problem that stood for all steps
         self.given = self.figures([space.network.edges.closed])[0]
         self.given_excess = self.excess(space.network.edges.closed, self.given)

@@ -114,6 +114,21 @@ def test_controllers_align_by_label_and_the_highest_level_writes_last(net):
         assert demand.profiles[Q].loc[step, 1] == net.load.q_mvar[1]
 
 
+@pytest.mark.parametrize("is_absolute", [True, False])
+def test_an_inverter_gives_its_own_profile(net, is_absolute):
+    from pandapower.control import DERController
+
+    units = [pp.create_sgen(net, 1, 0.1, sn_mva=size) for size in (2, 3)]
+    inverter = DERController(
+        net, units, data_source=DFData(FRAME), p_profile=[2, 1], profile_scale=0.5, ts_absolute=is_absolute
+    )
+    demand = ppr.Demand.from_controllers(net)
+    assert not demand.notes
+    for step in demand.steps:
+        inverter.time_step(net, step)
+        assert demand.profiles["sgen", "p_mw"].loc[step].tolist() == pytest.approx(list(inverter.p_series_mw))
+
+
 def test_controllers_with_different_steps_are_named(net):
     ConstControl(net, "load", "p_mw", 1, 1, DFData(FRAME))
     ConstControl(net, "load", "q_mvar", 1, 1, DFData(FRAME.set_axis([1, 2, 3])))
