@@ -64,6 +64,7 @@ def every_fault(name: str, replays: bool) -> None:
 
 
 if __name__ == "__main__":
+    ControlRoom.numba = True
     ppr.restore(grid("mv_oberrhein"), [("line", 38)])  # loads or compiles every kernel
     header(
         "Grid", "Faults", "Feasible", "Restored, MW", "Operations", "Proven", "Objections", "Median", "Worst"

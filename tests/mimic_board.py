@@ -19,6 +19,8 @@ class MimicBoard:
     `solved` keeps the flows, and can be shared by boards of one net.
     """
 
+    numba = False  # it compiles for seconds, which only thousands of flows repay
+
     def __init__(self, net, *, emergency=False, cold_load=1.0, solved=None):
         self.net, self.cold_load, self.emergency = _working_copy(net), cold_load, emergency
         self.kinds = net.switch.type.astype(str).str.upper().to_dict()
@@ -90,7 +92,7 @@ class MimicBoard:
         net.gen.loc[net.gen.bus.isin(cold), "in_service"] = False
         net.load.loc[net.load.bus.isin(cold), "scaling"] *= self.cold_load
         try:
-            pp.runpp(net, numba=False)
+            pp.runpp(net, numba=self.numba)
         except pp.LoadflowNotConverged:
             return False
         finally:
