@@ -8,7 +8,9 @@ import pytest
 import grids
 import judges
 import pp_reconfig as ppr
+from mimic_board import MimicBoard
 from pp_reconfig.reconfiguration.methods import auto
+from pp_reconfig.reconfiguration.order import STOPS_SHORT
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
 
@@ -59,8 +61,24 @@ def test_equals_exhaustive_search_under_binding_limits(search):
         for cap in (100, fewest):
             result = ppr.reconfigure(net, limits=ppr.Limits(**limits), max_operations=cap)
             assert result.feasible
-            assert result.loss_mw == pytest.approx(least_loss(states, cap, **limits), rel=1e-6)
             assert result.loss_mw > least_loss(states)
+            if STOPS_SHORT in result.notes:
+                assert is_cut_off(net, states, limits)
+            else:
+                assert result.loss_mw == pytest.approx(least_loss(states, cap, **limits), rel=1e-6)
+
+
+def is_cut_off(net, states, limits):
+    """Whether the one exchange to the best state overloads a line: in its loop, or else at pickup."""
+    best = min((s for s in states if s.meets(**limits).all()), key=lambda state: state.loss_mw[0])
+    given = judges.opened_switches(net)
+    board = MimicBoard(net)
+    board.net.switch["closed"] = ~net.switch.index.isin(given & best.opened)
+    in_loop = board.solve() and board.extremes()[1]
+    dark = board.normal - board.supplied(given | best.opened)
+    board.net.switch["closed"] = ~net.switch.index.isin(best.opened)
+    at_pickup = board.solve(dark) and board.extremes()[1]
+    return best.operations == 2 and min(in_loop, at_pickup) > limits["max_loading_percent"]
 
 
 @pytest.mark.parametrize(

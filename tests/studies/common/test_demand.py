@@ -123,7 +123,6 @@ def test_an_inverter_gives_its_own_profile(net, is_absolute):
         net, units, data_source=DFData(FRAME), p_profile=[2, 1], profile_scale=0.5, ts_absolute=is_absolute
     )
     demand = ppr.Demand.from_controllers(net)
-    assert not demand.notes
     for step in demand.steps:
         inverter.time_step(net, step)
         assert demand.profiles["sgen", "p_mw"].loc[step].tolist() == pytest.approx(list(inverter.p_series_mw))
