@@ -5,6 +5,7 @@
 Every line and transformer is faulted. Times are the CPU time of a whole `restore` call.
 """
 
+import gc
 import sys
 import time
 from collections.abc import Callable
@@ -27,8 +28,13 @@ GRIDS = ["mv_oberrhein"] + [
 
 
 def cpu(call: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return call(), time.process_time() - start
+    """Without the garbage collector, as in `timeit`: a pass over all kept results would count as one fault's."""
+    gc.disable()
+    try:
+        start = time.process_time()
+        return call(), time.process_time() - start
+    finally:
+        gc.enable()
 
 
 def every_fault(name: str, replays: bool) -> None:
