@@ -1,5 +1,6 @@
 """From the state that a plan ends in to its rows: the trip, the isolation, the restoring, and the way back."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from pp_reconfig.operations.records import Operation
 from pp_reconfig.operations.sequence import Sequencer
 from pp_reconfig.operations.setpoints import Resetting
 from pp_reconfig.restoration.outage import Outage
+
+_END_BEFORE_WAY = 1e12  # no relief on the way makes up for a violation that stays
 
 
 class Execution(NamedTuple):
@@ -30,14 +33,17 @@ class Execution(NamedTuple):
         ]
 
 
-def kept_off(outage: Outage, checker: LimitCheck, states: list[np.ndarray]) -> np.ndarray:
-    """By unit: the generation that has to stay off for these states to hold the limits."""
+def kept_off(
+    outage: Outage, checker: LimitCheck, target: np.ndarray, way: Sequence[np.ndarray] = ()
+) -> np.ndarray:
+    """By unit: the generation that has to stay off for `target` to hold the limits, and then those on the `way`."""
     generation = outage.rules.generation
-    resupplied = generation.at(~outage.live & outage.network.supplied(states[-1]))
+    resupplied = generation.at(~outage.live & outage.network.supplied(target))
 
     def violation(off: np.ndarray) -> float:
         under = checker.alike(generation.without(off | outage.off_at_reclosing))
-        return sum(under.violations(closed).sum() for closed in states)
+        at_end = under.violations(target).sum()
+        return at_end * _END_BEFORE_WAY + sum(under.violations(closed).sum() for closed in way)
 
     return generation.to_keep_off(resupplied, violation) | outage.off_at_reclosing
 
@@ -45,10 +51,10 @@ def kept_off(outage: Outage, checker: LimitCheck, states: list[np.ndarray]) -> n
 def carry_out(outage: Outage, checker: LimitCheck, target: np.ndarray, positions: np.ndarray) -> Execution:
     """`checker` has the limits that `target` holds with the chosen setpoints at `positions`."""
     checker = outage.normal.setpoints.holding(checker, positions)
-    off = kept_off(outage, checker, [target])
+    off = kept_off(outage, checker, target)
     execution = _execute(outage, checker, target, positions, off)
     if execution.risk.violation:  # generation may come back before the load that takes its power
-        more = kept_off(outage, checker, [*(row.closed for row in execution.restoring), target])
+        more = kept_off(outage, checker, target, [row.closed for row in execution.restoring])
         if not np.array_equal(more, off):
             other = _execute(outage, checker, target, positions, more)
             return min(execution, other, key=lambda tried: tried.risk)

@@ -194,6 +194,11 @@ class Planner:
     ) -> Iterator[Plan]:
         """Of each group of equal plans, the one that interrupts least; then of fewest setpoint steps and least loss."""
         running = checker.alike(self.outage.rules.generation.without(self.outage.off_at_reclosing))
+        checkers = [checker.under(loading) for loading in self.loadings()]
+
+        def ends_within_limits(plan: Plan) -> bool:
+            """A search has held only its best plan to every step."""
+            return not all(other.violations(self._closed(plan.state)).any() for other in checkers)
 
         def merit(plan: Plan) -> tuple[float, int, float]:
             closed, setpoints = self._closed(plan.state), self._setpoints
@@ -205,7 +210,7 @@ class Planner:
             first, *rest = sorted(group, key=merit)
             holding: list[tuple[Risk, int, Plan]] = []
             rows = 0
-            for plan in [first, *sorted(rest, key=lambda plan: plan.moved)]:
+            for plan in filter(ends_within_limits, [first, *sorted(rest, key=lambda plan: plan.moved)]):
                 if (key := plan.state.tobytes()) not in tried:
                     closed = self._closed(plan.state)
                     tried[key] = carry_out(self.outage, checker, closed, self._positions(checker, closed))

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+import grids
 import pp_reconfig as ppr
 from control_room import ControlRoom
 from substations import node_breaker
@@ -61,3 +62,10 @@ def test_a_control_room_carries_out_a_reconfiguration(seed):
 def test_a_plan_that_is_proven_minimal_is_as_good_as_any(seed):
     assume(compared := against_all_plans(seed))
     assert compared[0] == pytest.approx(compared[1])
+
+
+def test_generation_that_eases_the_way_is_not_let_on_where_it_overloads_the_end():
+    net = grids.real("1-MV-semiurb--2-sw")
+    result = ppr.restore(net, [("line", 10)])
+    assert result.feasible and result.restored_mw > 0
+    assert ControlRoom(net, emergency=True).restore(result) == []

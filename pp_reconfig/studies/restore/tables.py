@@ -148,7 +148,7 @@ def _alternative(
     off = (
         solution.execution.switcher.kept_off
         if plan is solution.plan
-        else kept_off(outage, solution.checker, [closed])
+        else kept_off(outage, solution.checker, closed)
     )
     figures = outage.checker.under(like.alike(generation.without(off)).loading).figures(closed)
     holds = figures[:, VIOLATION] == 0
