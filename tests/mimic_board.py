@@ -123,7 +123,7 @@ class MimicBoard:
         return {
             (table, net[table].index[row], quantity): values[row]
             for (table, quantity), values in excess.items()
-            for row in np.flatnonzero(values > 1e-6)
+            for row in np.flatnonzero(values > 1e-9)
         }
 
     def grown(self, *references):

@@ -18,6 +18,7 @@ from pp_reconfig.adapters.net.control_loop import ControlLoop, Settled
 from pp_reconfig.adapters.net.emergency import with_emergency_limits
 from pp_reconfig.adapters.net.network import build_network
 from pp_reconfig.adapters.net.optional import OptionalColumns
+from pp_reconfig.adapters.net.reactive_limits import is_enforced
 from pp_reconfig.model.demand import COLUMNS
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
@@ -163,8 +164,8 @@ class ConvertedNet(ConvertedGrid):
         node = net.bus.index.get_indexer(table.bus)
         active = table.in_service.to_numpy(bool) & net.bus.in_service.to_numpy(bool)[node]
         clipped = {
-            "p_mw": element in ("sgen", "gen") and net.user_pf_options.get("enforce_p_lims"),
-            "q_mvar": element == "sgen" and net.user_pf_options.get("enforce_q_lims"),
+            "p_mw": is_enforced(net, element, "p_mw"),
+            "q_mvar": element == "sgen" and is_enforced(net, element),
         }
         own: dict[str, Any]
         if element in COLUMNS:

@@ -6,6 +6,7 @@ from pandapower.pypower import idx_bus, idx_gen
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net.checks import named, numbers
 from pp_reconfig.adapters.net.internals import PerUnit
+from pp_reconfig.adapters.net.reactive_limits import is_enforced
 from pp_reconfig.model.errors import InputError, first_row
 from pp_reconfig.model.network import Plants
 from pp_reconfig.model.timeline import QCurves
@@ -47,7 +48,7 @@ def build_plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarr
 def enforced_curves(net: Grid, element: str) -> dict[int, QCurves]:
     """By row: the least and the most Q as functions of p_mw, where runpp holds a gen or an sgen to them."""
     curves, table = net.get("q_capability_characteristic"), net[element]
-    if curves is None or element not in ("gen", "sgen") or not net.user_pf_options.get("enforce_q_lims"):
+    if curves is None or not is_enforced(net, element):
         return {}
     return {
         row: tuple(curves.loc[table.id_q_capability_characteristic.iloc[row], _CURVE_COLUMNS])

@@ -3,18 +3,29 @@
 from functools import cache
 
 import numpy as np
+import pandapower
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net.checks import named, numbers
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import InputError, first_row
 
+# Before 3.4, `runpp` holds only gens to their limits, and only in Q.
+_CLIPS_INJECTIONS = tuple(map(int, pandapower.__version__.split(".")[:2])) >= (3, 4)
+
+
+def is_enforced(net: Grid, element: str, column: str = "q_mvar") -> bool:
+    """Whether `runpp` keeps a gen's or an sgen's `p_mw` or `q_mvar` within its limits."""
+    if not net.user_pf_options.get("enforce_p_lims" if column == "p_mw" else "enforce_q_lims"):
+        return False
+    return (element, column) == ("gen", "q_mvar") or (element in ("gen", "sgen") and _CLIPS_INJECTIONS)
+
 
 class ReactiveLimits:
     """Of one table. Each range is (step, 2), in Mvar and before `scaling`.
 
     Attributes:
-        is_enforced: Whether the net asks for `enforce_q_lims`.
+        is_enforced: Whether `runpp` holds this table to them.
         has_curve: By row, whether a capability curve takes the place of the two columns.
     """
 
@@ -25,7 +36,7 @@ class ReactiveLimits:
         self._columns = np.c_[
             np.fmax(self._own("min_q_mvar"), -np.inf), np.fmin(self._own("max_q_mvar"), np.inf)
         ]
-        self.is_enforced = bool(net.user_pf_options.get("enforce_q_lims"))
+        self.is_enforced = is_enforced(net, element)
         self.has_curve = self._own("reactive_capability_curve") == 1
 
     def column(self, name: str, row: int, steps: np.ndarray) -> np.ndarray:
