@@ -139,6 +139,7 @@ def _table(name: str, table: pd.DataFrame) -> str:
     if name == "operations" and "action" in shown:
         shown = shown.assign(**{"no.": range(1, len(shown) + 1)})[["no.", *shown.columns]]
     cells = readable(shown, most=40)
+    notes = cells.pop("note").tolist() if "note" in cells else [""] * len(cells)
     cells = cells.loc[:, (cells != "").any()]
     kinds = [' class="number"' if shown[column].dtype.kind in "iuf" else "" for column in cells]
 
@@ -150,7 +151,11 @@ def _table(name: str, table: pd.DataFrame) -> str:
         )
 
     head = row("th", [_title(str(column)) for column in cells])
-    body = "".join(row("td", texts) for texts in cells.to_numpy().tolist())
+    below = f'<tr class="note"><td></td><td colspan="{cells.shape[1] - 1}">{{}}</td></tr>\n'
+    body = "".join(
+        row("td", texts) + below.format(escape(note)) * bool(note)
+        for texts, note in zip(cells.to_numpy().tolist(), notes, strict=True)
+    )
     more = f'<p class="more">{len(table) - len(shown):,} more rows are in the exported tables.</p>' * (
         len(shown) < len(table)
     )
