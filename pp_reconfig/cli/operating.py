@@ -3,9 +3,6 @@
 import argparse
 from typing import Any
 
-from pp_reconfig.cli.reactive import _key as parse_key
-from pp_reconfig.cli.reactive import _range as parse_range
-
 _NAMES = ("transition", "cold_load", "run_control")
 
 
@@ -63,3 +60,19 @@ def operating_options(args: argparse.Namespace) -> dict[str, Any]:
 
         given["controls"] = Controls(only=only or None, locked=locked or (), ranges=dict(ranges or ()))
     return given
+
+
+def parse_key(text: str) -> str | tuple[str, int]:
+    element, colon, label = text.partition(":")
+    try:
+        return (element, int(label)) if colon else element
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'"{text}" is not like trafo or trafo:3') from None
+
+
+def parse_range(text: str) -> tuple[str | tuple[str, int], list[float]]:
+    key, _, numbers = text.partition("=")
+    try:
+        return parse_key(key), [float(number) for number in numbers.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'"{text}" is not like trafo:3=-4,4') from None

@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from pp_reconfig.cli import options
+from pp_reconfig.cli.operating import parse_key, parse_range
 from pp_reconfig.model.errors import InputError
 
 
@@ -24,13 +25,13 @@ def register(commands: options.Commands) -> None:
     group = parser.add_argument_group(
         "controls", "A KEY is a table, such as trafo, or an element, such as trafo:3. Each can be repeated."
     )
-    group.add_argument("--only", type=_key, action="append", metavar="KEY", help="move nothing else")
+    group.add_argument("--only", type=parse_key, action="append", metavar="KEY", help="move nothing else")
     group.add_argument(
-        "--lock", type=_key, action="append", default=[], metavar="KEY", help="do not move this"
+        "--lock", type=parse_key, action="append", default=[], metavar="KEY", help="do not move this"
     )
     group.add_argument(
         "--range",
-        type=_range,
+        type=parse_range,
         action="append",
         default=[],
         metavar="KEY=LOW,HIGH[,STEP]",
@@ -57,19 +58,3 @@ def _run(args: argparse.Namespace) -> int:
     controls = Controls(only=args.only, locked=args.lock, ranges=dict(args.range))
     keywords |= {"controls": controls, "engine": args.engine, "verify_all": args.verify_all}
     return run_study(args, lambda grid: dispatch_reactive(grid, demand=demand(args, grid), **keywords))
-
-
-def _key(text: str) -> str | tuple[str, int]:
-    element, colon, label = text.partition(":")
-    try:
-        return (element, int(label)) if colon else element
-    except ValueError:
-        raise argparse.ArgumentTypeError(f'"{text}" is not like trafo or trafo:3') from None
-
-
-def _range(text: str) -> tuple[str | tuple[str, int], list[float]]:
-    key, _, numbers = text.partition("=")
-    try:
-        return _key(key), [float(number) for number in numbers.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f'"{text}" is not like trafo:3=-4,4') from None
