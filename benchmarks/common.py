@@ -1,5 +1,6 @@
 """What the benchmarks share: their grids, their clock and their tables."""
 
+import gc
 import os
 import resource
 import sys
@@ -39,6 +40,16 @@ def grid(name: str) -> Any:
 def timed(call: Callable[[], Any]) -> tuple[Any, float]:
     start = time.perf_counter()
     return call(), time.perf_counter() - start
+
+
+def cpu(call: Callable[[], Any]) -> tuple[Any, float]:
+    """Without the garbage collector, as in `timeit`: a pass over all kept results would count as one fault's."""
+    gc.disable()
+    try:
+        start = time.process_time()
+        return call(), time.process_time() - start
+    finally:
+        gc.enable()
 
 
 def median_s(call: Callable[[], Any], repeats: int) -> float:

@@ -5,17 +5,13 @@
 Every line and transformer is faulted. Times are the CPU time of a whole `restore` call.
 """
 
-import gc
 import sys
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import pandapower as pp
-from common import grid, header, row
+from common import cpu, grid, header, row
 
 import pp_reconfig as ppr
 
@@ -25,16 +21,6 @@ from control_room import ControlRoom
 GRIDS = ["mv_oberrhein"] + [
     f"1-MV-{kind}--{scenario}-sw" for scenario in (0, 2) for kind in ("rural", "semiurb", "urban", "comm")
 ]
-
-
-def cpu(call: Callable[[], Any]) -> tuple[Any, float]:
-    """Without the garbage collector, as in `timeit`: a pass over all kept results would count as one fault's."""
-    gc.disable()
-    try:
-        start = time.process_time()
-        return call(), time.process_time() - start
-    finally:
-        gc.enable()
 
 
 def every_fault(name: str, replays: bool) -> None:

@@ -5,13 +5,12 @@
 Times are CPU time, summed over all threads.
 """
 
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import pandapower as pp
-from common import grid, header, peak_mb, row, run_parts
+from common import cpu, grid, header, peak_mb, row, run_parts
 
 import pp_reconfig as ppr
 from pp_reconfig.adapters.convert import adapt
@@ -21,11 +20,6 @@ from pp_reconfig.studies.reliability.change import failure_model, saifi_change_p
 UNLIMITED = ppr.Failures(line_per_km_year=0.065, line_repair_hours=5, switching_hours=1, backfeed="unlimited")
 COSTS = ppr.Costs(loss_per_mwh=80, unsupplied_per_mwh=10_000)
 BY_BRANCH_EXCHANGE = 1_383_368  # on mv_oberrhein
-
-
-def cpu(call: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return call(), time.process_time() - start
 
 
 def median_cpu_s(call: Callable[[], Any], repeats: int) -> float:

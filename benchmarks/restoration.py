@@ -6,21 +6,14 @@ Times are CPU time, summed over all threads, so that a busy machine or more core
 """
 
 import sys
-import time
-from collections.abc import Callable
 from functools import partial
 from statistics import median
 from typing import Any
 
 import pandapower as pp
-from common import grid, header, row
+from common import cpu, grid, header, row
 
 import pp_reconfig as ppr
-
-
-def cpu(call: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return call(), time.process_time() - start
 
 
 def each_fault(net: Any, **options: Any) -> tuple[list[Any], list[float], float]:
