@@ -87,7 +87,7 @@ class _CompileNotice(event.Listener):
             if not self._said:
                 self._said = True
                 logging.getLogger("pp_reconfig").warning(
-                    "pp-reconfig is compiling its kernels. This takes up to a minute, once."
+                    "pp-reconfig is compiling its kernels. This takes a minute or two, once."
                 )
 
     def on_end(self, ended: Any) -> None:
