@@ -45,8 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 @contextmanager
 def _only_our_messages() -> Iterator[None]:
     """Those of libraries are for programmers. Of our own warnings, the summary repeats all but those of files."""
-    disabled = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
+    ours, shown, dropped = logging.getLogger("pp_reconfig"), logging.StreamHandler(), logging.NullHandler()
+    ours.addHandler(shown)
+    logging.root.addHandler(dropped)  # or Python prints what no handler takes
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -54,7 +55,8 @@ def _only_our_messages() -> Iterator[None]:
             warnings.showwarning = _show_warning
             yield
     finally:
-        logging.disable(disabled)
+        ours.removeHandler(shown)
+        logging.root.removeHandler(dropped)
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:

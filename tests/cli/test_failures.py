@@ -3,6 +3,7 @@
 import errno
 import io
 import json
+import logging
 import os
 import sys
 from pathlib import Path
@@ -107,3 +108,16 @@ def test_a_guess_about_a_file_is_shown(saved, capsys):
     Path(saved).write_bytes(Path(saved).read_text().replace('"name": ""', '"name": "Plzeň"').encode("cp1250"))
     assert main(["reconfigure", saved]) == 0
     assert "--encoding" in capsys.readouterr().err
+
+
+def test_our_log_is_shown_and_that_of_a_library_is_not(saved, monkeypatch, capsys):
+    def study(*_, **__):
+        logging.getLogger("pp_reconfig").warning("compiling")
+        logging.getLogger("pandapower").warning("for programmers")
+        raise MemoryError
+
+    monkeypatch.setattr(STUDY, study)
+    monkeypatch.setattr(logging.root, "handlers", [])  # as outside pytest
+    main(["reconfigure", saved])
+    printed = capsys.readouterr().err
+    assert "compiling" in printed and "for programmers" not in printed
