@@ -60,6 +60,7 @@ def own_and_random_states(net, count, seed=0):
     return 1 + sum(agrees(net, space, space.closed(state)) for state in states)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REAL + grids.SIMBENCH_MV)
 def test_real_nets_agree_in_their_own_and_in_random_states(name):
     assert own_and_random_states(grids.real(name), 5) >= 6

@@ -64,6 +64,7 @@ def test_a_plan_that_is_proven_minimal_is_as_good_as_any(seed):
     assert compared[0] == pytest.approx(compared[1])
 
 
+@pytest.mark.slow
 def test_generation_that_eases_the_way_is_not_let_on_where_it_overloads_the_end():
     net = grids.real("1-MV-semiurb--2-sw")
     result = ppr.restore(net, [("line", 10)])

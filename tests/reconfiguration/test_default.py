@@ -81,6 +81,7 @@ def is_cut_off(net, states, limits):
     return best.operations == 2 and min(in_loop, at_pickup) > limits["max_loading_percent"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "best_known_kw"),
     [

@@ -71,6 +71,7 @@ def test_a_good_state_outside_the_population_does_not_end_the_search(name, param
     assert plain.best != plain.start
 
 
+@pytest.mark.slow
 def test_evolutionary_comes_within_3_percent_on_feeder417():
     """Its first population is far worse than the grid as given."""
     assert ppr.reconfigure(grids.real("feeder417"), method="evolutionary").loss_mw * 1e3 < 1.03 * 581.549

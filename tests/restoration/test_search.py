@@ -98,6 +98,7 @@ def test_small_nets_match_a_search_of_all_states(method, seed, max_operations):
     assert_matches_all_states(seed, method, max_operations)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seed=st.integers(0, 10_000))
 @example(seed=45)

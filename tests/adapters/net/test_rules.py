@@ -85,6 +85,7 @@ def test_a_meshed_grid_comes_back_radial():
         ppr.reconfigure(net, max_operations=4)
 
 
+@pytest.mark.slow
 def test_lv_schutterwald_loses_its_loop_and_keeps_its_customers():
     net = grids.real("lv_schutterwald")
     after = judges.applied(ppr.reconfigure(net, method=ppr.Auto(effort=0.2)), net)

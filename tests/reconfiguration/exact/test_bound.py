@@ -72,6 +72,7 @@ def test_with_generation_and_binding_limits_the_bound_stays_below_runpps_optimum
             assert not result.feasible and result.lower_bound_mw is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 10])
 def test_the_bound_is_that_of_the_states_within_max_operations(seed):
     net = grids.small(seed, buses=9, ties=3, generation=True)
@@ -147,6 +148,7 @@ def problem_of(net, limits=None):
     return ReconfigProblem(RadialStates(network), network.loading, Budget(60))
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(seed=SEEDS)
 @example(seed=65)

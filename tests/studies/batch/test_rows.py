@@ -60,6 +60,7 @@ def test_each_seed_gives_what_a_single_call_gives_and_the_grid_stays():
     assert net.line.equals(before.line) and net.res_bus.equals(before.res_bus)
 
 
+@pytest.mark.slow
 def test_many_grids_with_several_seeds_are_each_read_once(files, ran, monkeypatch):
     few = ppr.batch(files, seeds=range(2))
     monkeypatch.setattr(module, "_FEW_GRIDS", 2)

@@ -108,6 +108,7 @@ def test_local_cores_give_the_serial_result(study, files, serial, two_cores):
     assert_identical(study(files, None), serial[study])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pool", [lambda: ThreadPoolExecutor(2), lambda: spawning(2)], ids=["threads", "processes"]
 )
@@ -177,6 +178,7 @@ class _Ender(Monitor):
             self.struck_at = fraction
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [many_seeds, many_faults])
 def test_dask_gives_the_serial_result_when_a_worker_dies_midway(study, files, serial, cluster):
     client, workers = cluster

@@ -67,6 +67,7 @@ def test_it_equals_brute_force_at_fixed_voltages(seed):
     assert result.loss_mw == pytest.approx(min(losses, default=result.loss_mw), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_it_equals_brute_force_with_pypowers_opf_for_the_voltages():
     case = tiny_case() | {"gencost": np.array([[2, 0, 0, 2, 1000.0, 0]] * 2)}
     optima = [opf(trial, ppoption(QUIET, PDIPM_MAX_IT=30)) for trial in every_setting(case, [0.98, 1.02])]

@@ -102,6 +102,7 @@ def test_prices_decide_which_step_the_capacitor_suits():
     assert chosen[0] > chosen[1]
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.integers(0, 10_000))
 def test_ipopt_equals_exhaustive_search_on_random_demands(seed):

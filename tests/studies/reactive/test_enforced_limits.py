@@ -117,6 +117,7 @@ def test_an_inverter_keeps_within_its_curve_at_every_step(enforces):
     assert result.initial_cost == pytest.approx(sum(map(net_loss, at_each_step(net, demand))), rel=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 10_000))
 def test_runpp_gives_the_reported_figures_at_every_step(seed):

@@ -40,6 +40,7 @@ def reasons(result):
     return {(element, index): reason for element, index, reason in result.unused.to_numpy()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tap",
     [

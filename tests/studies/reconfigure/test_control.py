@@ -277,6 +277,7 @@ def test_the_flags_reach_the_studies_and_batch(tmp_path, capsys):
     assert table.loss_mw[0] == pytest.approx(exhausted()[..., 1].min())
 
 
+@pytest.mark.slow
 def test_a_state_is_found_that_makes_room_for_a_further_tap_step():
     """Trying each pair of taps in turn gives 914.33 kW. Alternating switches and taps stops at 916.47."""
     limits = ppr.Limits(min_vm_pu=0.95, max_vm_pu=1.05)

@@ -129,6 +129,7 @@ def test_the_users_check_sees_solved_copies_and_decides():
     assert ppr.reconfigure(net, check=check).loss_mw == pytest.approx(expected.loss_mw[0], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_check_finds_what_locking_finds_on_a_large_grid():
     net = grids.real("feeder33")
     checked = ppr.reconfigure(net, check=lambda solved: solved.line.in_service[7])
