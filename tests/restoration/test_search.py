@@ -133,6 +133,7 @@ def test_a_long_plan_is_found_where_short_ones_leave_half_dark():
     assert ppr.restore(net, [("line", 75)], max_operations=3).unsupplied_mw > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", [5, 2, 22])
 def test_the_ant_colony_finds_the_minimum(line):
     result = ppr.restore(grids.real("case33bw"), [("line", line)], method="ant_colony")

@@ -26,6 +26,7 @@ def assert_same(one, other):
     np.testing.assert_equal(one, other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", UP_TO_3000_BUSES, ids=lambda path: path.stem)
 def test_matpowers_cases_survive_writing_and_reading(path, tmp_path):
     case = ppr.read(path)

@@ -58,6 +58,7 @@ def binding_limits(states):
             yield {name: own + sign * better[0] / 2}
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(seed=SEEDS, sources=st.integers(1, 2))
 def test_with_generation_and_binding_limits_the_bound_stays_below_runpps_optimum(seed, sources):

@@ -59,6 +59,7 @@ def day():
     return net, demand, least_cost(net, demand, range(-3, 2), range(4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "ipopt", *METHODS], ids=lambda method: str(method)[:7])
 def test_every_method_equals_exhaustive_search(day, method, monkeypatch):
     net, demand, least = day

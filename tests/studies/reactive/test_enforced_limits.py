@@ -57,6 +57,7 @@ def test_an_sgen_is_set_to_no_more_than_runpp_lets_it_give():
     assert confirmed_net(net, result).sgen.q_mvar[0] == pytest.approx(0.5, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["every setting", "ipopt", "pypower", "genetic"])
 def test_gens_with_a_fixed_voltage_give_way_beside_voltage_dependent_loads(how, monkeypatch):
     net = enforcing()

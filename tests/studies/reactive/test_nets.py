@@ -65,6 +65,7 @@ def with_table(net):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # runpp divides by step 0
 def test_taps_and_shunts_that_follow_tables_equal_brute_force():
     net = with_table(substation())

@@ -266,6 +266,7 @@ def test_a_schedule_keeps_to_the_users_check_step_by_step():
     assert hopeless.violations.element.tolist() == ["check"] * len(SCALING)
 
 
+@pytest.mark.slow
 def test_the_flags_reach_the_studies_and_batch(tmp_path, capsys):
     pp.to_json(controlled(), path := str(tmp_path / "net.json"))
     for command in ("check", "reconfigure"):

@@ -119,6 +119,7 @@ def test_each_row_is_what_restore_gives_and_a_zone_is_solved_once(monkeypatch):
     assert table.reason["line", 3] == "no switch that may move connects it to a source"
 
 
+@pytest.mark.slow
 def test_the_table_is_the_same_however_it_runs():
     net = grids.real("case33bw")
     faults = [("line", line) for line in (2, 5, 21, 28, 33)]
