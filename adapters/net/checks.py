@@ -106,7 +106,10 @@ def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
     """A column as floats: NaN where a cell is empty or not a number, or the column is missing."""
     if column not in table:
         return np.full(len(table), np.nan)
-    return pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    cells = table[column]
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiub":
+        return cells.to_numpy(float)
+    return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
 def names(table: pd.DataFrame) -> pd.Series:

@@ -43,9 +43,9 @@ def per_unit(net: Grid, **tables: pd.DataFrame) -> PerUnit:
     """
     net = pp.pandapowerNet(dict(net) | tables | {"switch": net.switch.iloc[:0]})
     auxiliary._init_runpp_options(
-        net, passed_parameters={} if net.get("user_pf_options") else None, **_RUNPP_DEFAULTS
+        net, passed_parameters={} if net.get("user_pf_options") else None, init_vm_pu=1.0, **_RUNPP_DEFAULTS
     )
-    net["_options"]["check_connectivity"] = True
+    net["_options"].update(check_connectivity=True, numba=False)  # that only fuses buses, and has to compile
     net["_pd2ppc_lookups"] = {
         name: np.array([], dtype=np.int64)
         for name in ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")

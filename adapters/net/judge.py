@@ -13,12 +13,14 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS, NUMBER_COLUMNS, numbers
 from pp_reconfig.model.errors import InputError, ReconfigError
 from pp_reconfig.model.limits import Limits, loading_limit, voltage_band
+from pp_reconfig.runtime.short_run import ShortRun
 
 UNRATED_KA = 99999.0  # what pandapower gives a line without a rating
 RATED_TABLES = ("line", "trafo", "trafo3w", "switch")
 
 # These choose how a flow is computed, not what it gives, and several fail on a changed topology.
 _SOLVER_OPTIONS = {"algorithm", "init", "init_vm_pu", "init_va_degree", "recycle", "only_v_results"}
+_ADDING_ELEMENTS = ("dcline", "vsc_stacked", "controller")  # with these, a flow may write in any table
 
 
 def working_copy(net: Grid) -> Grid:
@@ -27,8 +29,14 @@ def working_copy(net: Grid) -> Grid:
     Flags and numbers get the types that pandapower counts on. An empty number is left only in an
     element that is out of service, where it would still spread through pandapower's sums.
     """
+    is_plain = not any(len(net.get(name, ())) for name in _ADDING_ELEMENTS)
     copy = pp.pandapowerNet(
-        {k: v.copy() if isinstance(v, pd.DataFrame | dict) else v for k, v in net.items()}
+        {
+            name: part.copy()
+            if isinstance(part, pd.DataFrame | dict) and not (is_plain and _stays(name, part))
+            else part
+            for name, part in net.items()
+        }
     )
     for element in ("bus", *BUS_COLUMNS):
         if len(copy[element]):
@@ -38,6 +46,11 @@ def working_copy(net: Grid) -> Grid:
         k: v for k, v in options.items() if k not in {*_SOLVER_OPTIONS, "check_connectivity"}
     }
     return copy
+
+
+def _stays(name: str, part: pd.DataFrame | dict) -> bool:
+    """`runpp` replaces a table of results whole, and writes in no empty table."""
+    return isinstance(part, pd.DataFrame) and (not len(part) or name.startswith("res_"))
 
 
 def _tidy(table: pd.DataFrame, element: str) -> None:
@@ -87,12 +100,22 @@ def pandapower_errors() -> Iterator[None]:
             raise InputError(f"pandapower cannot solve this net ({type(error).__name__}: {error})") from error
 
 
+def start_vm_pu(net: Grid) -> float:
+    """Where `runpp` starts by default. To find that itself takes it a third of a small flow."""
+    setpoints = [
+        numbers(table, "vm_pu")[table.in_service.to_numpy(bool)] for table in (net.ext_grid, net.gen)
+    ]
+    return float(np.concatenate(setpoints).mean())
+
+
 def newton(net: Grid, **_: object) -> None:
     """`runpp` under the net's own options. `run_control` passes some of its own, which change no result."""
+    is_free = "numba" not in net.user_pf_options
+    options = {"numba": False} if is_free and ShortRun.goes_without_numba(len(net.bus)) else {}
     try:
-        pp.runpp(net)
+        pp.runpp(net, init_vm_pu=start_vm_pu(net), **options)
     except FloatingPointError:  # its DC start divides by each reactance, and one may be 0
-        pp.runpp(net, init="flat")
+        pp.runpp(net, init="flat", **options)
 
 
 def run_newton(net: Grid) -> bool:

@@ -34,6 +34,8 @@ def build_network(
     A `faulted` branch that is out of service stays in it, as an open edge.
     """
     is_pinned = quirks.joins_unlike_buses(net)
+    if is_pinned.any():  # without numba, runpp may keep another of two fused buses
+        net.user_pf_options.setdefault("numba", True)
     with pandapower_errors():
         unit = per_unit(quirks.with_fused_voltages(net))
     branches = _branches(net, unit, limits)

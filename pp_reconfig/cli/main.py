@@ -12,6 +12,7 @@ from pp_reconfig.adapters.io.disk import FileWarning
 from pp_reconfig.cli import batch, check, reactive, reconfigure, reliability, restore, schedule
 from pp_reconfig.cli.terminal import allow_any_name, complain
 from pp_reconfig.model.errors import ReconfigError
+from pp_reconfig.runtime.short_run import ShortRun
 
 _COMMANDS = (check, reconfigure, schedule, restore, reliability, reactive, batch)
 
@@ -21,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     allow_any_name()
     args = _parser().parse_args(argv)
     try:
-        with _only_our_messages():
+        with _only_our_messages(), ShortRun.marked():
             return args.run(args)
     except ReconfigError as error:
         complain(error)

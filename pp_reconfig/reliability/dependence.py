@@ -10,8 +10,10 @@ import numpy as np
 
 from pp_reconfig.reliability.graph import FaultGraph
 from pp_reconfig.runtime.jit import kernel
+from pp_reconfig.runtime.references import by_reference
 
 
+@by_reference
 class PartTree(NamedTuple):
     """The supplied parts, numbered as the search meets them."""
 

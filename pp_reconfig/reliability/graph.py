@@ -6,8 +6,10 @@ import numpy as np
 
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.service import Switchgear
+from pp_reconfig.runtime.references import by_reference
 
 
+@by_reference
 class FaultGraph(NamedTuple):
     """The vertices are the nodes, and then one in the middle of each branch that is its own switch."""
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from pp_reconfig.model.loops import Loops
 from pp_reconfig.runtime.jit import inlined, subroutine
+from pp_reconfig.runtime.references import by_reference
 
 # The rate before its first protective device and that behind it, its weight, the weight behind its last device,
 # the cost of the faults behind its first device, and 1 if it has a device.
@@ -21,6 +22,7 @@ HEAD, INNER, WEIGHT, TAIL, COST, GUARDED = range(6)
 NOTHING: Stretch = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
+@by_reference
 class LoopPricing(NamedTuple):
     """A side is the end of a chain that it is fed from."""
 

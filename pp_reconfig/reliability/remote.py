@@ -12,8 +12,10 @@ import numpy as np
 from pp_reconfig.reliability.dependence import PartTree
 from pp_reconfig.reliability.graph import FaultGraph
 from pp_reconfig.runtime.jit import kernel
+from pp_reconfig.runtime.references import by_reference
 
 
+@by_reference
 class RemoteMarks(NamedTuple):
     stamps: np.ndarray  # two cells: for `lost`, and for `met`
     lost: np.ndarray  # by vertex

@@ -8,8 +8,10 @@ from pp_reconfig.reliability.dependence import PartTree, find_parts, sum_behind
 from pp_reconfig.reliability.graph import FaultGraph
 from pp_reconfig.reliability.remote import RemoteMarks, follow_faults
 from pp_reconfig.runtime.jit import kernel
+from pp_reconfig.runtime.references import by_reference
 
 
+@by_reference
 class ChargeTables(NamedTuple):
     graph: FaultGraph
     weight: np.ndarray  # by vertex: what an hour without supply costs

@@ -9,12 +9,14 @@ from pp_reconfig.model.network import Network
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.operations.switchgear import GUARDED, Bays
+from pp_reconfig.runtime.references import by_reference
 
 SOURCES = (
     0  # the section of all sources. It holds no other node, so the feeders that leave it are independent.
 )
 
 
+@by_reference
 class Sections(NamedTuple):
     ends: np.ndarray  # [link, 2] sections, the lower first
     edge: np.ndarray  # by link

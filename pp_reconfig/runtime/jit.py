@@ -1,5 +1,6 @@
 """How kernels are compiled: cached on disk, without the GIL, and with a notice the first time."""
 
+import gc
 import logging
 import re
 import sys
@@ -10,12 +11,16 @@ from functools import cache
 from hashlib import sha256
 from inspect import ismodule
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from pp_reconfig.runtime.budget import Clock
+from pp_reconfig.runtime.references import Reference  # noqa: F401  (so that every stamp draws on it)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,13 +37,13 @@ def kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """A kernel that only kernels call. Without a wrapper for Python, it compiles in half the time."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    """A kernel that only kernels call. It becomes machine code, and is cached, as a part of them."""
+    return _jit(_nrt=False, no_cpython_wrapper=True, pipeline_class=_PartCompiler)(function)
 
 
 def inlined(function: Function) -> Function:
-    """Compile a few lines of arithmetic that only kernels call."""
-    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    """A subroutine of a few lines of arithmetic."""
+    return _jit(_nrt=False, no_cpython_wrapper=True, pipeline_class=_PartCompiler, forceinline=True)(function)
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -46,12 +51,40 @@ def allocating_kernel(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
+def _jit(**options: Any) -> Any:
+    return numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options)
+
+
+class _Part(JITCodeLibrary):
+    """numba optimises and assembles every function together with all that it calls, so the innermost many times over.
+
+    This leaves both to the kernel that links it. Should numba rename the two steps, it only takes longer again.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        """Without machine code, there is no place for the environment, which only Python objects need."""
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+
+class _PartCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 def _compile(function: Function, **options: bool) -> Function:
     """numba watches only a function's own file, but the cached code holds its callees too.
 
     It has no public way to say so. Without its private one a cache could go stale, so then none is kept.
     """
-    jit = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options)
+    jit = _jit(**options)
     dispatcher = jit(function)
     with suppress(RuntimeError, AttributeError):  # no folder can be written, or that name is gone
         dispatcher.enable_caching()
@@ -68,7 +101,8 @@ def _stamp(module: str) -> bytes:
     text = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
     homes = re.findall(r"^from (pp_reconfig\S*) import", text, re.MULTILINE)
     homes += [value.__name__ for value in vars(sys.modules[module]).values() if ismodule(value)]
-    drawn_on = sorted({home for home in homes if home.startswith("pp_reconfig.") and __name__ in homes})
+    has_kernels = __name__ in (module, *homes)
+    drawn_on = sorted({home for home in homes if home.startswith("pp_reconfig.") and has_kernels})
     return sha256(text.encode() + b"".join(map(_stamp, drawn_on))).digest()
 
 
@@ -76,7 +110,7 @@ class _CompileNotice(event.Listener):
     """Says once that kernels are being compiled, and takes that time off the clock."""
 
     def __init__(self) -> None:
-        self._said = False
+        self._said = self._collected = False
         self._outermost: object = None
         self._since = 0.0
 
@@ -84,6 +118,8 @@ class _CompileNotice(event.Listener):
         dispatcher = started.data["dispatcher"]
         if self._outermost is None and dispatcher.py_func.__module__.startswith("pp_reconfig."):
             self._outermost, self._since = dispatcher, time.perf_counter()
+            self._collected = gc.isenabled()
+            gc.disable()  # or it keeps walking all that the compiler holds
             if not self._said:
                 self._said = True
                 logging.getLogger("pp_reconfig").warning(
@@ -94,6 +130,8 @@ class _CompileNotice(event.Listener):
         if ended.data["dispatcher"] is self._outermost:
             Clock.compiling_s += time.perf_counter() - self._since
             self._outermost = None
+            if self._collected:
+                gc.enable()
 
 
 event.register("numba:compile", _CompileNotice())

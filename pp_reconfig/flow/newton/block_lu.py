@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.runtime.jit import kernel
+from pp_reconfig.runtime.references import by_reference
 
 
+@by_reference
 class BlockPattern(NamedTuple):
     """Block `bus` is that bus's diagonal. Link `k` has block `buses + 2k` in the row of its earlier
     bus, and the next block in the row of its later one."""

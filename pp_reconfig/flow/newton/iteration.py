@@ -13,13 +13,17 @@ from pp_reconfig.flow.newton.block_lu import BlockPattern, analyse, factorise, s
 from pp_reconfig.model import bus_branch as model
 from pp_reconfig.model.bus_branch import BRANCH_WIDTH, BUS_WIDTH, BusBranch
 from pp_reconfig.runtime.jit import kernel
+from pp_reconfig.runtime.references import by_reference
 
 _TOLERANCE_PU = 1e-9
 _ROUNDING = 1e-14  # of a bus's own admittance: the mismatch that floating point cannot get below
 _MOST_FACTORISATIONS = 10
 _QUICK = 0.15  # old factors serve while each step leaves at most this share of the mismatch
 
+by_reference(BusBranch)
 
+
+@by_reference
 class NewtonArrays(NamedTuple):
     """The workspace of a flow. After `solve`, it holds the solution."""
 

@@ -13,10 +13,12 @@ from pp_reconfig.flow.sweep.regulators import (
 )
 from pp_reconfig.model.limits import LOADING_SLACK_PERCENT, VOLTAGE_SLACK_PU
 from pp_reconfig.model.network import Network
+from pp_reconfig.runtime.references import by_reference
 
 OUTPUT_SLACK_MVA = 1e-4  # how far a source or a generator may pass its range before it counts
 
 
+@by_reference
 class Circuit(NamedTuple):
     """A network, laid out for walking. Arc 2e runs along edge e from its start, and arc 2e + 1 back.
 
@@ -56,6 +58,7 @@ class Circuit(NamedTuple):
     )
 
 
+@by_reference
 class Tree(NamedTuple):
     """The supplied part of one state, parents before children.
 
@@ -88,6 +91,7 @@ class Tree(NamedTuple):
 STAMP, NODES, SLOTS, ROOTS, PLANTS, CHORDS, HOLDERS, DEPENDENT = range(8)
 
 
+@by_reference
 class Phasors(NamedTuple):
     """The referred quantities of one flow, by slot, and the unknowns of its compensation.
 

@@ -4,24 +4,19 @@ import numpy as np
 
 from pp_reconfig.flow.sweep.circuit import HOLDERS, SLOTS, STAMP, Circuit, Phasors, Tree
 from pp_reconfig.flow.sweep.ordering import refer
-from pp_reconfig.flow.sweep.regulators import ARC_Y, GAIN, NODE_Y, SERIES_Z, STEP_UP, TOTAL_Y, DeviceStates
+from pp_reconfig.flow.sweep.regulators import ARC_Y, NODE_Y, TOTAL_Y, DeviceStates
 from pp_reconfig.model.regulation import CAPABILITY, INVERTER, SHUNT
 from pp_reconfig.runtime.jit import inlined, subroutine
 
-_GAIN, _Y, _SHUNT = (Circuit._fields.index(name) for name in ("gain", "y", "shunt"))
-_AFTER_Y, _AFTER_SHUNT = _Y + 1, _SHUNT + 1
 _CUBIC = 4  # rows
 
 
-@inlined
 def adjustable(circuit: Circuit, states: DeviceStates | None) -> Circuit:
-    """The circuit with this thread's own copy of all that a device changes."""
+    """The circuit with one thread's own copy of all that a device changes. The sweep takes no other."""
     if states is None:
         return circuit
-    own = states.adjusted
-    by_arc = own[GAIN], own[STEP_UP], own[SERIES_Z], own[ARC_Y]
-    fields = circuit[:_GAIN] + by_arc + circuit[_AFTER_Y:_SHUNT] + (own[NODE_Y],) + circuit[_AFTER_SHUNT:]
-    return Circuit(*fields)  # type: ignore[arg-type]
+    gain, step_up, z, y, shunt = states.adjusted[:TOTAL_Y]
+    return circuit._replace(gain=gain, step_up=step_up, z=z, y=y, shunt=shunt)
 
 
 @inlined

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pp_reconfig.flow.sweep.circuit import Circuit, Phasors, Tree
-from pp_reconfig.flow.sweep.devices import adjustable, keep_total_shunts
+from pp_reconfig.flow.sweep.devices import keep_total_shunts
 from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.flow.sweep.limits import back_feed_violation
 from pp_reconfig.flow.sweep.ordering import grow, refer
@@ -28,9 +28,9 @@ def sweep(
     Controllers act, and the setpoints that the loading leaves open are chosen. Each step starts flat and from the
     loading's positions, so that its figures never depend on what was solved before.
 
-    `figures` gets one row a step. `tree` and `flow` are left at the last step.
+    `circuit` is the one that is `adjustable` with `flow`. `figures` gets one row a step.
+    `tree` and `flow` are left at the last step.
     """
-    circuit = adjustable(circuit, flow.devices)
     is_grown = grow(circuit, closed, sources, tree)
     keep_total_shunts(tree, flow.devices)
     if not (is_grown and refer(circuit, tree)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.regulation import CONTINUOUS_TAP, DISCRETE_TAP, FIXED_Q, SHUNT_STEPS
+from pp_reconfig.runtime.references import by_reference
 
 GAIN, STEP_UP, SERIES_Z, ARC_Y, NODE_Y, TOTAL_Y = range(6)  # the rows of `DeviceStates.adjusted`
 UNSOLVED, ROUGH, FINE = range(3)  # how well a flow is solved, or has to be for the controllers of a level
@@ -30,6 +31,7 @@ _STATE = np.dtype(
 )
 
 
+@by_reference
 class Regulators(NamedTuple):
     devices: np.ndarray
     windings: (
@@ -43,6 +45,7 @@ class Regulators(NamedTuple):
     curves: np.ndarray
 
 
+@by_reference
 class DeviceStates(NamedTuple):
     """Threads share a circuit, so what a tap or a shunt changes of it is kept here."""
 

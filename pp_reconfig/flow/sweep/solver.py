@@ -3,10 +3,10 @@
 import numpy as np
 
 from pp_reconfig.flow.sweep.circuit import CHORDS, STAMP, Circuit, allocate, build_circuit, most_loops
+from pp_reconfig.flow.sweep.devices import adjustable
 from pp_reconfig.flow.sweep.figures import DIVERGED, FIGURES, edge_currents
 from pp_reconfig.flow.sweep.iteration import sweep
 from pp_reconfig.flow.sweep.ordering import grow, refer
-from pp_reconfig.flow.sweep.regulators import TOTAL_Y
 from pp_reconfig.model.network import Injections, Network
 
 _SAME_PHASE_DEGREE = 15  # half the step between two vector groups
@@ -19,6 +19,7 @@ class Solver:
         self.network = network
         self.circuit = build_circuit(network) if circuit is None else circuit
         self.tree, self.flow = allocate(self.circuit, most_loops(network) if loops is None else loops)
+        self.adjustable = adjustable(self.circuit, self.flow.devices)
         angles = (np.angle(network.edges.tap), network.plants.angle[network.plants.is_source])
         self._has_shifts = any(angle.any() for angle in angles)
 
@@ -40,7 +41,7 @@ class Solver:
         sources = self.network.sources if sources is None else sources
         loading = self.network.loading if loading is None else loading
         figures = np.empty((len(loading.weight), FIGURES + with_positions * loading.settings.shape[1]))
-        sweep(self.circuit, closed, sources, loading, self.tree, self.flow, figures)
+        sweep(self.adjustable, closed, sources, loading, self.tree, self.flow, figures)
         return figures
 
     def positions(
@@ -68,7 +69,7 @@ class Solver:
         figures, sources = np.empty((1, FIGURES)), self.network.sources if sources is None else sources
         for step, row in enumerate(currents):
             one = Injections(*(part[step : step + 1] for part in loading))
-            if sweep(self.circuit, closed, sources, one, self.tree, self.flow, figures)[0] >= DIVERGED:
+            if sweep(self.adjustable, closed, sources, one, self.tree, self.flow, figures)[0] >= DIVERGED:
                 return None
             circuit, load = self._as_regulated(one)
             edge_currents(circuit, self.tree, self.flow, load, np.zeros_like(load), row)
@@ -80,8 +81,7 @@ class Solver:
             return self.circuit, step.load[0]
         states, load = self.flow.devices, step.load[0].copy()
         np.add.at(load, self.circuit.regulators.devices["node"], 1j * states.each["added"])
-        gain, step_up, z, y, shunt = states.adjusted[:TOTAL_Y]
-        return self.circuit._replace(gain=gain, step_up=step_up, z=z, y=y, shunt=shunt), load
+        return self.adjustable, load
 
     def loop_through(
         self, closed: np.ndarray, edge: int, sources: np.ndarray | None = None

@@ -20,11 +20,13 @@ from pp_reconfig.model.bus_branch import (
     buses_at,
 )
 from pp_reconfig.runtime.jit import kernel
+from pp_reconfig.runtime.references import by_reference
 
 ROUNDS = 3
 _INSIDE = 1e-3  # a released generator stays this share of the typical power within its limit
 
 
+@by_reference
 class FreeVoltages(NamedTuple):
     """The voltage controls that have a range, other than those of a slack."""
 

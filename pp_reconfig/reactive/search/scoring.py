@@ -20,6 +20,7 @@ from pp_reconfig.model.bus_branch import (
 from pp_reconfig.model.limits import LOADING_SLACK_PERCENT, VOLTAGE_SLACK_PU
 from pp_reconfig.reactive.search import repair, saturation
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
+from pp_reconfig.runtime.references import by_reference
 
 # Half of what the judge forgives, so that it agrees with what is called feasible here.
 VOLTAGE_SLACK, REACTIVE_SLACK = VOLTAGE_SLACK_PU / 2, REACTIVE_SLACK_MVAR / 2
@@ -32,6 +33,7 @@ TALLY_WIDTH = 4
 LOWER, UPPER = range(2)
 
 
+@by_reference
 class Effects(NamedTuple):
     """The tables of all controls, with an entry for each cell that one of them changes."""
 
@@ -41,6 +43,7 @@ class Effects(NamedTuple):
     values: np.ndarray
 
 
+@by_reference
 class Workspace(NamedTuple):
     """`network` and `bounds` are private copies, which hold the present step."""
 
@@ -56,6 +59,7 @@ class Workspace(NamedTuple):
     typical_power: float
 
 
+@by_reference
 class StepFlows(NamedTuple):
     """The flows of one setting, in per unit. A step without a flow has NaN."""
 

@@ -7,8 +7,12 @@ import numpy as np
 from pp_reconfig.model.loops import Loops, loop_count
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.random_streams import below
+from pp_reconfig.runtime.references import by_reference
+
+by_reference(Loops)
 
 
+@by_reference
 class SpanningTree(NamedTuple):
     """A radial state as a tree of junctions, kept current as it changes, and the loop traced last."""
 

@@ -49,7 +49,7 @@ class Exchanger:
         self._pricing = None if charges is None else charges.pricing()
         self._charge_per_loop = 0.0 if charges is None else charges.per_loop
         self._islands = local.SolvedIslands(
-            circuit=space.circuit,
+            circuit=self._solver.adjustable,
             loading=loading,
             tree=self._solver.tree,
             flow=self._solver.flow,

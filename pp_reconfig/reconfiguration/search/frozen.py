@@ -16,6 +16,7 @@ from pp_reconfig.reconfiguration.search.exchange import SpanningTree, exchange, 
 from pp_reconfig.reliability.loop_prices import LoopPricing, add_prices
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.random_streams import below, uniform
+from pp_reconfig.runtime.references import by_reference
 
 UNLIMITED = 2**40  # as a number of spare operations
 
@@ -24,6 +25,7 @@ _MOST_COMPONENTS = 8
 _ENERGY_KEPT = 0.9999
 
 
+@by_reference
 class FrozenCurrents(NamedTuple):
     """The currents of one state along the chains, and what has circulated since."""
 
@@ -35,6 +37,7 @@ class FrozenCurrents(NamedTuple):
     charges: LoopPricing | None = None
 
 
+@by_reference
 class Prices(NamedTuple):
     """The picks of the loop priced last."""
 

@@ -25,6 +25,7 @@ from pp_reconfig.reconfiguration.search.frozen import (
 from pp_reconfig.reliability.state_charge import ChargeTables
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.random_streams import below, uniform
+from pp_reconfig.runtime.references import by_reference
 
 EQUAL_COST = 2e-9  # relative: what the sweep's tolerance cannot tell apart
 EQUAL_VIOLATION = 1e-9
@@ -35,6 +36,7 @@ _DRIFT, _LAST_HEAT = (
 )  # shares of the penalty: its change in a round, and what it adds to the heat at last
 
 
+@by_reference
 class SolvedIslands(NamedTuple):
     """One state with the score of each of its islands, and all that it takes to solve another."""
 

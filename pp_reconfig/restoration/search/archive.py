@@ -7,6 +7,7 @@ import numpy as np
 from pp_reconfig.restoration.search.supply import DARK, SAME, Supply, across
 from pp_reconfig.restoration.sections import SOURCES, Sections
 from pp_reconfig.runtime.jit import inlined, subroutine
+from pp_reconfig.runtime.references import by_reference
 
 WEIGHT, COST, LOSS, MOVED = range(4)
 SAME_COST = 1e-9
@@ -14,6 +15,7 @@ _WORTH_SHARE, _WORTH_AMOUNT = 0.02, 1e-3  # of a violation: what an operation ha
 _KEPT = 6  # of equal plans: so many of the least loss, and then so many that move the fewest customers
 
 
+@by_reference
 class PlanArchive(NamedTuple):
     states: np.ndarray  # [operations, rank, link]
     scores: np.ndarray  # [operations, rank, 4]; an empty place has the weight -1

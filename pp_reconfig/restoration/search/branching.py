@@ -28,6 +28,7 @@ from pp_reconfig.restoration.search.supply import (
 )
 from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
+from pp_reconfig.runtime.references import by_reference
 
 # How much a search takes for granted:
 EXHAUSTIVE = 0  # nothing
@@ -46,6 +47,7 @@ class SearchRules(NamedTuple):
     goal: np.ndarray  # that of the archive
 
 
+@by_reference
 class SearchStack(NamedTuple):
     """The stack of the search, by depth."""
 

@@ -12,10 +12,12 @@ from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.restoration.search.supply import STALE, Supply
 from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.runtime.jit import inlined, subroutine
+from pp_reconfig.runtime.references import by_reference
 
 _REMEMBERED = 1 << 15
 
 
+@by_reference
 class FeederFlows(NamedTuple):
     """The arguments of the sweep, and a hash table of its answers."""
 
@@ -32,7 +34,7 @@ class FeederFlows(NamedTuple):
 
 def new_flow(checker: LimitCheck, sections: Sections) -> FeederFlows:
     return FeederFlows(
-        circuit=checker.circuit,
+        circuit=checker.solver.adjustable,
         sources=checker.network.sources,
         loading=checker.loading,
         tree=checker.solver.tree,

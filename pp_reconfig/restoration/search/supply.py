@@ -9,6 +9,7 @@ import numpy as np
 
 from pp_reconfig.restoration.sections import SOURCES, Sections
 from pp_reconfig.runtime.jit import inlined, subroutine
+from pp_reconfig.runtime.references import by_reference
 
 DARK, AT_SOURCE = -1, -2  # in place of a feeder
 STALE = -1.0  # the violation of a feeder that has changed since its last sweep
@@ -17,6 +18,7 @@ SAME = 1e-12  # two weights that differ by less are equal
 ZERO = cast(int, np.int64(0))  # for a literal 0, numba would compile a second copy of what it is passed to
 
 
+@by_reference
 class Supply(NamedTuple):
     closed: np.ndarray  # by edge, for the sweep
     state: np.ndarray  # by link: closed
