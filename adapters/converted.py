@@ -25,6 +25,7 @@ Loadings = tuple[
 ]  # a table's labels, and their loading and limit in percent
 
 STATE_COLUMN = {"switch": "closed", "line": "in_service", "branch": "status"}
+_STEPS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,16 +142,19 @@ class ConvertedGrid(ABC):
     def mean_load_mw(self, demand: Profiles | None, hours: np.ndarray) -> np.ndarray:
         """The active power of each load, over the first steps of a demand, which last `hours`."""
         loads = self.injectors()["load"]
-        power = np.ones((len(hours), len(loads.labels)))
-        for column in ("p_mw", "scaling"):
-            values = np.tile(loads.own[column], (len(hours), 1))
-            frame = (
-                pd.DataFrame() if demand is None else demand.profiles.get(("load", column), pd.DataFrame())
-            )
-            if len(frame.columns):
-                values[:, loads.labels.get_indexer(frame.columns)] = frame.to_numpy()[: len(hours)]
-            power *= values
-        return np.average(np.maximum(power, 0), axis=0, weights=hours)
+        frames = {} if demand is None else {key[1]: own for key, own in demand.profiles.items() if key[0] == "load"}
+        total = np.zeros(len(loads.labels))
+        for first in range(0, len(hours), _STEPS_AT_ONCE):
+            some, power = hours[first : first + _STEPS_AT_ONCE], np.ones((len(total), 1))
+            for column in ("p_mw", "scaling"):
+                values = loads.own[column][:, None]
+                if column in frames:
+                    values = np.repeat(values, len(some), axis=1)
+                    rows = loads.labels.get_indexer(frames[column].columns)
+                    values[rows] = frames[column].to_numpy().T[:, first : first + len(some)]
+                power = power * values
+            total += (np.maximum(power, 0) * some).sum(axis=1)
+        return total / hours.sum()
 
     def timeline(self, demand: Profiles) -> Timeline:
         return Timeline(self.network, demand, self.injectors())

@@ -10,8 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
 
 import pp_reconfig as ppr
 
@@ -19,11 +21,15 @@ FEEDERS = Path(
     os.environ.get("PP_RECONFIG_FEEDERS", Path(__file__).parents[2] / "shared" / "data" / "feeders")
 )
 
+TENFOLD = "ten of feeder10476"
+
 warnings.simplefilter("ignore")
 
 
 def grid(name: str) -> Any:
     """A benchmark feeder, a SimBench code or a name in `pandapower.networks`."""
+    if name == TENFOLD:
+        return _tenfold(grid("feeder10476"))
     if name.startswith("feeder"):
         if not (FEEDERS / name).is_dir():
             raise SystemExit(
@@ -35,6 +41,24 @@ def grid(name: str) -> Any:
 
         return simbench.get_simbench_net(name)
     return getattr(pn, name)()
+
+
+def _tenfold(net: Any, ties: int = 5) -> Any:
+    """Ten copies in a row, each with its loads redrawn by up to 30 %, and with open `ties` to the next."""
+    rng, whole = np.random.default_rng(0), pp.create_empty_network(sn_mva=net.sn_mva)
+    tables: dict[str, list[pd.DataFrame]] = {name: [] for name in ("bus", "line", "load", "ext_grid")}
+    span = net.bus.index.max() + 1
+    for number in range(10):
+        for name, parts in tables.items():
+            part = net[name].set_axis(net[name].index + number * span * (name == "bus"))
+            parts.append(part.assign(**{end: part[end] + number * span for end in part.filter(regex="bus$")}))
+        tables["load"][-1][["p_mw", "q_mvar"]] *= rng.uniform(0.7, 1.3, (len(net.load), 1))
+        near, far = rng.choice(net.load.bus, (2, ties)) + number * span
+        links = net.line[~net.line.in_service].iloc[:ties].assign(from_bus=near - span, to_bus=far)
+        tables["line"] += [links] * (number > 0)
+    for name, parts in tables.items():
+        whole[name] = pd.concat(parts, ignore_index=name != "bus")
+    return whole
 
 
 def timed(call: Callable[[], Any]) -> tuple[Any, float]:

@@ -15,6 +15,7 @@ from pp_reconfig.model.timeline import Timeline
 
 ALL_STEPS_UP_TO = 12
 _MOST_COMPONENTS, _VARIANCE_KEPT = 4, 0.999
+_ITERATIONS = 4
 _SAMPLE = 600  # steps, from which the singular vectors and the representatives are taken
 
 
@@ -44,24 +45,43 @@ class Representatives:
         share = self.timeline.weight[steps] / self.timeline.weight[steps].sum()
         extremes = np.concatenate([components.argmin(axis=0), components.argmax(axis=0)])
         candidates = np.union1d(_spread(len(steps)), extremes)
-        shares = nnls(moments[candidates].T, share @ moments, maxiter=100 * len(candidates))[0]
+        shares = nnls(moments[candidates].T, (share * moments.T).sum(axis=1), maxiter=100 * len(candidates))[
+            0
+        ]
         return {int(steps[row]): part for row, part in zip(candidates, shares, strict=True) if part > 1e-9}
 
     @cached_property
     def _components(self) -> np.ndarray:
         """[step, component]: the injections along their leading singular vectors, the first of unit spread."""
         sample = _injections(self.timeline.loading(self.sound[_spread(len(self.sound))]))
-        mean = sample.mean(axis=0)
-        centred = sample - mean
-        variance, vectors = (part[..., ::-1] for part in np.linalg.eigh(centred @ centred.T))
-        kept = min(
-            np.searchsorted(np.cumsum(variance), _VARIANCE_KEPT * variance.sum()) + 1, _MOST_COMPONENTS
-        )
-        variance = np.maximum(variance[:kept], 1e-24)
-        basis = centred.T @ vectors[:, :kept] / np.sqrt(variance * variance[0] / len(sample))
+        varying = np.flatnonzero(np.ptp(sample, axis=0))
+        if not len(varying):
+            return np.zeros((len(self.timeline), 1))
+        mean = sample[:, varying].mean(axis=0)
+        basis = _leading_directions(sample[:, varying] - mean)
         return np.concatenate(
-            [(_injections(loading) - mean) @ basis for _, loading in self.timeline.chunks()]
+            [
+                _product(_injections(loading)[:, varying] - mean, basis)
+                for _, loading in self.timeline.chunks()
+            ]
         )
+
+
+def _leading_directions(centred: np.ndarray) -> np.ndarray:
+    """[component, column], by subspace iteration. Along the first, the rows have unit spread."""
+    rows, columns = np.ascontiguousarray(centred), np.ascontiguousarray(centred.T)
+    basis = np.random.default_rng(0).normal(size=(min(2 * _MOST_COMPONENTS, *rows.shape), len(columns)))
+    for _ in range(_ITERATIONS):
+        basis = np.linalg.qr(_product(columns, _product(rows, basis).T))[0].T
+    along = _product(rows, basis).T
+    variance, turn = (part[..., ::-1] for part in np.linalg.eigh(_product(along, along)))
+    kept = min(np.searchsorted(np.cumsum(variance), _VARIANCE_KEPT * (rows**2).sum()) + 1, _MOST_COMPONENTS)
+    return turn[:, :kept].T @ basis / np.sqrt(max(variance[0], 1e-24) / len(rows))
+
+
+def _product(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Of each row with each other row. BLAS would wake its threads, which then spin on the cores of the search."""
+    return np.einsum("ik,jk->ij", np.ascontiguousarray(rows), np.ascontiguousarray(others))
 
 
 def critical_steps(figures: np.ndarray) -> list[int]:

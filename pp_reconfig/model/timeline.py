@@ -15,7 +15,8 @@ from pp_reconfig.model.regulation import SETTING, Regulation
 QCurves = tuple[Callable[[np.ndarray], np.ndarray], ...]  # the least and the most Q at each p_mw
 Values = dict[str, np.ndarray]  # of each column: by element, or [step, element]
 
-_CELLS_AT_ONCE = 500_000  # steps times nodes
+_CELLS_AT_ONCE = 250_000  # steps times nodes
+_PLANTS, _POWERS = ("gen", "ext_grid"), ("p_mw", "q_mvar")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +79,18 @@ def settings_at(
     return settings
 
 
+class _NodeSums:
+    """What one profile adds to the load of the nodes."""
+
+    def __init__(self, table: Injectors, column: str, rows: np.ndarray, profile: pd.DataFrame) -> None:
+        self._values, self._own = profile.to_numpy().T, table.own[column][rows, None]
+        self._nodes, place = np.unique(table.node[rows], return_inverse=True)
+        self._spread = csr_array(((table.factor * table.own["scaling"])[rows], (place, np.arange(len(rows)))))
+
+    def add_to(self, load: np.ndarray, steps: np.ndarray) -> None:
+        load[:, self._nodes] += (self._spread @ (self._values[:, steps] - self._own)).T
+
+
 class Timeline:
     def __init__(self, network: Network, demand: Profiles, tables: Mapping[str, Injectors]) -> None:
         self.network, self.demand = network, demand
@@ -96,24 +109,42 @@ class Timeline:
                 )
         self._plant = np.full(network.node_count, -1)
         self._plant[network.plants.node] = np.arange(len(network.plants.node))
+        regulated = {group.element for group in network.regulation.groups}
+        self._intricate = [  # the tables whose power is no plain sum of their profiles
+            element
+            for element, table in self._tables.items()
+            if element in {*_PLANTS, *regulated}
+            or table.bounds
+            or table.q_curves
+            or (element, "scaling") in self._rows
+        ]
+        self._sums = [
+            (
+                _POWERS.index(column),
+                _NodeSums(tables[element], column, rows, demand.profiles[element, column]),
+            )
+            for (element, column), rows in self._rows.items()
+            if element not in self._intricate
+        ]
 
     def __len__(self) -> int:
         return len(self.weight)
 
+    def spans(self) -> list[np.ndarray]:
+        """All steps, in order, as many at a time as fit the processor's cache."""
+        return np.split(np.arange(len(self)), range(self.steps_at_once, len(self), self.steps_at_once))
+
     def chunks(self) -> Iterator[tuple[slice, Injections]]:
-        """All steps, in order."""
-        size = self.steps_at_once
-        for first in range(0, len(self), size):
-            steps = slice(first, min(first + size, len(self)))
-            yield steps, self.loading(np.arange(steps.start, steps.stop))
+        return ((slice(steps[0], steps[-1] + 1), self.loading(steps)) for steps in self.spans())
 
     def loading(self, steps: np.ndarray) -> Injections:
         """The steps at these positions."""
         load, generation, setpoint = (np.repeat(own, len(steps), axis=0) for own in self.network.loading[:3])
-        by_table = {element: self._values(element, steps) for element in self._tables}
-        for element, table in self._tables.items():
-            values = by_table[element]
-            is_plant = element in ("gen", "ext_grid")
+        for part, own in self._sums:
+            own.add_to(load.view(float)[:, part::2], steps)
+        by_table = {element: self._values(element, steps) for element in self._intricate}
+        for element, values in by_table.items():
+            table, is_plant = self._tables[element], element in _PLANTS
             used = np.flatnonzero(table.factor != 0)
             place, target = (self._plant[table.node], generation) if is_plant else (table.node, load)
             if "p_mw" in values:

@@ -1,7 +1,7 @@
 """Many steps of demand: a search sees a few that stand for all, and its finalists are solved on every one."""
 
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from itertools import zip_longest
 
 import numpy as np
@@ -15,13 +15,13 @@ from pp_reconfig.flow.sweep.figures import (
 )
 from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.loops import State
-from pp_reconfig.model.network import Injections
 from pp_reconfig.model.timeline import Timeline
 from pp_reconfig.operations import breaches
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search.exchanger import Score, by_merit
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget, available_cores
+from pp_reconfig.runtime.threads import on_all_cores
 
 _MOST_ROUNDS = 8
 _WORK_FOR_FINALISTS = 1e6
@@ -89,20 +89,26 @@ class Period:
         pairs = list(zip_longest(states, positions))
         keys = [closed.tobytes() + (b"" if own is None else own.tobytes()) for closed, own in pairs]
         new = {key: pair for key, pair in zip(keys, pairs, strict=True) if key not in self._solved}
-        solvers = [self.space.solver.twin() for _ in range(min(len(new), available_cores()))]
         tables = {key: np.empty((len(self.timeline), FIGURES)) for key in new}
+        spans, own = self.timeline.spans() if new else [], threading.local()
+        tasks = [(steps, list(new)) for steps in spans]
+        if 0 < len(spans) < (cores := available_cores()):
+            tasks = [
+                (steps, list(new)[first::cores]) for steps in spans for first in range(min(cores, len(new)))
+            ]
 
-        def solve(worker: int, steps: slice, loading: Injections) -> None:
-            for key in list(new)[worker :: len(solvers)]:
-                closed, own = new[key]
-                held = loading if own is None else self.setpoints.held(loading, own)
-                tables[key][steps] = solvers[worker].figures(closed, held)
+        def solve(task: tuple[np.ndarray, list[bytes]]) -> int:
+            steps, some = task
+            own.solver = getattr(own, "solver", None) or self.space.solver.twin()
+            loading = self.timeline.loading(steps)
+            for key in some:
+                closed, chosen = new[key]
+                held = loading if chosen is None else self.setpoints.held(loading, chosen)
+                tables[key][steps] = own.solver.figures(closed, held)
+            return steps[0]
 
-        with ThreadPoolExecutor(len(solvers) or 1) as pool:
-            for steps, loading in self.timeline.chunks() if new else ():
-                self.budget.progress(steps.start / len(self.timeline), "Solving every step")
-                for task in [pool.submit(solve, worker, steps, loading) for worker in range(len(solvers))]:
-                    task.result()
+        for first in on_all_cores(solve, tasks):
+            self.budget.progress(first / len(self.timeline), "Solving every step")
         self._solved |= tables
         return [self._solved[key] for key in keys]
 

@@ -76,6 +76,7 @@ class Tree(NamedTuple):
     via: np.ndarray  # by node: the arc that reached it, or -1
     plants: np.ndarray  # the supplied nodes that have a plant
     chords: np.ndarray  # the arcs that close a loop
+    core: np.ndarray  # the slots that the compensation works on
     parent: np.ndarray  # by slot from here on; the first size[ROOTS] slots are sources, and have none
     arc: np.ndarray
     share_node: np.ndarray  # the node whose shares hold, or -1
@@ -88,7 +89,7 @@ class Tree(NamedTuple):
     y: np.ndarray
 
 
-STAMP, NODES, SLOTS, ROOTS, PLANTS, CHORDS, HOLDERS, DEPENDENT = range(8)
+STAMP, NODES, SLOTS, ROOTS, PLANTS, CHORDS, HOLDERS, DEPENDENT, CORE = range(9)
 
 
 @by_reference
@@ -105,7 +106,7 @@ class Phasors(NamedTuple):
     power: np.ndarray  # conj(S), referred
     voltage: np.ndarray
     previous: np.ndarray  # the voltage an iteration ago; after `measure`, the voltage not referred
-    drawn: np.ndarray
+    summed: np.ndarray  # on the core: `current` without the unknowns
     current: np.ndarray  # through the arc that feeds the slot
     magnitude: np.ndarray  # not referred
     holder: np.ndarray  # by holder: its node
@@ -204,7 +205,7 @@ def allocate(circuit: Circuit, loops: int) -> tuple[Tree, Phasors]:
         return np.zeros(nodes, dtype=complex)
 
     tree = Tree(
-        size=np.zeros(8, dtype=np.int64),
+        size=np.zeros(9, dtype=np.int64),
         seen=np.zeros(nodes, dtype=np.int64),
         blocked=np.zeros(edges, dtype=np.int64),
         queue=indices(2 * edges + plants),
@@ -213,6 +214,7 @@ def allocate(circuit: Circuit, loops: int) -> tuple[Tree, Phasors]:
         via=indices(),
         plants=indices(plants),
         chords=indices(loops),
+        core=indices(nodes + 1).view(np.uint32),
         parent=indices().view(np.uint32),
         arc=indices().view(np.uint32),
         share_node=indices(),
@@ -231,7 +233,7 @@ def allocate(circuit: Circuit, loops: int) -> tuple[Tree, Phasors]:
         power=phasors(),
         voltage=phasors(),
         previous=phasors(),
-        drawn=phasors(),
+        summed=phasors(),
         current=phasors(),
         magnitude=np.zeros(nodes),
         holder=indices(plants),

@@ -2,37 +2,66 @@
 
 After Shirmohammadi et al. (1988). A loop is cut at a chord, whose current becomes an unknown that
 is injected at both ends. A generator's reactive power is another. With the load currents frozen,
-the mismatches are affine in the unknowns, so one correction removes them.
+the mismatches are affine in the unknowns, so one correction removes them. All that happens on the
+*core*: the few slots between the sources and the places where an unknown is injected.
 """
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.circuit import CHORDS, HOLDERS, ROOTS, SLOTS, Circuit, Phasors, Tree
+from pp_reconfig.flow.sweep.circuit import CHORDS, CORE, HOLDERS, PLANTS, ROOTS, SLOTS, Circuit, Phasors, Tree
 from pp_reconfig.flow.sweep.ordering import norm, reciprocal
-from pp_reconfig.runtime.jit import subroutine
+from pp_reconfig.runtime.jit import inlined, subroutine
 
 
-@subroutine
-def back_and_forth(tree: Tree, current: np.ndarray, voltage: np.ndarray) -> None:
-    """Sum the currents towards the sources, then drop the voltages away from them."""
-    parent, z, roots, slots = tree.parent, tree.z, tree.size[ROOTS], tree.size[SLOTS]
-    for step in range(slots - roots):
+@inlined
+def sum_currents(tree: Tree, current: np.ndarray) -> None:
+    """Towards the sources."""
+    parent, slots = tree.parent, tree.size[SLOTS]
+    for step in range(slots - tree.size[ROOTS]):
         child = np.uint64(slots - 1 - step)  # unsigned, which spares the check for a negative index
         current[parent[child]] += current[child]
-    for slot in range(np.uint64(roots), np.uint64(slots)):
+
+
+@inlined
+def drop_voltages(tree: Tree, current: np.ndarray, voltage: np.ndarray) -> None:
+    """Away from the sources."""
+    parent, z = tree.parent, tree.z
+    for slot in range(np.uint64(tree.size[ROOTS]), np.uint64(tree.size[SLOTS])):
         voltage[slot] = voltage[parent[slot]] - z[slot] * current[slot]
 
 
 @subroutine
+def find_core(circuit: Circuit, tree: Tree) -> None:
+    """List the core of a tree that is referred, parents first. The slots of the sources begin it."""
+    roots, slots, is_core = tree.size[ROOTS], tree.size[SLOTS], tree.queue
+    if tree.size[CHORDS] == 0 and tree.slot[tree.plants[tree.size[PLANTS] - 1]] < roots:
+        return
+    for slot in range(slots):
+        is_core[slot] = slot < roots
+    for place in range(2 * tree.size[CHORDS] + tree.size[PLANTS]):
+        plant = place - 2 * tree.size[CHORDS]
+        slot = tree.slot[
+            tree.plants[plant] if plant >= 0 else circuit.far[tree.chords[place // 2] ^ (place & 1)]
+        ]
+        while not is_core[slot]:
+            is_core[slot], slot = True, tree.parent[slot]
+    size = 0
+    for slot in range(slots):
+        tree.core[size] = slot
+        size += is_core[slot]
+    tree.size[CORE] = size
+
+
+@subroutine
 def _respond(circuit: Circuit, tree: Tree, flow: Phasors, unknown: np.ndarray, weight: float) -> None:
-    """Sweep with the given unknowns, and store the mismatches.
+    """Sweep the core with the given unknowns, and store the mismatches.
 
     With `weight` 1 the loads, sources and setpoints take part. With 0 only the unknowns do.
     """
-    chords = tree.size[CHORDS]
-    for slot in range(tree.size[SLOTS]):
-        flow.current[slot] = flow.drawn[slot] * weight
-    for slot in range(tree.size[ROOTS]):
+    chords, roots, core = tree.size[CHORDS], tree.size[ROOTS], tree.core[: tree.size[CORE]]
+    for slot in core:
+        flow.current[slot] = 0
+    for slot in range(roots):
         flow.voltage[slot] = flow.setpoint[slot] * weight
     for chord in range(chords):
         arc, through = tree.chords[chord], complex(unknown[2 * chord], unknown[2 * chord + 1])
@@ -45,7 +74,12 @@ def _respond(circuit: Circuit, tree: Tree, flow: Phasors, unknown: np.ndarray, w
         flow.current[slot] += (
             1j * unknown[2 * chords + holder] * reciprocal(voltage.conjugate() * tree.current_scale[slot])
         )
-    back_and_forth(tree, flow.current, flow.voltage)
+    for place in range(len(core) - 1, roots - 1, -1):
+        flow.current[tree.parent[core[place]]] += flow.current[core[place]]
+    for slot in core:
+        flow.current[slot] += complex(flow.summed[slot].real * weight, flow.summed[slot].imag * weight)
+        if slot >= roots:
+            flow.voltage[slot] = flow.voltage[tree.parent[slot]] - tree.z[slot] * flow.current[slot]
     for chord in range(chords):
         arc, through = tree.chords[chord], complex(unknown[2 * chord], unknown[2 * chord + 1])
         near, far = tree.slot[circuit.far[arc ^ 1]], tree.slot[circuit.far[arc]]
@@ -77,18 +111,21 @@ def _invert(matrix: np.ndarray, size: int) -> None:
             value = matrix[pivot, place] * scale
             matrix[pivot, place] = matrix[column, place]
             matrix[column, place] = value
+        upper = matrix[column, column : 2 * size]
         for row in range(size):
-            factor = matrix[row, column]
+            factor, lower = matrix[row, column], matrix[row, column : 2 * size]
             if row != column and factor != 0:
-                for place in range(column, 2 * size):
-                    matrix[row, place] -= factor * matrix[column, place]
+                for place in range(len(upper)):
+                    lower[place] -= factor * upper[place]
 
 
 @subroutine
-def compensated_sweep(circuit: Circuit, tree: Tree, flow: Phasors, refresh: bool) -> None:
-    """Solve the linear network for `flow.drawn`. With `refresh`, measure the sensitivities anew."""
+def compensate(circuit: Circuit, tree: Tree, flow: Phasors, refresh: bool) -> None:
+    """Find the unknowns, and add them to the summed currents. With `refresh`, measure the sensitivities anew."""
     size = 2 * tree.size[CHORDS] + tree.size[HOLDERS]
     matrix = flow.inverse
+    for slot in tree.core[: tree.size[CORE]]:
+        flow.summed[slot] = flow.current[slot]
     if refresh:
         for column in range(size):
             unit = matrix[column, size:]  # a row of the identity

@@ -14,7 +14,7 @@ from pp_reconfig.flow.sweep.circuit import (
     Phasors,
     Tree,
 )
-from pp_reconfig.flow.sweep.compensation import back_and_forth, compensated_sweep
+from pp_reconfig.flow.sweep.compensation import compensate, drop_voltages, sum_currents
 from pp_reconfig.flow.sweep.ordering import norm, reciprocal
 from pp_reconfig.model.network import Injections
 from pp_reconfig.runtime.jit import inlined, subroutine
@@ -83,14 +83,14 @@ def _refer_power(circuit: Circuit, tree: Tree, flow: Phasors) -> None:
 
 
 @subroutine
-def _draw(tree: Tree, flow: Phasors, current: np.ndarray) -> float:
+def _draw(tree: Tree, flow: Phasors) -> float:
     """The current that each slot draws. Returns the sum of the squared changes of voltage since last time."""
     change = 0.0
     for slot in range(tree.size[SLOTS]):
         voltage = flow.voltage[slot]
         change += norm(voltage - flow.previous[slot])
         flow.previous[slot] = voltage
-        current[slot] = flow.power[slot] * reciprocal(voltage.conjugate()) + tree.y[slot] * voltage
+        flow.current[slot] = flow.power[slot] * reciprocal(voltage.conjugate()) + tree.y[slot] * voltage
     return change
 
 
@@ -102,13 +102,13 @@ def _iterate(circuit: Circuit, tree: Tree, flow: Phasors, tolerance: float) -> b
     for iteration in range(_MOST_ITERATIONS):
         if iteration == 0 or tree.size[DEPENDENT]:
             _refer_power(circuit, tree, flow)
-        change = _draw(tree, flow, flow.drawn if compensated else flow.current)
+        change = _draw(tree, flow)
+        sum_currents(tree, flow.current)
         if compensated:
             # A generator's sensitivity turns with its voltage: follow it at iterations 1, 2, 4, 8 ...
             turned = tree.size[HOLDERS] > 0 and iteration & (iteration - 1) == 0
-            compensated_sweep(circuit, tree, flow, iteration == 0 or turned)
-        else:
-            back_and_forth(tree, flow.current, flow.voltage)
+            compensate(circuit, tree, flow, iteration == 0 or turned)
+        drop_voltages(tree, flow.current, flow.voltage)
         if iteration == 0:
             continue
         if np.isnan(change):

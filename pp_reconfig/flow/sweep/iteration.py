@@ -3,6 +3,7 @@
 import numpy as np
 
 from pp_reconfig.flow.sweep.circuit import Circuit, Phasors, Tree
+from pp_reconfig.flow.sweep.compensation import find_core
 from pp_reconfig.flow.sweep.devices import keep_total_shunts
 from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.flow.sweep.limits import back_feed_violation
@@ -37,6 +38,7 @@ def sweep(
         for step in range(len(loading.weight)):
             mark_unsolved(figures[step])
         return DIVERGED * len(loading.weight), 0.0
+    find_core(circuit, tree)
     back_feed = back_feed_violation(circuit, tree, flow)
     if flow.devices is not None:
         tune(circuit, closed, loading, tree, flow, flow.devices, figures, back_feed)

@@ -5,7 +5,6 @@ number of threads. One unit of work is one node in one flow.
 """
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from pp_reconfig.reconfiguration.search import exhaustive
 from pp_reconfig.reconfiguration.search.exchanger import Exchanger
 from pp_reconfig.reconfiguration.search.pushing import push_setpoints
 from pp_reconfig.reconfiguration.search.recombination import recombine
-from pp_reconfig.runtime.budget import available_cores
 from pp_reconfig.runtime.random_streams import stream
+from pp_reconfig.runtime.threads import on_all_cores
 
 _BATCH = 4  # runs that start from the same best state, and so can run side by side
 _ROUNDS = 300  # of one annealing: draws for each loop
@@ -109,8 +108,9 @@ def _side_by_side(
     """
     start = problem.best
     starts = [start, problem.start if problem.space.spare(start) < 4 else start] * (len(crew) // 2)
-    with ThreadPoolExecutor(min(len(crew), available_cores())) as pool:
-        outcomes = list(pool.map(run, crew, starts, rng.spawn(len(crew))))
+    outcomes = list(
+        on_all_cores(lambda task: run(*task), list(zip(crew, starts, rng.spawn(len(crew)), strict=True)))
+    )
     for exchanger in crew:
         problem.collect(exchanger)
     for state in outcomes:
