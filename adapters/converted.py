@@ -142,7 +142,11 @@ class ConvertedGrid(ABC):
     def mean_load_mw(self, demand: Profiles | None, hours: np.ndarray) -> np.ndarray:
         """The active power of each load, over the first steps of a demand, which last `hours`."""
         loads = self.injectors()["load"]
-        frames = {} if demand is None else {key[1]: own for key, own in demand.profiles.items() if key[0] == "load"}
+        frames = (
+            {}
+            if demand is None
+            else {key[1]: own for key, own in demand.profiles.items() if key[0] == "load"}
+        )
         total = np.zeros(len(loads.labels))
         for first in range(0, len(hours), _STEPS_AT_ONCE):
             some, power = hours[first : first + _STEPS_AT_ONCE], np.ones((len(total), 1))

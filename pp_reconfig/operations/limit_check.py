@@ -11,7 +11,7 @@ from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.operations import breaches
 
 # A violation counts as no worse if it grows by less than the last digit that a sheet shows.
-_NO_WORSE_PU = 1e-4
+NO_WORSE_PU = 1e-4
 _NO_WORSE_SHARE = 1e-3
 _TECHNICAL_BAND_PU = 0.9, 1.1
 
@@ -57,7 +57,7 @@ class LimitCheck:
 
     def eases(self, before: np.ndarray, after: np.ndarray, end: np.ndarray) -> bool:
         """Whether going from one state to another lessens a violation that the state `end` still has."""
-        return bool(self.excess(end)[self.excess(before) - self.excess(after) > _NO_WORSE_PU].any())
+        return bool(self.excess(end)[self.excess(before) - self.excess(after) > NO_WORSE_PU].any())
 
     def under(self, loading: Injections) -> "LimitCheck":
         return LimitCheck(self.solver, loading)
@@ -84,7 +84,7 @@ class LimitCheck:
         usage = np.repeat(flow.max(axis=1), 2)
         return self._with(
             circuit._replace(
-                band=circuit.band + (voltage + _NO_WORSE_PU) * (voltage > 0) * [-1, 1],
+                band=circuit.band + (voltage + NO_WORSE_PU) * (voltage > 0) * [-1, 1],
                 per_allowed=circuit.per_allowed / (1 + (usage + _NO_WORSE_SHARE) * (usage > 0)) ** 2,
                 output_range=circuit.output_range
                 + (output * [-1, 1, -1, 1] * (1 + _NO_WORSE_SHARE))[: len(circuit.output_range)],

@@ -52,9 +52,13 @@ class Switcher:
         *,
         kept_off: np.ndarray | None = None,
         islands: Sequence[np.ndarray] = (),
+        slack: float = 0.0,
     ) -> None:
-        """Starts in the state `closed`. `kept_off` is by unit of generation."""
-        self.rules, self.network = rules, checker.network
+        """Starts in the state `closed`. `kept_off` is by unit of generation.
+
+        A violation that is there may grow by `slack` in a move.
+        """
+        self.rules, self.network, self._slack = rules, checker.network, slack
         self.kept_off = rules.generation.none() if kept_off is None else kept_off
         self.checker = checker.alike(rules.generation.without(self.kept_off))
         self.flows = IslandFlows(self.checker, closed, islands)
@@ -134,6 +138,7 @@ class Switcher:
         operations = move.operations[len(since.operations) :]
         worst = max((operation.violation for operation in operations), default=0.0)
         allowed = max(ceiling, since.figures.violation * (since.figures.violation < DIVERGED)) * (1 + 1e-6)
+        allowed += self._slack * (allowed > 0)
         customers = load_mw = 0.0
         for nodes in (operation.interrupted for operation in operations if operation.interrupted is not None):
             hit, consumers = nodes[(move.live if among is None else among)[nodes]], self.rules.consumers

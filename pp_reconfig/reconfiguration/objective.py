@@ -42,6 +42,12 @@ def charge_of(tables: ChargeTables | None, closed: np.ndarray, sources: np.ndarr
     return charge(tables, closed, sources)
 
 
+@inlined
+def lenient(violation: float, cost: float, leniency: float) -> float:
+    """The violation by which states are ranked. With `leniency`, a unit of cost counts as that much of one that stays."""
+    return violation + leniency * max(cost, 0.0) if violation > 0 else 0.0
+
+
 class Objective:
     def __init__(self, solver: Solver) -> None:
         self._solver, self._imbalance = solver, solver.circuit.imbalance

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.model.loops import State
-from pp_reconfig.operations.limit_check import LimitCheck
+from pp_reconfig.operations.limit_check import NO_WORSE_PU, LimitCheck
 from pp_reconfig.operations.moves import HARMLESS, Move, Risk, Switcher
 from pp_reconfig.operations.records import Operation
 from pp_reconfig.operations.remarks import with_remarks
@@ -109,7 +109,9 @@ class ExchangeOrder:
                 yield with_remarks(switcher, move)
                 switcher.go_on_from(move)
             closed = switcher.start.closed
-        switcher = Switcher(self._checker, self._rules, closed, islands=space.islands)
+        switcher = Switcher(
+            self._checker, self._rules, closed, islands=space.islands.groups, slack=NO_WORSE_PU
+        )
         loading, remaining = self._checker.loading, len(set(state) - set(self._target))
         tries = max(1, int(_WORK / (2 * max(remaining, 1) * space.flow_work * len(loading.weight))))
         exchanger = Exchanger(space, loading)

@@ -1,6 +1,7 @@
 """The problem that every reconfiguration method works on: states, their scores, and the best so far."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -24,20 +25,19 @@ class ReconfigProblem:
         budget: Budget,
         steps: Sequence[int] = (0,),
         positions: np.ndarray | None = None,
+        start: State | None = None,
+        leniency: float = 0.0,
     ) -> None:
         """Each state is scored at its own best setpoints, unless `positions` holds them."""
         self.space, self.loops, self.budget = space, space.loops, budget
         self.loading, self.steps = loading, np.array(steps)  # those of a demand that it has
-        self.start = self.best = self._nearest_radial()
+        self.start = self.best = start or self._nearest_radial()
         if positions is not None:
             self.loading = space.setpoints.held(loading, positions)
         elif space.setpoints and not loading.is_seeking:
             first = space.best_setpoints(self.start, space.setpoints.held(loading, space.setpoints.given))
             self.loading = space.setpoints.sought(loading, first, closely=space.tries_all_settings)
         self._positions: dict[State, np.ndarray] = {}
-        self.exchanger = Exchanger(space, self.loading)
-        self.scores: dict[State, Score] = {}
-        self.history: list[tuple[int, Score]] = []
         self.evaluations = 0
         self.complete = False  # every state was scored, so the best is proven
         self.lower_bound: float | None = None  # on the cost, if a method has proven one
@@ -46,6 +46,15 @@ class ReconfigProblem:
                 f"max_operations is {space.max_operations}, but the grid is meshed and it takes "
                 f"{space.operations(self.start)} to make it radial. Raise it, or lock the loops that may stay."
             )
+        self.begin(leniency)
+
+    def begin(self, leniency: float) -> None:
+        """Forget every score, and rank by `objective.lenient` from now on."""
+        self.leniency, self.best = leniency, self.start
+        self.exchanger = Exchanger(self.space, self.loading, leniency)
+        self.scores: dict[State, Score] = {}
+        self._peeked: dict[int, Score] = {}  # by the XOR of the picks' keys
+        self.history: list[tuple[int, Score]] = []
         self.score(self.start)
 
     def score(self, state: State) -> Score:
@@ -56,6 +65,22 @@ class ReconfigProblem:
         self.exchanger.score_all([state for state in dict.fromkeys(states) if state not in self.scores])
         self.collect(self.exchanger)
         return [self.scores[state] for state in states]
+
+    def peek(self, rows: np.ndarray, near: np.ndarray | None = None) -> list[Score]:
+        """The score of each row of open picks, which does not join the states met. All lie `near` those picks."""
+        keys = np.bitwise_xor.reduce(self._keys[rows], axis=1).tolist()
+        if new := [row for row, key in enumerate(keys) if key not in self._peeked]:
+            if near is not None and self.exchanger.has_islands:
+                self.exchanger.peek(near[None], settle=True)
+            self._peeked.update(
+                zip([keys[row] for row in new], self.exchanger.peek(rows[new], settle=False), strict=True)
+            )
+            self.collect(self.exchanger)
+        return [self._peeked[key] for key in keys]
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return np.random.default_rng(0).integers(2**63, size=len(self.loops.pick_edge))
 
     def positions(self, state: State) -> np.ndarray:
         """The chosen setpoints of a state."""

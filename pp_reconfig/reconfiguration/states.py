@@ -1,5 +1,6 @@
 """The radial states of a network, and what is needed to solve them. Threads share one."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from pp_reconfig.model.regulation import FIXED_Q
 from pp_reconfig.model.scope import find_scope, scope_notes
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.setpoints import Setpoints
+from pp_reconfig.reconfiguration.islands import Islands
 from pp_reconfig.reconfiguration.objective import Objective
 from pp_reconfig.reconfiguration.search.frozen import UNLIMITED
 
@@ -41,12 +43,26 @@ class RadialStates:
         # In a search, a follower stays closed and is tied to its leader.
         self.circuit = self.solver.circuit._replace(tied=np.concatenate([network.tied, self.scope.followers]))
         self.all_closed = self.scope.fixed | self.scope.free
-        _, island = np.unique(network.parts(self.scope.fixed)[network.sources], return_inverse=True)
-        island = island * (not network.regulation.is_coupled)
-        self.sources = network.sources[np.argsort(island, kind="stable")]
-        self.source_start = np.concatenate([[0], np.cumsum(np.bincount(island))])
+        self.islands = Islands.of(self.circuit, self.all_closed, self.scope.fixed, network.sources)
+        if network.regulation.is_coupled:
+            self.islands = self.islands.as_one()
+        self._by_feeders: Islands | None = None
         self.setpoints = Setpoints(network)
         self.tries_all_settings = self.can_try_all_settings(steps=1)
+
+    def search_islands(self) -> Islands:
+        """Each feeder is one, unless something counts for a source as a whole."""
+        is_limited = np.isfinite(self.islands.circuit.output_range).any()
+        if is_limited or self.objective.charges is not None or self.network.regulation.devices:
+            return self.islands
+        self._by_feeders = self._by_feeders or self.islands.by_feeders(self.scope.fixed & self.islands.closed)
+        return self._by_feeders
+
+    def cut_into(self, islands: Islands, nodes: int) -> "RadialStates":
+        """The same states, which a search solves as other islands, of that many nodes in all."""
+        other = copy.copy(self)
+        other.islands, other._by_feeders, other.flow_work = islands, None, nodes
+        return other
 
     def can_try_all_settings(self, steps: int) -> bool:
         """Whether there is time to solve every state at every setting of the chosen setpoints."""
@@ -66,22 +82,21 @@ class RadialStates:
     def state_count(self) -> float:
         return _tree_count(self.loops) if self.loop_count else 1.0
 
-    @property
-    def islands(self) -> list[np.ndarray]:
-        """The groups of sources that can be solved apart."""
-        return np.split(self.sources, self.source_start[1:-1])
-
     def best_setpoints(self, state: State, loading: Injections) -> np.ndarray:
         """From where `loading` has them, and more closely than a search takes the time for."""
         start = self.setpoints.of(loading.settings["position"][0]) if self.setpoints else None
         checker = LimitCheck(self.solver, self.setpoints.sought(loading, start, closely=True))
-        return self.setpoints.best(checker, self.closed(state), self.islands)
+        return self.setpoints.best(checker, self.closed(state), self.islands.groups)
 
     @cached_property
     def flow_work(self) -> float:
-        """What one flow costs, in nodes of a radial grid. Each unknown of the compensation adds a short sweep."""
-        unknowns = 2 * len(self.scope.chords) + (~self.network.plants.is_source).sum()
-        return self.network.node_count * (1 + unknowns / 20) + unknowns**3 / 100
+        """What one flow costs, in nodes of a radial grid. Each unknown of the compensation adds a sweep of the core."""
+        holders = (~self.network.plants.is_source).sum()
+        core = self.network.node_count if holders else sum(map(len, self.scope.staying))
+        unknowns = 2 * len(self.scope.chords) + holders
+        return (
+            self.network.node_count + unknowns * min(core, self.network.node_count) / 20 + unknowns**3 / 300
+        )
 
     @property
     def state_work(self) -> float:
@@ -99,7 +114,7 @@ class RadialStates:
         """The operations between the grid as given and a state, or each row of states."""
         return self.loops.pick_operations[np.asarray(states, dtype=np.int64)].sum(axis=-1) + self._open_today
 
-    def spare(self, state: State) -> int:
+    def spare(self, state: State | np.ndarray) -> int:
         """How many more operations than `state` needs are allowed."""
         return UNLIMITED if self.max_operations is None else self.max_operations - int(self.operations(state))
 

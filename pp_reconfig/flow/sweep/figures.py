@@ -89,7 +89,7 @@ def edge_currents(
         )
         beyond[far] += circuit.y[arc ^ 1] * flow.previous[tree.slot[far]] - through
         scale = tree.voltage_scale[tree.slot[far]]
-        currents[arc >> 1] = through * scale.conjugate() * norm(scale) ** -0.5
+        currents[arc >> 1] = through * scale.conjugate() * (1 / np.sqrt(norm(scale)))
     for holder in range(tree.size[HOLDERS]):
         node = flow.holder[holder]
         power = flow.generation[tree.slot[node]] + 1j * flow.unknown[2 * tree.size[CHORDS] + holder]
@@ -109,4 +109,4 @@ def edge_currents(
         beyond[near] += (
             through * reciprocal(circuit.step_up[arc]) + circuit.y[arc] * flow.previous[tree.slot[near]]
         )
-        currents[arc >> 1] = through * scale.conjugate() * ((1 - 2 * (arc & 1)) * norm(scale) ** -0.5)
+        currents[arc >> 1] = through * scale.conjugate() * ((1 - 2 * (arc & 1)) / np.sqrt(norm(scale)))

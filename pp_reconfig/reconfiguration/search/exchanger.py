@@ -9,14 +9,15 @@ import numpy as np
 
 from pp_reconfig.flow.sweep.figures import DIVERGED, FIGURES
 from pp_reconfig.flow.sweep.solver import Solver
-from pp_reconfig.model.loops import State
+from pp_reconfig.model.loops import Loops, State
 from pp_reconfig.model.network import Injections
-from pp_reconfig.reconfiguration.search import exchange, frozen, local
+from pp_reconfig.reconfiguration.objective import lenient
+from pp_reconfig.reconfiguration.search import annealing, exchange, frozen, local, wandering
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.random_streams import stream
 
 _WORK_OF_OFFER = 0.17  # pricing one pick, against solving one node
-_better = getattr(local.better, "py_func", local.better)
+_better, _lenient = (getattr(own, "py_func", own) for own in (local.better, lenient))
 
 
 class Score(NamedTuple):
@@ -42,27 +43,29 @@ by_merit = cmp_to_key(lambda one, other: -1 if one.beats(other) else int(other.b
 
 
 class Exchanger:
-    def __init__(self, space: RadialStates, loading: Injections) -> None:
+    def __init__(self, space: RadialStates, loading: Injections, leniency: float = 0.0) -> None:
         self.space, self.loops = space, space.loops
-        self._solver = Solver(space.network, space.circuit, len(space.solver.tree.chords))
-        island_count, charges = len(space.source_start) - 1, space.objective.charges
+        islands, charges = space.search_islands(), space.objective.charges
+        self._solver = Solver(space.network, islands.circuit, len(space.solver.tree.chords))
+        island_count, self._all_closed = islands.number, islands.closed
         self._pricing = None if charges is None else charges.pricing()
         self._charge_per_loop = 0.0 if charges is None else charges.per_loop
         self._islands = local.SolvedIslands(
             circuit=self._solver.adjustable,
-            loading=loading,
+            loading=islands.fit(loading),
             tree=self._solver.tree,
             flow=self._solver.flow,
             figures=np.zeros((len(loading.weight), FIGURES)),
-            source_start=space.source_start,
-            sources=space.sources,
+            source_start=islands.start,
+            sources=islands.sources,
             opened=np.zeros(space.loop_count, dtype=np.int64),
-            closed=space.all_closed.copy(),
-            home=np.zeros(space.network.node_count, dtype=np.int32),
+            closed=islands.closed.copy(),
+            home=np.zeros(len(islands.circuit.plant), dtype=np.int32),
             score=np.full((island_count, 2), np.nan),
             touched=np.zeros(island_count, dtype=bool),
             flows=np.zeros(1, dtype=np.int64),
             charges=None if charges is None else charges.tables(),
+            leniency=float(leniency),
         )
         self._tree = exchange.allocate_spanning(self.loops)
         self._prices = frozen.allocate_prices(self.loops)
@@ -87,11 +90,15 @@ class Exchanger:
     def score_all(self, states: Sequence[State], *, settle: bool = False) -> list[Score]:
         if not states:
             return []
-        picks, figures = np.array(states, dtype=np.int64), np.empty((len(states), 2))
-        local.score_states(self.loops, self._islands, picks, figures, settle)
-        scores = list(map(Score, *figures.T.tolist(), self.space.operations(picks).tolist()))
+        scores = self.peek(np.array(states, dtype=np.int64), settle)
         self._found += zip(count(self._islands.flows[0].item() - len(states) + 1), states, scores)
         return scores
+
+    def peek(self, picks: np.ndarray, settle: bool) -> list[Score]:
+        """The score of each row, which is not reported."""
+        figures = np.empty((len(picks), 2))
+        local.score_states(self.loops, self._islands, picks, figures, settle)
+        return list(map(Score, *figures.T.tolist(), self.space.operations(picks).tolist()))
 
     def settle(self, state: State) -> Score:
         """Solve `state` and stay there: a state near it then needs only the islands solved that differ."""
@@ -126,7 +133,7 @@ class Exchanger:
         Where the flow has no solution, the currents of a lighter load are scaled up.
         """
         self.stand_at(state)
-        loading, closed = self._islands.loading, self.space.all_closed.copy()
+        loading, closed = self._islands.loading, self._all_closed.copy()
         closed[self.loops.pick_edge[list(state)]] = False
         if setpoints := self.space.setpoints:  # where the search for them starts, which is near enough
             loading = setpoints.held(loading, setpoints.of(loading.settings["position"][0]))
@@ -138,7 +145,7 @@ class Exchanger:
         currents = np.zeros((len(paid.weight), len(closed)), dtype=complex)
         for scale in (1.0, 0.25, 0.02):
             lighter = paid._replace(load=paid.load * scale, generation=paid.generation * scale)
-            if (solved := self._solver.currents(closed, lighter)) is not None:
+            if (solved := self._solver.currents(closed, lighter, self._islands.sources)) is not None:
                 currents = solved / scale
                 break
         self._islands.flows[0] += 1
@@ -151,27 +158,42 @@ class Exchanger:
             self._frozen = self._frozen._replace(charges=self._pricing)
         return max(self._frozen.cost / len(state) + self._charge_per_loop, 1e-200)
 
-    def rewind(self) -> None:
-        """Go back to the state that was frozen last."""
-        self.stand_at(self._frozen_at)
-        self._frozen.shift[:] = 0
-
-    def region(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """A random loop, and some of those that act on it most."""
-        coupling = np.empty(len(self._tree.opened))
-        frozen.couplings(self.loops, self._tree, self._frozen, int(rng.integers(len(coupling))), coupling)
-        chosen = np.argsort(-coupling * rng.random(len(coupling)))[:size]
-        return chosen[coupling[chosen] >= min(coupling.max(), 1e-300)]
-
     def anneal(
-        self, hot: float, cold: float, rounds: int, random: np.ndarray, region: np.ndarray | None = None
+        self, hot: float, cold: float, rounds: int, random: np.ndarray, toll: float | None = None
     ) -> None:
-        """Anneal all loops, or those of `region`, on the frozen currents."""
-        region = np.arange(len(self._tree.opened)) if region is None else region
-        cooling = frozen.Cooling(hot, cold, rounds, self.space.spare(self.state), random)
-        self.work += _WORK_OF_OFFER * frozen.anneal(
-            self.loops, self._tree, self._frozen, self._prices, region, cooling
+        """Anneal on the frozen currents. A `toll` on each operation takes the place of the cap on them."""
+        region, cooling = np.arange(len(self._tree.opened)), annealing.Cooling(hot, cold, rounds)
+        operations = self._operations(self._tree.opened, toll)
+        self.work += _WORK_OF_OFFER * annealing.anneal(*self._arrays, region, cooling, operations, random)[-1]
+
+    def reheat(
+        self,
+        melting: annealing.Cooling,
+        quenching: annealing.Cooling,
+        dearest: float,
+        count: int,
+        random: np.ndarray,
+        toll: float | None,
+    ) -> list[State]:
+        """The other states that come of melting `count` regions of the frozen one, up to a price of `dearest`."""
+        start = np.array(self._frozen_at)
+        plan = annealing.Reheating(
+            melting, quenching, dearest, start, np.empty(len(start)), np.empty_like(start)
         )
+        found = np.empty((count, len(start)), dtype=np.int64)
+        rows, priced = annealing.reheat(*self._arrays, plan, self._operations(start, toll), random, found)
+        self.work += _WORK_OF_OFFER * priced
+        found = np.sort(found[:rows], axis=1)
+        return list(dict.fromkeys(map(tuple, found[(found != start).any(axis=1)].tolist())))
+
+    def _operations(self, picks: np.ndarray, toll: float | None) -> annealing.Operations:
+        return annealing.Operations(
+            self.space.spare(picks) if toll is None else frozen.UNLIMITED, float(toll or 0)
+        )
+
+    @property
+    def _arrays(self) -> tuple[Loops, exchange.SpanningTree, frozen.FrozenCurrents, frozen.Prices]:
+        return self.loops, self._tree, self._frozen, self._prices
 
     def exchanges_towards(self, target: State) -> list[tuple[int, int]]:
         """Each (tie to close, pick to open) that leads nearer to `target`, cheapest first by frozen currents."""
@@ -188,18 +210,29 @@ class Exchanger:
         """Make one exchange on the frozen currents."""
         frozen.take(self.loops, self._tree, self._frozen, int(np.argmax(self._tree.opened == tie)), pick)
 
-    def descend(self, state: State, width: int, margin: float, passes: int = 50) -> State:
+    def descend(
+        self, state: State, width: int, margin: float, passes: int = 50, region: np.ndarray | None = None
+    ) -> State:
         """Exchange while the exact score falls, and note each loop's next-best state at the end.
 
         A loop tries its `width` cheapest picks, up to a price of `margin` times the frozen cost for
         each loop. While a limit is broken, no price is too high.
         """
-        runner_up = np.empty((len(state), 3))
+        runner_up, is_free = np.empty((len(state), 3)), np.full(len(state), region is None)
+        is_free[[] if region is None else region] = True
         score = self.settle(state)
         for _ in range(passes):
             scale = self.freeze(state)
             highest = margin * scale if score.feasible and margin < np.inf else np.inf
-            arguments = (self._frozen, self._prices, width, highest, self.space.spare(state), runner_up)
+            arguments = (
+                self._frozen,
+                self._prices,
+                width,
+                highest,
+                self.space.spare(state),
+                is_free,
+                runner_up,
+            )
             if not local.improve(self.loops, self._islands, self._tree, *arguments):
                 for loop, (pick, violation, cost) in enumerate(runner_up.tolist()):
                     if pick >= 0:
@@ -207,16 +240,41 @@ class Exchanger:
                             tuple(sorted((*state[:loop], int(pick), *state[loop + 1 :]))), violation, cost
                         )
                 break
-            state = self.state
-            score = self._note(state, *self._islands.score.sum(axis=0).tolist())
+            is_free, state = is_free[np.argsort(self._tree.opened)], self.state
+            score = self._note(state, *self._total())
         return state
 
-    def wander(self, state: State, hot: float, cold: float, steps: int, rng: np.random.Generator) -> State:
+    def violations(self, state: State) -> np.ndarray:
+        """By island."""
+        self.settle(state)
+        return self._islands.score[:, 0].copy()
+
+    def loops_at(self, state: State, island: int | None) -> np.ndarray:
+        """The loops of a state whose open picks have an end in an island, or all."""
+        if island is None:
+            return np.arange(len(state))
+        self.settle(state)
+        ends = self._islands.circuit.far.reshape(-1, 2)[self.loops.pick_edge[list(state)]]
+        return np.flatnonzero((self._islands.home[ends] == island).any(axis=1))
+
+    def wander(
+        self,
+        state: State,
+        hot: float,
+        cold: float,
+        steps: int,
+        rng: np.random.Generator,
+        region: np.ndarray | None = None,
+    ) -> State:
         """The best other state of an exact annealing. Temperatures are shares of the cost for each loop."""
         self.settle(state)
         scale, best = self.freeze(state), np.array(state, dtype=np.int64)
-        cooling = frozen.Cooling(hot * scale, cold * scale, steps, self.space.spare(state), stream(rng))
-        local.wander(self.loops, self._islands, self._tree, self._frozen, self._prices, cooling, best)
+        is_priced = not (self.space.objective.is_rough or self.space.network.regulation.devices)
+        region = np.arange(len(state)) if region is None else region
+        walk = wandering.Walk(
+            hot * scale, cold * scale, steps, self.space.spare(state), is_priced, region, stream(rng)
+        )
+        wandering.wander(self.loops, self._islands, *self._arrays[1:], walk, best)
         return tuple(sorted(best.tolist()))
 
     def slide(self, state: State) -> State:
@@ -226,7 +284,7 @@ class Exchanger:
         while local.slide(
             self.loops, self._islands, self._tree, self._prices.pick, self.space.spare(self.state)
         ):
-            self._note(self.state, *self._islands.score.sum(axis=0).tolist())
+            self._note(self.state, *self._total())
         return self.state
 
     def mutate(self, state: State, exchanges: int, rng: np.random.Generator) -> State:
@@ -236,6 +294,10 @@ class Exchanger:
             self.loops, self._tree, exchanges, self.space.spare(state), self._prices.pick, stream(rng)
         )
         return self.state
+
+    def _total(self) -> tuple[float, float]:
+        violation, cost = self._islands.score.sum(axis=0).tolist()
+        return _lenient(violation, cost, self._islands.leniency), cost
 
     def _note(self, state: State, violation: float, cost: float) -> Score:
         score = Score(violation, cost, int(self.space.operations(state)))

@@ -1,4 +1,4 @@
-"""Pricing and annealing exchanges without a flow, with the load currents frozen.
+"""Pricing exchanges without a flow, with the load currents frozen.
 
 Close a tie, and let R be its loop's resistance and E the sum of r·J around it. Opening the pick
 that carries c circulates −c around the loop, which changes the loss by R·|c|² − 2·Re(c·conj(E)).
@@ -12,15 +12,13 @@ import numpy as np
 
 from pp_reconfig.flow.sweep.ordering import norm
 from pp_reconfig.model.loops import ChainEdges, Loops
-from pp_reconfig.reconfiguration.search.exchange import SpanningTree, exchange, new_stamp, trace
+from pp_reconfig.reconfiguration.search.exchange import SpanningTree, exchange, trace
 from pp_reconfig.reliability.loop_prices import LoopPricing, add_prices
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
-from pp_reconfig.runtime.random_streams import below, uniform
 from pp_reconfig.runtime.references import by_reference
 
 UNLIMITED = 2**40  # as a number of spare operations
 
-_NEGLIGIBLE = 12.0  # temperatures above the best price: a Boltzmann weight of six in a million
 _MOST_COMPONENTS = 8
 _ENERGY_KEPT = 0.9999
 
@@ -44,19 +42,14 @@ class Prices(NamedTuple):
     price: np.ndarray
     pick: np.ndarray
     place: np.ndarray  # of its chain in the loop's path
-
-
-class Cooling(NamedTuple):
-    hot: float
-    cold: float
-    steps: int
-    spare: int  # the operations that may still be added
-    random: np.ndarray
+    weight: np.ndarray  # scratch for an annealing: by offer, and by loop
+    rest: np.ndarray
 
 
 def allocate_prices(loops: Loops) -> Prices:
     picks = len(loops.pick_edge)
-    return Prices(np.zeros(picks), np.zeros(picks, dtype=np.int64), np.zeros(picks, dtype=np.int64))
+    (price, weight), (pick, place, rest) = np.zeros((2, picks)), np.zeros((3, picks), dtype=np.int64)
+    return Prices(price, pick, place, weight, rest)
 
 
 def freeze(
@@ -117,15 +110,6 @@ def price(loops: Loops, tree: SpanningTree, frozen: FrozenCurrents, length: int,
 
 
 @inlined
-def forbid_beyond(loops: Loops, tie: int, spare: int, count: int, prices: Prices) -> None:
-    """Price out the offers that need more than `spare` further operations."""
-    if spare < UNLIMITED // 2:
-        for offer in range(count):
-            if loops.pick_operations[prices.pick[offer]] - loops.pick_operations[tie] > spare:
-                prices.price[offer] = np.inf
-
-
-@inlined
 def accept(
     loops: Loops,
     tree: SpanningTree,
@@ -145,77 +129,19 @@ def accept(
     exchange(loops, tree, loop, rising, place, pick)
 
 
-@inlined
-def _draw(prices: Prices, count: int, temperature: float, random: np.ndarray) -> int:
-    """An offer, by its Boltzmann weight."""
-    least = np.inf
-    for offer in range(count):
-        least = min(least, prices.price[offer])
-    total, chosen = 0.0, 0
-    for offer in range(count):
-        excess = (prices.price[offer] - least) / temperature
-        if excess < _NEGLIGIBLE:
-            weight = np.exp(-excess) if excess > 0 else 1.0
-            total += weight
-            if total == weight or uniform(random) * total < weight:
-                chosen = offer
-    return chosen
-
-
-@kernel
-def anneal(
-    loops: Loops,
-    tree: SpanningTree,
-    frozen: FrozenCurrents,
-    prices: Prices,
-    region: np.ndarray,
-    cooling: Cooling,
-) -> int:
-    """Redraw the open pick of random loops of `region` while the temperature falls. Returns the offers priced."""
-    hot, cold, rounds, spare, random = cooling
-    priced = 0
-    for step in range(rounds):
-        temperature = hot * (cold / hot) ** (step / rounds)
-        for _ in range(len(region)):
-            loop = region[below(random, len(region))]
-            tie = tree.opened[loop]
-            length, rising = trace(loops, tree, loop)
-            count = price(loops, tree, frozen, length, prices)
-            forbid_beyond(loops, tie, spare, count, prices)
-            offer = _draw(prices, count, temperature, random)
-            pick = prices.pick[offer]
-            if pick != tie:
-                spare -= loops.pick_operations[pick] - loops.pick_operations[tie]
-                accept(loops, tree, frozen, loop, length, rising, prices.place[offer], pick)
-            priced += count
-    return priced
-
-
-@kernel
-def couplings(
-    loops: Loops, tree: SpanningTree, frozen: FrozenCurrents, centre: int, coupling: np.ndarray
-) -> None:
-    """How strongly each loop acts on loop `centre`: their shared resistance, over the root of its own."""
-    stamp = new_stamp(tree)
-    for place in range(trace(loops, tree, centre)[0]):
-        tree.cut[tree.path[place]] = stamp
-    for loop in range(len(tree.opened)):
-        shared, own = 0.0, 1e-300
-        for chain in tree.path[: trace(loops, tree, loop)[0]]:
-            own += frozen.resistance[chain]
-            shared += frozen.resistance[chain] * (tree.cut[chain] == stamp)
-        coupling[loop] = shared / np.sqrt(own)
-
-
 @subroutine
 def price_loop(
     loops: Loops, tree: SpanningTree, frozen: FrozenCurrents, loop: int, spare: int, prices: Prices
 ) -> int:
-    """Price the exchanges of one loop, and return how many offers there are. Its open pick is priced out."""
+    """Price the exchanges of one loop, and return how many offers there are.
+
+    Its open pick is priced out, and so is any that needs more than `spare` further operations.
+    """
     count = price(loops, tree, frozen, trace(loops, tree, loop)[0], prices)
-    forbid_beyond(loops, tree.opened[loop], spare, count, prices)
+    tie = tree.opened[loop]
     for offer in range(count):
-        if prices.pick[offer] == tree.opened[loop]:
+        pick = prices.pick[offer]
+        if pick == tie or loops.pick_operations[pick] - loops.pick_operations[tie] > spare:
             prices.price[offer] = np.inf
     return count
 

@@ -12,10 +12,9 @@ from pp_reconfig.flow.sweep.circuit import NODES, Circuit, Phasors, Tree
 from pp_reconfig.flow.sweep.iteration import sweep
 from pp_reconfig.model.loops import Loops
 from pp_reconfig.model.network import Injections
-from pp_reconfig.reconfiguration.objective import charge_of, cost_of
+from pp_reconfig.reconfiguration.objective import charge_of, cost_of, lenient
 from pp_reconfig.reconfiguration.search.exchange import SpanningTree, loop_picks, move
 from pp_reconfig.reconfiguration.search.frozen import (
-    Cooling,
     FrozenCurrents,
     Prices,
     pop_cheapest,
@@ -24,16 +23,10 @@ from pp_reconfig.reconfiguration.search.frozen import (
 )
 from pp_reconfig.reliability.state_charge import ChargeTables
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
-from pp_reconfig.runtime.random_streams import below, uniform
 from pp_reconfig.runtime.references import by_reference
 
 EQUAL_COST = 2e-9  # relative: what the sweep's tolerance cannot tell apart
 EQUAL_VIOLATION = 1e-9
-_FIRST_PENALTY, _MOST_PENALTY = 100, 1e9  # in first temperatures
-_DRIFT, _LAST_HEAT = (
-    0.1,
-    0.05,
-)  # shares of the penalty: its change in a round, and what it adds to the heat at last
 
 
 @by_reference
@@ -54,6 +47,7 @@ class SolvedIslands(NamedTuple):
     touched: np.ndarray  # by island: its score is stale
     flows: np.ndarray  # one cell that counts the states solved
     charges: ChargeTables | None
+    leniency: float  # see `lenient`
 
 
 @inlined
@@ -93,7 +87,7 @@ def _solve(islands: SolvedIslands, keep: bool | np.bool_) -> tuple[float, float]
                     islands.home[islands.tree.order[place]] = island
         violation, cost = violation + score[0], cost + score[1]
     islands.flows[0] += 1
-    return violation, cost
+    return lenient(violation, cost, islands.leniency), cost
 
 
 @kernel
@@ -140,7 +134,7 @@ def commit(loops: Loops, islands: SolvedIslands, tie: int, pick: int, violation:
     for loop in range(len(islands.opened)):
         if islands.opened[loop] == tie:
             islands.opened[loop] = pick
-    if len(islands.score) > 1:
+    if len(islands.score) > 1 or islands.leniency:
         _solve(islands, np.bool_(True))
     else:
         islands.score[0, 0], islands.score[0, 1], islands.touched[0] = violation, cost, False
@@ -152,7 +146,7 @@ def total(islands: SolvedIslands) -> tuple[float, float]:
     violation = cost = 0.0
     for island in range(len(islands.score)):
         violation, cost = violation + islands.score[island, 0], cost + islands.score[island, 1]
-    return violation, cost
+    return lenient(violation, cost, islands.leniency), cost
 
 
 @kernel
@@ -165,9 +159,10 @@ def improve(
     width: int,
     margin: float,
     spare: int,
+    is_free: np.ndarray,
     runner_up: np.ndarray,
 ) -> int:
-    """One pass over the loops, making in each the first exchange that is better. Returns how many it made.
+    """One pass over the free loops, making in each the first exchange that is better. Returns how many it made.
 
     It tries at most `width` picks a loop, cheapest first, and none priced above `margin`.
     `runner_up` gets each loop's best rejected exchange of another cost, as (pick, violation, cost).
@@ -175,8 +170,10 @@ def improve(
     violation, cost = total(islands)
     made = 0
     for loop in range(len(tree.opened)):
-        tie, count = tree.opened[loop], price_loop(loops, tree, frozen, loop, spare, prices)
         runner_up[loop, 0] = -1
+        if not is_free[loop]:
+            continue
+        tie, count = tree.opened[loop], price_loop(loops, tree, frozen, loop, spare, prices)
         for _ in range(width):
             pick, price = pop_cheapest(prices, count)
             if pick < 0 or price > margin:
@@ -199,56 +196,6 @@ def improve(
             ):
                 runner_up[loop, 0], runner_up[loop, 1], runner_up[loop, 2] = pick, new_violation, new_cost
     return made
-
-
-@kernel
-def wander(
-    loops: Loops,
-    islands: SolvedIslands,
-    tree: SpanningTree,
-    frozen: FrozenCurrents,
-    prices: Prices,
-    cooling: Cooling,
-    best: np.ndarray,
-) -> None:
-    """Anneal on the exact cost plus a penalty on the violation, and leave the best state met in `best`.
-
-    The penalty rises while the walk breaks a limit and falls while it does not, which keeps it
-    near the border, where the optimum of a binding limit lies. The temperature includes a share of the
-    penalty paid, so that the walk also climbs out of a local minimum of the violation.
-    """
-    violation, cost = total(islands)
-    hot, cold, steps, spare, random = cooling
-    least_violation, least_cost, least_spare = np.inf, np.inf, spare
-    penalty = _FIRST_PENALTY * hot / max(min(violation, 1.0), 1e-3)
-    for step in range(steps):
-        loop = below(random, len(tree.opened))
-        tie, count = tree.opened[loop], price_loop(loops, tree, frozen, loop, spare, prices)
-        pick = -1
-        rank = int(count ** (uniform(random) ** (1 if violation > 0 else 2)))  # mostly the cheapest
-        for _ in range(rank):
-            pick = pop_cheapest(prices, count)[0]
-        if pick < 0:
-            continue
-        new_violation, new_cost = attempt(loops, islands, tie, pick)
-        new_spare = spare - loops.pick_operations[pick] + loops.pick_operations[tie]
-        if least_cost == np.inf or better(
-            new_violation, new_cost, least_spare - new_spare, least_violation, least_cost
-        ):
-            least_violation, least_cost, least_spare = new_violation, new_cost, new_spare
-            for other in range(len(best)):
-                best[other] = pick if other == loop else tree.opened[other]
-        temperature = (
-            hot * (cold / hot) ** (step / steps) + _LAST_HEAT ** (step / steps) * penalty * violation
-        )
-        if new_cost - cost + penalty * (new_violation - violation) <= -temperature * np.log(
-            1 - uniform(random)
-        ):
-            spare -= commit(loops, islands, tie, pick, new_violation, new_cost)
-            take(loops, tree, frozen, loop, pick)
-            violation, cost = new_violation, new_cost
-        factor = np.exp((1 if violation > 0 else -1) * _DRIFT / len(best))
-        penalty = min(max(penalty * factor, cold), _MOST_PENALTY * hot)
 
 
 @kernel

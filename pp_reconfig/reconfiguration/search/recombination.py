@@ -1,10 +1,14 @@
 """Taking from one good state each part in which it is better than another."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
 
 from pp_reconfig.model.graph import DisjointSets
 from pp_reconfig.model.loops import State
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search.exchanger import Score, by_merit
 
 
 def differences(problem: ReconfigProblem, state: State, other: State) -> list[set[int]]:
@@ -28,14 +32,54 @@ def recombine(problem: ReconfigProblem, state: State, other: State) -> None:
     Going from both sides keeps a set of groups that pays only as a whole.
     """
     groups = differences(problem, state, other)
-    for current in (state, other) if len(groups) > 1 else ():
-        before = None
-        while current != before:
-            before = current
-            if problem.exchanger.has_islands:
-                problem.exchanger.settle(current)
-            for group in groups:
-                child = tuple(sorted(group.symmetric_difference(current)))
-                if problem.space.allows(child) and problem.score(child).beats(problem.score(current)):
-                    current = child
+    for start in (state, other) if len(groups) > 1 else ():
+        blend = Blend(problem, start, groups)
+        while blend.improve():
+            pass
+        problem.score(blend.state())
     problem.score(other)
+
+
+class Blend:
+    """A state in which groups are flipped. It is an array, since a large grid has thousands of open picks."""
+
+    def __init__(self, problem: ReconfigProblem, start: State, groups: list[set[int]]) -> None:
+        self._problem, self._picks = problem, np.array(start)
+        place = {pick: loop for loop, pick in enumerate(start)}
+        self._loops = [np.array([place[pick] for pick in group if pick in place]) for group in groups]
+        self._others = [np.array([pick for pick in group if pick not in place]) for group in groups]
+        self.score = problem.peek(self._picks[None], self._picks)[0]
+
+    def state(self, flipped: Iterable[int] = ()) -> State:
+        return tuple(sorted(self._with(flipped).tolist()))
+
+    def offers(self) -> list[Score]:
+        """The score with each group flipped alone."""
+        return self._problem.peek(
+            np.array([self._with([group]) for group in range(len(self._loops))]), self._picks
+        )
+
+    def improve(self) -> bool:
+        """Flip all groups that pay alone, or the best of them if that is better. False if none does."""
+        offers = self.offers()
+        if not (paying := [group for group, offer in enumerate(offers) if offer.beats(self.score)]):
+            return False
+        best = min(paying, key=lambda group: by_merit(offers[group]))
+        while len(paying) > 1:
+            if (together := self._problem.peek(self._with(paying)[None], self._picks)[0]).beats(offers[best]):
+                return self._flip(paying, together)
+            paying = sorted(paying, key=lambda group: by_merit(offers[group]))[: len(paying) // 2]
+        return self._flip([best], offers[best])
+
+    def _with(self, flipped: Iterable[int]) -> np.ndarray:
+        picks = self._picks.copy()
+        for group in flipped:
+            picks[self._loops[group]] = self._others[group]
+        return picks
+
+    def _flip(self, groups: list[int], score: Score) -> bool:
+        picks = self._with(groups)
+        for group in groups:
+            self._others[group] = self._picks[self._loops[group]]
+        self._picks, self.score = picks, score
+        return True

@@ -12,6 +12,8 @@ from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.studies.common.control import with_setpoints
 from pp_reconfig.studies.common.user_check import UserCheck, passes
 
+_WORK_FOR_ROUTES = 5e5  # in exchanges times nodes, after which no further state is tried
+
 
 class Vetting:
     def __init__(
@@ -53,6 +55,9 @@ class Vetting:
                 routes[route.reached] = route
             if route.reached == state:
                 states = [states[0], *states[tried:]]
+                break
+            if tried * len(route.stages) * self._problem.space.flow_work > _WORK_FOR_ROUTES:
+                states = states[:1]
                 break
         else:
             states = states[:1]

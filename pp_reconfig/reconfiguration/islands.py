@@ -1,0 +1,65 @@
+"""*Islands*: parts of a grid that do not affect each other, so that an exchange solves two at most."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reconfig.flow.sweep.circuit import Circuit
+from pp_reconfig.model.graph import components
+from pp_reconfig.model.network import Injections
+
+
+class Islands(NamedTuple):
+    """An island is a group of sources that fixed edges join, with all that they supply."""
+
+    circuit: Circuit
+    closed: np.ndarray  # by edge, with every pick closed
+    sources: np.ndarray
+    start: np.ndarray  # island i has `sources[start[i] : start[i + 1]]`
+
+    @classmethod
+    def of(cls, circuit: Circuit, closed: np.ndarray, fixed: np.ndarray, sources: np.ndarray) -> "Islands":
+        part = components(len(circuit.plant), circuit.far.reshape(-1, 2)[fixed].astype(np.int64))
+        island = np.unique(part[sources], return_inverse=True)[1]
+        start = np.concatenate([[0], np.cumsum(np.bincount(island))])
+        return cls(circuit, closed, sources[np.argsort(island, kind="stable")], start)
+
+    @property
+    def number(self) -> int:
+        return len(self.start) - 1
+
+    @property
+    def groups(self) -> list[np.ndarray]:
+        return np.split(self.sources, self.start[1:-1])
+
+    def as_one(self) -> "Islands":
+        return self._replace(start=self.start[[0, -1]])
+
+    def by_feeders(self, fixed: np.ndarray) -> "Islands":
+        """A source holds its voltage whatever it gives, so each edge that leaves it can have a copy of it."""
+        circuit, near = self.circuit, self.circuit.far.reshape(-1, 2)[:, ::-1].flatten()
+        leaving = np.flatnonzero(np.isin(near, self.sources) & np.repeat(self.closed, 2))
+        leaving = np.delete(leaving, np.unique(near[leaving], return_index=True)[1])
+        copied, nodes = near[leaving], len(circuit.plant)
+        near[leaving] = copies = nodes + np.arange(len(leaving))
+        arcs = np.argsort(near, kind="stable")
+        circuit = circuit._replace(
+            arc_start=np.searchsorted(near[arcs], np.arange(nodes + len(copies) + 1)).astype(np.uint32),
+            arcs=arcs.astype(np.uint32),
+            far=near.reshape(-1, 2)[:, ::-1].flatten(),
+            plant=np.concatenate([circuit.plant, circuit.plant[copied]]),
+            **{
+                name: _padded(getattr(circuit, name), len(copies))
+                for name in ("shunt", "shares", "share_rank")
+            },
+        )
+        return Islands.of(circuit, self.closed, fixed, np.concatenate([self.sources, copies]))
+
+    def fit(self, loading: Injections) -> Injections:
+        """With no load on the copies of sources."""
+        missing = len(self.circuit.plant) - loading.load.shape[1]
+        return loading._replace(load=np.pad(loading.load, ((0, 0), (0, missing)))) if missing else loading
+
+
+def _padded(by_node: np.ndarray, more: int) -> np.ndarray:
+    return np.concatenate([by_node, np.zeros((more, *by_node.shape[1:]), by_node.dtype)])

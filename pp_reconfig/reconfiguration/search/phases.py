@@ -1,0 +1,95 @@
+"""The phases of the default method.
+
+Effort is counted in work, not in seconds, so a seed gives the same answer on any machine and any
+number of threads. One unit of work is one node in one flow.
+"""
+
+from functools import partial
+from itertools import cycle, islice
+
+import numpy as np
+
+from pp_reconfig.model.loops import State
+from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search import runs
+from pp_reconfig.reconfiguration.search.crew import BATCH, Crew, descend
+
+_WORK = 8e6  # for all annealings together
+_FEWEST_RUNS, _LOOP_PAIRS_FOR_A_RUN = 20, 45
+_UNDER_A_CAP = 2  # times the runs and the work
+_MANY_LOOPS = 150  # with more, the work allows so few runs that each has to be slow
+_WALKS, _PATIENCE = 32, 12  # for each island at most, and without a gain
+_WORK_FOR_LIMITS = 8  # in that of the annealings
+_CHEAPEST = 8  # states that show where a limit binds
+_REACH = 2
+
+
+def work_of(problem: ReconfigProblem, effort: float) -> float:
+    return _WORK * effort * min(len(problem.loading.weight) ** 0.5, 2)
+
+
+def anneal(crew: Crew, effort: float) -> None:
+    """On frozen currents, which see no limit of voltage or loading."""
+    problem, cap, loops = crew.problem, crew.problem.space.max_operations, len(crew.problem.start)
+    count, work = max(_FEWEST_RUNS, loops**2 / _LOOP_PAIRS_FOR_A_RUN) * effort, work_of(problem, effort)
+    descend(problem)
+    if cap is not None:
+        return _anneal_under_cap(crew, cap, _UNDER_A_CAP * count, _UNDER_A_CAP * work)
+    melts = runs.MIXED if loops <= _MANY_LOOPS else runs.SLOW
+    for _ in crew.batches("Annealing", runs=count, work=work):
+        crew.run([(partial(runs.anneal, melt), problem.best) for melt in melts])
+        crew.run([(runs.reheat, problem.best)] * 2)
+    return None
+
+
+def _anneal_under_cap(crew: Crew, cap: int, count: float, work: float) -> None:
+    """One run keeps within the cap. The others pay tolls near the one at which a run would end there."""
+    problem, (kept, *tolled) = crew.problem, runs.MIXED
+    toll = runs.toll_for(problem.exchanger, problem.best, cap, crew.rng)
+    for _ in crew.batches("Annealing", runs=count, work=work):
+        tolls, start = (
+            toll * 2 ** crew.rng.uniform(-1.5, 1, 5),
+            (problem.start, problem.best)[crew.rng.integers(2)],
+        )
+        paying = [partial(runs.anneal, melt, toll=own) for melt, own in zip(tolled, tolls, strict=False)]
+        crew.run([(partial(runs.anneal, kept), start), *((run, problem.best) for run in paying)])
+        crew.run([(partial(runs.reheat, toll=own), crew.some_rung()) for own in tolls[-2:]])
+
+
+def follow_limits(crew: Crew, effort: float, islands: list[int]) -> None:
+    """Runs on exact flows. Each keeps to one of the `islands`, if any are named."""
+    problem, turns, idle = crew.problem, cycle(islands or [None]), 0
+    count, work = _WALKS * effort * max(len(islands), 1), _WORK_FOR_LIMITS * work_of(problem, effort)
+    for _ in crew.batches("Following the limits", runs=count, work=work):
+        before = problem.best
+        crew.run([(partial(runs.wander, island), before) for island in islice(turns, BATCH)])
+        idle = idle + BATCH if problem.best == before else 0
+        if islands and idle >= _PATIENCE * effort * len(islands):
+            return
+
+
+def finish(problem: ReconfigProblem, effort: float) -> None:
+    """Exact flows over the neighbours of the best state."""
+    one_each = len(problem.start) * problem.exchanger.exchange_work
+    width = int(np.clip(work_of(problem, effort) / 10 / one_each, 2, 64))
+    descend(problem, width, margin=np.inf)
+    if width >= 2 * _REACH and not problem.budget.spent():  # the next-best states lie near the open points
+        problem.score_all(problem.exchanger.neighbours(problem.best, _REACH))
+
+
+def limit_binds(problem: ReconfigProblem) -> bool:
+    return not problem.scores[problem.best].feasible or bool(barred(problem))
+
+
+def barred(problem: ReconfigProblem) -> list[State]:
+    """The states that only a limit keeps from being the best, the cheapest first."""
+    scores, least = problem.scores, problem.scores[problem.best].cost
+    cheaper = [state for state, own in scores.items() if own.converged and own.violation and own.cost < least]
+    return sorted(cheaper, key=lambda state: scores[state].cost)
+
+
+def binding_islands(problem: ReconfigProblem) -> list[int]:
+    """Those that break a limit in the best state, the worst first, and those that do in one of the cheapest."""
+    states = problem.best, *barred(problem)[:_CHEAPEST]
+    violations = np.array([problem.exchanger.violations(state) for state in states])
+    return sorted(np.flatnonzero(violations.any(axis=0)).tolist(), key=lambda island: -violations[0, island])
