@@ -12,7 +12,7 @@ from pp_reconfig.model.errors import counted, listing
 from pp_reconfig.model.limits import VIOLATION_COLUMNS
 from pp_reconfig.operations.breaches import violation_rows
 from pp_reconfig.reconfiguration.period import Period
-from pp_reconfig.studies.common.switching import violation_fields
+from pp_reconfig.studies.common.switching import extremes_of, violation_fields
 from pp_reconfig.studies.common.verification import Verifier
 
 _MOST_VIOLATED = 8  # steps that are verified for being the worst
@@ -77,6 +77,7 @@ class StepRecord:
             "initial_cost": float(np.nansum(initial_mw * hours * price)),
             "min_vm_pu": float(steps.min_vm_pu.min()),
             "max_loading_percent": float(steps.max_loading_percent.max()),
+            "_initial_extremes": extremes_of(self._period.given),
             "steps": steps,
             "binding_steps": self._binding(steps),
             **violation_fields(

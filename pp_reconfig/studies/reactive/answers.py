@@ -15,7 +15,7 @@ from pp_reconfig.model.limits import VIOLATION_COLUMNS, violation_table
 from pp_reconfig.reactive.problem import DispatchProblem, Improvement
 from pp_reconfig.reactive.search.survey import Survey
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.switching import violation_fields
+from pp_reconfig.studies.common.switching import extremes_of, violation_fields
 from pp_reconfig.studies.reactive.period import DispatchPeriod
 from pp_reconfig.studies.reactive.verification import SettingVerifier
 
@@ -47,6 +47,7 @@ def at_one_demand(adapted: DispatchGrid, search: Search, engine: str, budget: Bu
         "initial_loss_mw": given.loss_mw,
         "min_vm_pu": float(np.nanmin(verdict.vm_pu)),
         "max_loading_percent": verdict.max_loading_percent,
+        "_initial_extremes": (float(np.nanmin(given.vm_pu)), given.max_loading_percent),
         "history": history,
         **_effort([problem]),
         **violation_fields(adapted.grid.network, given.violations, violation_table(verdict.violations)),
@@ -74,6 +75,7 @@ def over_period(
         **_totals(steps, "initial_"),
         "min_vm_pu": float(steps.min_vm_pu.min()),
         "max_loading_percent": float(steps.max_loading_percent.max()),
+        "_initial_extremes": extremes_of(given.figures),
         "steps": steps,
         "binding_steps": _binding(steps, found),
         "history": history,

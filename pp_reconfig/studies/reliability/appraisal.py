@@ -1,7 +1,6 @@
 """What a result of `reconfigure` says of reliability and of the yearly cost."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +12,8 @@ from pp_reconfig.model.errors import counted
 from pp_reconfig.model.failures import as_failures
 from pp_reconfig.model.loops import State
 from pp_reconfig.operations.rules import OperatingRules
-from pp_reconfig.plots.canvas import Axes, Figure
-from pp_reconfig.plots.tradeoff import plot_tradeoff
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.states import RadialStates
-from pp_reconfig.studies.common.result import change_text
 from pp_reconfig.studies.reliability.assumptions import assumption_notes
 from pp_reconfig.studies.reliability.change import (
     failure_model,
@@ -30,11 +26,20 @@ from pp_reconfig.studies.reliability.yearly import YearlyCost, prices_outages
 _SHARED_WITH_RESTORATION = ("demand", "controllable", "transition", "seed", "run_control")
 
 
+class Front(NamedTuple):
+    """What goes with the table `tradeoff`."""
+
+    given: dict[str, Any]  # these two are like its rows
+    answer: dict[str, Any]
+    states: list[np.ndarray]  # of its rows, by edge
+    column: str  # that measures the outages
+
+
 class Appraisal(NamedTuple):
     fields: dict[str, Any]
     facts: dict[str, str]
     notes: list[str]
-    plot: Callable[[Axes | None], Figure] | None = None
+    front: Front | None = None
 
 
 class Appraiser:
@@ -96,19 +101,11 @@ class Appraiser:
             "initial_yearly_cost": given["yearly_cost"],
             "tradeoff": front,
         }
-        for label, column, form in (
-            ("SAIDI", "saidi_hours", "{:.3f} h"),
-            ("Not supplied", "energy_not_supplied_mwh", "{:,.3f} MWh"),
-            ("Yearly cost", "yearly_cost", "{:,.0f}" if abs(given["yearly_cost"]) >= 1000 else "{:.4g}"),
-        ):
-            facts[label] = change_text(given[column], answer[column], form.format)
-        facts["Tradeoff"] = f"{counted(len(front), 'state')} that no other beats on both loss and outages"
         notes += assumption_notes(self._adapted, model)
         notes += _backfeed_notes(yearly) if model.failures.backfeed == "within_limits" else []
         column = "outage_cost" if yearly.prices_outages else "saidi_hours"
-        return Appraisal(
-            fields, facts, notes, partial(plot_tradeoff, front, column, pd.Series(given), pd.Series(answer))
-        )
+        states = [self._space.closed(other) for other in unbeaten]
+        return Appraisal(fields, facts, notes, Front(given, answer, states, column))
 
     def _row_of(self, yearly: YearlyCost, state: State) -> dict[str, Any]:
         return self._row(

@@ -119,6 +119,7 @@ def schedule(
         _solved=solved,
         _state_edges=edges,
         _network=space.network,
+        _gear=rules.gear,
         _closed=closed[route[period.peak]],
         _loading=period.heaviest,
         _run=describe_run(adapted, method, options, budget, verifier.sentence()),
