@@ -3,8 +3,9 @@
 import argparse
 import glob
 import sys
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pp_reconfig.cli import options
 from pp_reconfig.cli.cluster import add_scheduler, connected
@@ -13,12 +14,7 @@ from pp_reconfig.cli.outages import add_costs, add_failures, outage_options
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.options import check_number
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _GRID_ENDINGS = (".json", ".xlsx", ".m", ".mat")
-_SHOWN = ["grid", "seed", "feasible", "initial_loss_mw", "loss_mw", "lower_bound_mw", "operations"]
-_SHOWN += ["initial_yearly_cost", "yearly_cost", "saifi", "saidi_hours", "energy_not_supplied_mwh"]
 _TITLES = {
     "reconfigure": "Batch of reconfigurations",
     "assess_reliability": "Batch of reliability assessments",
@@ -33,7 +29,12 @@ def register(commands: options.Commands) -> None:
         "grids", nargs="+", metavar="GRID", help="a grid as for the other commands, or a folder of grid files"
     )
     options.add_encoding(parser)
-    parser.add_argument("--study", choices=list(_TITLES), default="reconfigure", help="default: reconfigure")
+    parser.add_argument(
+        "--study",
+        choices=list(_TITLES),
+        default="reconfigure",
+        help="the study to run on each grid (default: reconfigure)",
+    )
     options.add_search(parser, ["auto", "copt_ainet", "evolutionary", "exact"])
     parser.add_argument(
         "--seeds", type=int, default=1, metavar="N", help="run N seeds, from --seed on (default: 1)"
@@ -42,7 +43,7 @@ def register(commands: options.Commands) -> None:
         "--max-operations", type=int, metavar="N", help="the most switch operations in a grid"
     )
     add_scheduler(parser)
-    add_operating(parser)
+    add_operating(parser, outage=True)
     add_costs(parser)
     add_failures(parser)
     options.add_limits(parser)
@@ -54,15 +55,16 @@ def register(commands: options.Commands) -> None:
         metavar="FILE",
         help="note finished runs here, and skip those that it holds (default with -o: TABLE.resume)",
     )
-    group.add_argument("--report", type=Path, metavar="PAGE", help="write a self-contained .html page")
+    group.add_argument("--report", type=Path, metavar="PAGE", help=options.REPORT_HELP)
     group.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     group.add_argument("--overwrite", action="store_true", help="allow the table to replace an input file")
 
 
 def _run(args: argparse.Namespace) -> int:
-    from pp_reconfig.cli.running import check_outputs, present_table
+    from pp_reconfig.cli.running import check_outputs, note_inputs, present_table
     from pp_reconfig.cli.terminal import on_terminal
-    from pp_reconfig.studies.batch.study import NOT_RUN, batch, tally
+    from pp_reconfig.studies.batch.study import NOT_RUN, batch
+    from pp_reconfig.studies.batch.view import BatchView
 
     check_number("--seeds", args.seeds, 1, whole=True)
     resume = args.resume or (args.output and args.output.with_name(f"{args.output.name}.resume"))
@@ -70,6 +72,7 @@ def _run(args: argparse.Namespace) -> int:
     check_outputs(args, table=True)
     if args.output:
         grids = _apart_from_output(grids, args, resume)
+    note_inputs(args, grids)
     settings = _settings(args)
     seeds = range(first := settings.pop("seed"), first + args.seeds)
     with connected(args.scheduler) as executor, on_terminal():
@@ -82,15 +85,7 @@ def _run(args: argparse.Namespace) -> int:
             encoding=args.encoding,
             **settings,
         )
-    present_table(
-        args,
-        _TITLES[args.study],
-        table,
-        _summary(table),
-        tally(table),
-        table.feasible.all(),
-        on_page=[*_SHOWN, "error"],
-    )
+    present_table(args, table, lambda: replace(BatchView(table).document(), title=_TITLES[args.study]))
     if (table.error == NOT_RUN).any():
         advice = (
             "Run the same command to go on." if resume else "With -o or --resume, a batch can go on later."
@@ -140,16 +135,3 @@ def _apart_from_output(grids: list[str], args: argparse.Namespace, resume: Path)
     if output.exists() and not args.overwrite and any(map(output.samefile, inputs)):
         raise InputError(f"{output} is an input of this command. Choose another name, or add --overwrite.")
     return grids
-
-
-def _summary(table: "pd.DataFrame") -> str:
-    from pp_reconfig.studies.batch.study import NOT_RUN, tally
-    from pp_reconfig.studies.common.result import readable
-
-    solved = table.loc[table.error.isna(), [column for column in _SHOWN if column in table]]
-    failed = table[table.error.notna() & (table.error != NOT_RUN)].drop_duplicates(["grid", "error"])
-    parts = [readable(solved).to_string(index=False)] if len(solved) else []
-    if len(failed):
-        errors = (f"{row.grid}: {row.error.removeprefix(f'{row.grid}: ')}" for row in failed.itertuples())
-        parts.append("Errors\n" + "\n".join(f"  - {error}" for error in errors))
-    return "\n\n".join([*parts, tally(table)])

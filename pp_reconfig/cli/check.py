@@ -18,13 +18,12 @@ def register(commands: options.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from pp_reconfig.cases.lookup import open_grid
-    from pp_reconfig.cli.running import check_outputs, present
+    from pp_reconfig.cli.running import check_outputs, open_input, present
     from pp_reconfig.studies.check.study import check
 
     check_outputs(args)
     findings = check(
-        open_grid(args.grid, args.encoding),
+        open_input(args),
         limits=options.limits(args),
         controllable=options.controllable(args),
         **operating_options(args),

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import pp_reconfig
 from pp_reconfig.adapters.io.disk import FileWarning
 from pp_reconfig.cli import batch, check, reactive, reconfigure, reliability, restore, schedule
+from pp_reconfig.cli.examples import HelpFormatter, first_examples
 from pp_reconfig.cli.terminal import allow_any_name, complain
 from pp_reconfig.model.errors import ReconfigError
 
@@ -68,7 +69,9 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pp-reconfig",
         description="How to switch a pandapower or MATPOWER grid.",
-        epilog="Exit codes: 0 for a feasible answer, 1 for an infeasible one, 2 for bad input or a failure.",
+        epilog=f"{first_examples()}\n\n"
+        "Exit codes: 0 for a feasible answer, 1 for an infeasible one, 2 for bad input or a failure.",
+        formatter_class=HelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"pp-reconfig {pp_reconfig.__version__}")

@@ -15,7 +15,10 @@ def add_operating(parser: argparse.ArgumentParser, *, outage: bool = False) -> N
     )
     if outage:
         group.add_argument(
-            "--cold-load", type=float, metavar="FACTOR", help="on load at the moment of pickup (default: 1)"
+            "--cold-load",
+            type=float,
+            metavar="FACTOR",
+            help="the factor on load at the moment of pickup (default: 1)",
         )
     add_run_control(group)
     group = parser.add_argument_group(

@@ -5,13 +5,24 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from pp_reconfig.cli.examples import HelpFormatter, examples_of
+
+REPORT_HELP = "write an .html page that can be mailed and printed"
+
 Commands = Any  # what `add_subparsers` returns; argparse keeps its type private
 
 
 def add_command(
     commands: Commands, name: str, purpose: str, run: Callable[[argparse.Namespace], int]
 ) -> argparse.ArgumentParser:
-    parser = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+    parser = commands.add_parser(
+        name,
+        help=purpose,
+        description=f"{purpose[0].upper()}{purpose[1:]}.",
+        epilog=examples_of(name),
+        formatter_class=HelpFormatter,
+        allow_abbrev=False,
+    )
     parser.set_defaults(run=run)
     return parser
 
@@ -28,13 +39,13 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
 
 def add_encoding(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--encoding", metavar="NAME", help="of input files that are not UTF-8, such as cp1250"
+        "--encoding", metavar="NAME", help="the encoding of input files that are not UTF-8, such as cp1250"
     )
 
 
 def add_search(parser: argparse.ArgumentParser, methods: Sequence[str]) -> None:
     if methods:
-        parser.add_argument("--method", choices=methods, default="auto", help="default: auto")
+        parser.add_argument("--method", choices=methods, default="auto", help="how to search (default: auto)")
     parser.add_argument(
         "--seed", type=int, default=0, help="the same seed gives the same answer (default: 0)"
     )
@@ -68,7 +79,12 @@ def add_demand(parser: argparse.ArgumentParser, *, required: bool = False, verif
     group.add_argument(
         "--hours", type=float, metavar="H", help="the duration of a step, in place of the file's"
     )
-    group.add_argument("--price-per-mwh", type=float, metavar="PRICE", help="in place of the file's")
+    group.add_argument(
+        "--price-per-mwh",
+        type=float,
+        metavar="PRICE",
+        help="the price of lost energy, in place of the file's",
+    )
     group.add_argument(
         "--column",
         metavar="TABLE.COLUMN",
@@ -87,9 +103,18 @@ def _indices(text: str) -> list[int]:
 
 def add_limits(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("limits, in place of the grid's own")
-    group.add_argument("--min-vm-pu", type=float, metavar="PU")
-    group.add_argument("--max-vm-pu", type=float, metavar="PU")
-    group.add_argument("--max-loading-percent", type=float, metavar="PERCENT")
+    group.add_argument(
+        "--min-vm-pu", type=float, metavar="PU", help="the lowest voltage at any bus, such as 0.95"
+    )
+    group.add_argument(
+        "--max-vm-pu", type=float, metavar="PU", help="the highest voltage at any bus, such as 1.05"
+    )
+    group.add_argument(
+        "--max-loading-percent",
+        type=float,
+        metavar="PERCENT",
+        help="the highest loading of any line or transformer",
+    )
 
 
 def add_table_outputs(parser: argparse.ArgumentParser) -> None:
@@ -106,7 +131,7 @@ def add_outputs(
     group = parser.add_argument_group("output")
     if output:
         group.add_argument("-o", "--output", type=Path, metavar="OUT", help=output)
-    group.add_argument("--report", type=Path, metavar="PAGE", help="write a self-contained .html page")
+    group.add_argument("--report", type=Path, metavar="PAGE", help=REPORT_HELP)
     if tables:
         group.add_argument(
             "--tables", type=Path, metavar="FILE", help="write all tables, as .xlsx or as several .csv"

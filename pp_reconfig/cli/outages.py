@@ -4,18 +4,21 @@ import argparse
 from typing import Any
 
 _FAILURES = {
-    "line_per_km_year": ("RATE", "faults of a line (default: 0.065)"),
-    "line_repair_hours": ("H", "default: 5"),
-    "trafo_per_year": ("RATE", "faults of a transformer (default: 0)"),
-    "trafo_repair_hours": ("H", "default: 10"),
-    "switching_hours": ("H", "until a crew has isolated a fault and resupplied the rest (default: 1)"),
+    "line_per_km_year": ("RATE", "faults of a line per km and year (default: 0.065)"),
+    "line_repair_hours": ("H", "the time to repair a line (default: 5)"),
+    "trafo_per_year": ("RATE", "faults of a transformer per year (default: 0)"),
+    "trafo_repair_hours": ("H", "the time to repair a transformer (default: 10)"),
+    "switching_hours": (
+        "H",
+        "the time until a crew has isolated a fault and resupplied the rest (default: 1)",
+    ),
     "remote_minutes": ("MIN", "the same by remote control (default: 5)"),
 }
 _COSTS = {
-    "loss_per_mwh": "of energy lost; a demand with prices brings its own",
-    "unsupplied_per_mwh": "of energy not supplied",
-    "customer_hour": "of one customer without supply for an hour",
-    "operation": "of one operation",
+    "loss_per_mwh": "the price of a MWh of loss; a demand with prices brings its own",
+    "unsupplied_per_mwh": "the price of a MWh that is not supplied",
+    "customer_hour": "the price of one customer without supply for an hour",
+    "operation": "the price of one switch operation",
 }
 
 

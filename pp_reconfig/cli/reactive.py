@@ -14,7 +14,10 @@ def register(commands: options.Commands) -> None:
     options.add_grid(parser)
     options.add_search(parser, ("auto", "genetic", "chu_beasley", "particle_swarm"))
     parser.add_argument(
-        "--evaluations", type=int, metavar="N", help="for a method other than auto (default: 20000)"
+        "--evaluations",
+        type=int,
+        metavar="N",
+        help="the candidates to try, for a method other than auto (default: 20000)",
     )
     parser.add_argument(
         "--engine",

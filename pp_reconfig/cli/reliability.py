@@ -26,14 +26,13 @@ def register(commands: options.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from pp_reconfig.cases.lookup import open_grid
-    from pp_reconfig.cli.running import check_outputs, demand, present
+    from pp_reconfig.cli.running import check_outputs, demand, open_input, present
     from pp_reconfig.cli.terminal import on_terminal
     from pp_reconfig.studies.reliability.study import assess_reliability
 
     settings = options.search_options(args) | operating_options(args) | outage_options(args)
     check_outputs(args)
-    grid = open_grid(args.grid, args.encoding)
+    grid = open_input(args)
     settings |= {"demand": demand(args, grid), "controllable": options.controllable(args)}
     with cluster.connected(args.scheduler) as executor, on_terminal():
         result = assess_reliability(grid, executor=executor, **settings)

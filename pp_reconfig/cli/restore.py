@@ -7,8 +7,6 @@ from pp_reconfig.cli import cluster, options
 from pp_reconfig.cli.operating import add_operating, operating_options
 
 _METHODS = ["auto", "enumerate", "ant_colony"]
-_ROWS_SHOWN = 40
-_ON_PAGE = ["element", "index", "name", "feasible", "operations", "unsupplied_mw", "restore", "reason"]
 
 
 def register(commands: options.Commands) -> None:
@@ -40,7 +38,10 @@ def _add_shared(parser: argparse.ArgumentParser, fault_help: str, needs_fault: b
     )
     parser.add_argument("--planned", action="store_true", help="an outage for work, so no breaker trips")
     parser.add_argument(
-        "--repair-hours", type=float, metavar="H", help="until the repair (default: the whole demand, else 1)"
+        "--repair-hours",
+        type=float,
+        metavar="H",
+        help="the time until the repair (default: the whole demand, else 1)",
     )
     options.add_search(parser, _METHODS)
     options.add_switching(parser)
@@ -73,50 +74,20 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _run_each(args: argparse.Namespace) -> int:
-    from pp_reconfig.cases.lookup import open_grid
-    from pp_reconfig.cli.running import check_outputs, present_table
+    from pp_reconfig.cli.running import check_outputs, open_input, present_table
     from pp_reconfig.cli.terminal import on_terminal
     from pp_reconfig.model.errors import InputError
     from pp_reconfig.studies.restore.each import restore_each
+    from pp_reconfig.studies.restore.each_view import EveryFault
 
     if args.fault and args.only:
         raise InputError("--fault and --only both choose the faults. Give one of them.")
     check_outputs(args, table=True)
-    grid = open_grid(args.grid, args.encoding)
+    grid = open_input(args)
     with cluster.connected(args.scheduler) as executor, on_terminal():
         table = restore_each(
             grid, args.fault or args.only or None, executor=executor, **_settings(args, grid)
         )
-    summary = _summary(table)
-    present_table(
-        args,
-        f"Every fault of {args.grid}",
-        table,
-        summary,
-        summary.splitlines()[0],
-        (table.fully_restored & table.feasible).all(),
-        on_page=_ON_PAGE,
-    )
+    view = EveryFault(table, grid)
+    present_table(args, table, view.document, lambda: view.places.network if view.places else None)
     return 130 if table.attrs["missing"] else 0 if table.feasible.all() else 1
-
-
-def _summary(table: Any) -> str:
-    """The counts, and the faults that fall short, the worst first."""
-    from pp_reconfig.model.errors import counted
-    from pp_reconfig.studies.common.result import readable
-
-    short = table[~(table.fully_restored & table.feasible)]
-    lines = [
-        f"{counted(len(table), 'fault')} in {counted(table.zone.nunique(), 'zone')}: {len(table) - len(short):,} "
-        f"fully resupplied outside the zone and within the limits, {len(short):,} not."
-    ]
-    if table.attrs["missing"]:
-        lines.append(f"Interrupted: {counted(table.attrs['missing'], 'fault')} not studied.")
-    if len(short):
-        worst = short.sort_values("unsupplied_mw", ascending=False, kind="stable").head(_ROWS_SHOWN)
-        cells = readable(worst[["element", "index", "name", "operations", "unsupplied_mw"]])
-        rows = cells.loc[:, (cells != "").any()].to_string(index=False).splitlines()
-        lines += ["", *(f"{row}  {why}" for row, why in zip(rows, ["reason", *worst.reason], strict=True))]
-    if len(short) > _ROWS_SHOWN:
-        lines.append(f"... and {len(short) - _ROWS_SHOWN:,} more. -o table.csv writes all.")
-    return "\n".join([*lines, *table.attrs["notes"]])

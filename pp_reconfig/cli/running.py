@@ -2,8 +2,9 @@
 
 import argparse
 import json
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
@@ -12,22 +13,36 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.disk import check_writable
 from pp_reconfig.adapters.io.grid_file import check_ending, write
 from pp_reconfig.cases.lookup import open_grid
+from pp_reconfig.cli.options import limits
 from pp_reconfig.cli.terminal import on_terminal, show
 from pp_reconfig.model.errors import InputError, ReconfigError
+from pp_reconfig.model.network import Network
+from pp_reconfig.presentation.document import Document
+from pp_reconfig.presentation.text import as_text
 from pp_reconfig.report.export import check_table_ending, files_beside, write_table, write_tables
-from pp_reconfig.report.page import check_report_ending, write_report, write_table_report
 from pp_reconfig.studies.common.demand import Demand
 from pp_reconfig.studies.common.result import Findings, Result, plain
 
 Writer = Callable[[Path], None]
 
-_NO_SETTINGS = ("run", "output", "report", "json", "overwrite", "scheduler", "resume")
+_NO_SETTINGS = (
+    "run",
+    "output",
+    "report",
+    "json",
+    "overwrite",
+    "scheduler",
+    "resume",
+    "inputs",
+    "grid",
+    "grids",
+)
 
 
 def run_study(args: argparse.Namespace, study: Callable[[Grid], Result]) -> int:
     """Run `study` on the command's grid, and give the exit code."""
     check_outputs(args)
-    grid = open_grid(args.grid, args.encoding)
+    grid = open_input(args)
     if args.output:
         check_ending(grid, args.output)
     with on_terminal():
@@ -42,31 +57,66 @@ def run_study(args: argparse.Namespace, study: Callable[[Grid], Result]) -> int:
 
 def present(args: argparse.Namespace, result: Findings, write_grid: Writer | None = None) -> int:
     """Print the result, write the files, and give the exit code."""
-    text = json.dumps(result.to_dict(), indent=2) if args.json else result.summary()
+    document = cache(lambda: _titled(args, result._view().document()))
     writers = {
         "output": write_grid,
-        "report": partial(write_report, result),
+        "report": _page_writer(args, document, lambda: result._run.network),
         "tables": partial(write_tables, result),
     }
-    _deliver(args, text, writers)
+    _deliver(args, json.dumps(result.to_dict(), indent=2) if args.json else as_text(document()), writers)
     return 0 if result.feasible else 1
 
 
 def present_table(
     args: argparse.Namespace,
-    title: str,
     table: pd.DataFrame,
-    summary: str,
-    verdict: str,
-    is_good: bool,
-    *,
-    on_page: list[str],
+    describe: Callable[[], Document],
+    network: Callable[[], Network | None] = lambda: None,
 ) -> None:
-    """The same for a study whose result is one table. A page has room for the columns `on_page`."""
-    settings = {name: value for name, value in vars(args).items() if name not in _NO_SETTINGS and value != []}
-    page = partial(write_table_report, title, verdict, is_good, table.filter(on_page), settings)
-    text = json.dumps(plain(table), indent=2) if args.json else summary
-    _deliver(args, text, {"output": partial(write_table, table), "report": page})
+    """The same for a study whose result is one table. That does not hold its settings, but the flags do."""
+    settings = {name: value for name, value in vars(args).items() if name not in _NO_SETTINGS}
+    document = cache(lambda: replace(_titled(args, describe()), limits=limits(args), settings=settings))
+    writers: dict[str, Writer] = {
+        "output": partial(write_table, table),
+        "report": _page_writer(args, document, network),
+    }
+    _deliver(args, json.dumps(plain(table), indent=2) if args.json else as_text(document()), writers)
+
+
+def _titled(args: argparse.Namespace, document: Document) -> Document:
+    """A grid without a name of its own goes by that of its file."""
+    if "grid" not in args or " of " in document.title:
+        return document
+    return replace(document, title=f"{document.title} of {Path(args.grid).name or args.grid}")
+
+
+def _page_writer(
+    args: argparse.Namespace, document: Callable[[], Document], network: Callable[[], Network | None]
+) -> Writer:
+    def write_it(path: Path) -> None:
+        from pp_reconfig.report.page import write_page
+
+        write_page(document(), path, args.inputs, network())
+
+    return write_it
+
+
+def note_inputs(args: argparse.Namespace, grids: Sequence[str]) -> None:
+    """Take the checksums for a page before the study, as the files may change or be replaced by an output."""
+    if args.report:
+        from pp_reconfig.report.origin import input_of
+
+        words = [("Grid", grid) for grid in dict.fromkeys(grids)] + [
+            ("Demand", getattr(args, "demand", None))
+        ]
+        args.inputs = [found for role, word in words if word for found in input_of(role, word)]
+
+
+def open_input(args: argparse.Namespace) -> Grid:
+    """The command's grid."""
+    grid = open_grid(args.grid, args.encoding)
+    note_inputs(args, [args.grid])
+    return grid
 
 
 def _deliver(args: argparse.Namespace, text: str, writers: Mapping[str, Writer | None]) -> None:
@@ -121,6 +171,8 @@ def check_outputs(args: argparse.Namespace, *, table: bool = False) -> None:
     if table and main:
         check_table_ending(main)
     if report:
+        from pp_reconfig.report.page import check_report_ending
+
         check_report_ending(report)
     if tables:
         check_table_ending(tables)

@@ -10,7 +10,7 @@ def register(commands: options.Commands) -> None:
     parser = options.add_command(commands, "schedule", "find when to move which switch over a period", _run)
     options.add_grid(parser)
     parser.add_argument(
-        "--operation-cost", type=float, required=True, metavar="COST", help="of moving one switch"
+        "--operation-cost", type=float, required=True, metavar="COST", help="the cost of moving one switch"
     )
     options.add_search(parser, [])
     options.add_switching(parser)

@@ -2,18 +2,16 @@
 
 import pandas as pd
 
-from pp_reconfig.plots.canvas import AFTER, ALARM, Axes, Figure, axes
+from pp_reconfig.plots.canvas import AFTER, ALARM, Axes, Figure, Scale, axes, plain_ticks
 
 
-def plot_convergence(history: pd.DataFrame, ax: Axes | None = None) -> Figure:
+def plot_convergence(history: pd.DataFrame, loss: Scale, ax: Axes | None = None) -> Figure:
     """`history` has `evaluations`, `feasible`, and either `loss_mw` or `cost`."""
     ax = axes(ax)
     if "cost" in history:
         values, label = history["cost"], "Cost of losses"
-    elif history["loss_mw"].max() < 10:
-        values, label = history["loss_mw"] * 1e3, "Loss (kW)"
     else:
-        values, label = history["loss_mw"], "Loss (MW)"
+        values, label = history["loss_mw"] * loss.factor, f"Loss ({loss.symbol})"
     evaluations, feasible = history["evaluations"].clip(lower=1), history["feasible"].astype(bool)
     ax.step(evaluations, values, where="post", color=AFTER)
     ax.plot(evaluations[feasible], values[feasible], "o", color=AFTER, markersize=4, label="meets the limits")
@@ -26,6 +24,6 @@ def plot_convergence(history: pd.DataFrame, ax: Axes | None = None) -> Figure:
         ylabel=label,
         title="Best answer so far",
     )
-    ax.ticklabel_format(axis="y", useOffset=False)
+    plain_ticks(ax.xaxis, ax.yaxis)
     ax.grid(alpha=0.25)
     return ax.figure

@@ -1,7 +1,7 @@
 """Where to draw each node: at the grid's own coordinates, or in a layout made from its graph."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning
 
 from pp_reconfig.model.network import Network
 
-_STRESS_UP_TO = 1200  # buses; the method needs their square in time and memory
+STRESS_UP_TO = 1200  # buses; the method needs their square in time and memory
+_FRINGE, _MOST_AROUND = 2, 400  # of a part that is laid out alone: steps to its last neighbours, and buses
 
 
 def coordinates(geo: object) -> np.ndarray:
@@ -48,9 +49,33 @@ def place(network: Network) -> tuple[np.ndarray, bool]:
     if len(known) >= network.bus_count / 2 and np.ptp(known, axis=0).any():
         return _fill_in(points, _graph(len(drawn), ends[apart]))[compact], True
     points = _radial_tree(len(drawn), ends[apart], is_closed[apart], compact[network.sources])
-    if len(drawn) <= _STRESS_UP_TO:
+    if len(drawn) <= STRESS_UP_TO:
         points = _least_stress(points, _graph(len(drawn), ends[apart], np.where(is_closed[apart], 1.0, 2.5)))
     return points[compact], False
+
+
+def place_around(network: Network, nodes: Sequence[int]) -> np.ndarray | None:
+    """A layout of these nodes, the shortest ways between them and their neighbours, with NaN for all others.
+
+    None if that is too much for one picture.
+    """
+    anchor = anchors(network)
+    ends = anchor[network.edges.ends]
+    graph, wanted = _graph(network.node_count, ends[ends[:, 0] != ends[:, 1]]), anchor[list(nodes)]
+    above = dijkstra(graph, directed=False, indices=wanted[0], return_predecessors=True)[1]
+    chosen = np.zeros(network.node_count, dtype=bool)
+    for node in wanted:
+        while node >= 0 and not chosen[node]:
+            chosen[node], node = True, above[node]
+    for _ in range(_FRINGE):
+        chosen |= graph @ chosen > 0
+    if (count := int(chosen.sum())) > _MOST_AROUND:
+        return None
+    links = np.column_stack((own := graph[chosen][:, chosen]).nonzero())
+    start = _radial_tree(count, links, np.ones(len(links), dtype=bool), np.zeros(1, dtype=int))
+    points = np.full((network.node_count, 2), np.nan)
+    points[chosen] = _least_stress(start, own)
+    return points[anchor]
 
 
 def _graph(count: int, ends: np.ndarray, length: np.ndarray | float = 1.0) -> csr_array:

@@ -1,8 +1,11 @@
 """The hours of a year that each place of a grid is without supply."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from pp_reconfig.plots.canvas import BEFORE, INK, Axes, Figure, axes
+from pp_reconfig.plots.canvas import BEFORE, INK, Axes, Figure, axes, legend_below, plain_ticks
+from pp_reconfig.plots.marks import Tag, draw_tags
 from pp_reconfig.plots.scene import Scene
 
 _BUSES_DRAWN = 2000  # in a larger grid, dots would hide the lines
@@ -10,7 +13,12 @@ _MOST_MARKS = 150  # of one kind of switch
 
 
 def plot_outages(
-    scene: Scene, hours: np.ndarray, protection: np.ndarray, remote: np.ndarray, ax: Axes | None
+    scene: Scene,
+    hours: np.ndarray,
+    protection: np.ndarray,
+    remote: np.ndarray,
+    tags: Sequence[Tag],
+    ax: Axes | None,
 ) -> Figure:
     """`hours` is by node, and NaN without supply. `protection` and `remote` mark edges."""
     from matplotlib import colormaps
@@ -32,10 +40,10 @@ def plot_outages(
     ties, rows = (np.flatnonzero(drawn & chosen) for chosen in (is_open, ~is_open))
     ax.add_collection(
         LineCollection(
-            [scene.routes[row] for row in ties], colors=BEFORE, linestyles="dashed", linewidths=0.9 * scale
+            [scene.strokes[row] for row in ties], colors=BEFORE, linestyles="dashed", linewidths=0.9 * scale
         )
     )
-    lines = LineCollection([scene.routes[row] for row in rows], linewidths=2 * scale, zorder=2, **shade)
+    lines = LineCollection([scene.strokes[row] for row in rows], linewidths=2 * scale, zorder=2, **shade)
     lines.set_array(hours[edges.ends[rows]].max(axis=1))
     ax.add_collection(lines)
     if network.bus_count <= _BUSES_DRAWN:
@@ -46,7 +54,7 @@ def plot_outages(
     marker = {"linestyle": "none", "zorder": 4, "markeredgecolor": INK, "markersize": 6 * scale**0.7}
     ax.plot(*scene.points[network.sources].T, "s", color=INK, label="source", **marker)
     for chosen, shape, face, label in (
-        (~edges.closed, "o", "white", "open"),
+        (~edges.closed, "o", "white", "open point"),
         (protection & edges.closed, "^", "white", "protection"),
         (remote, "+", INK, "remote"),
     ):
@@ -58,6 +66,7 @@ def plot_outages(
     ax.set_aspect(scene.aspect, adjustable="datalim")
     ax.set_axis_off()
     ax.set_title("Outage hours")
-    ax.figure.colorbar(lines, ax=ax, label="Hours without supply in a year", shrink=0.7)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False, fontsize=9)
+    plain_ticks(ax.figure.colorbar(lines, ax=ax, label="Hours without supply in a year", shrink=0.7).ax.yaxis)
+    legend_below(ax)
+    draw_tags(ax, tags)
     return ax.figure

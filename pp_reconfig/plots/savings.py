@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pp_reconfig.plots.canvas import AFTER, ALARM, INK, Axes, Figure, axes
+from pp_reconfig.plots.canvas import AFTER, ALARM, Axes, Figure, axes, say_blank
 
 
 def plot_savings(savings: pd.DataFrame, ax: Axes | None) -> Figure:
@@ -22,10 +22,12 @@ def plot_savings(savings: pd.DataFrame, ax: Axes | None) -> Figure:
         )
         ax.legend(frameon=False, loc="lower right")
     if table.empty:
-        ax.text(0.5, 0.7, "Nothing is saved", transform=ax.transAxes, ha="center", color=INK)
+        say_blank(ax, "Nothing is saved")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 4, 10]))
     ax.set(
-        xlabel="Operations made", ylabel="Share of the whole saving (%)", title="Saving against operations"
+        xlabel="Rows of the plan carried out",
+        ylabel="Share of the whole saving (%)",
+        title="Saving against operations",
     )
     ax.grid(alpha=0.25)
     return ax.figure

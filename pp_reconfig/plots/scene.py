@@ -9,20 +9,21 @@ from pp_reconfig.model.network import Network
 from pp_reconfig.plots import layout
 from pp_reconfig.plots.canvas import INK
 
-# No red and no grey: those mark faults and what has no supply.
+# No red, pink or grey: those mark faults, violations and what has no supply.
 _PALETTE = (
-    *("#1f77b4", "#ff9214", "#2ca02c", "#9467bd", "#17becf", "#8c564b", "#e377c2"),
+    *("#1f77b4", "#ff9214", "#2ca02c", "#9467bd", "#17becf", "#8c564b", "#4a6b2a"),
     *("#b5b80f", "#23408e", "#0b7a66", "#c99700", "#7fb7ff", "#7b2d8e", "#86d05e"),
 )
 
 
 class Scene:
-    def __init__(self, network: Network) -> None:
-        self.network, self.feeders = network, Feeders(network)
+    def __init__(self, network: Network, points: np.ndarray | None = None) -> None:
+        """`points` is a layout to take in place of the usual one."""
+        self.network, self.feeders, self._points = network, Feeders(network), points
 
     @cached_property
     def _placed(self) -> tuple[np.ndarray, bool]:
-        return layout.place(self.network)
+        return layout.place(self.network) if self._points is None else (self._points, False)
 
     @property
     def points(self) -> np.ndarray:
@@ -30,6 +31,15 @@ class Scene:
         return self._placed[0]
 
     @property
+    def has_geodata(self) -> bool:
+        return self._placed[1]
+
+    @property
+    def is_fan(self) -> bool:
+        """Whether it is laid out as one tree, in which neighbours across a tie may lie far apart."""
+        return not self.has_geodata and self._points is None and self.network.bus_count > layout.STRESS_UP_TO
+
+    @cached_property
     def aspect(self) -> float:
         """Degrees of longitude are shorter than those of latitude."""
         (_, latitude), span = abs(self.points).mean(axis=0), np.ptp(self.points, axis=0).max()
@@ -47,6 +57,29 @@ class Scene:
                 routes[edge] = np.vstack([start, own[::-1] if is_reversed else own, end])
         return routes
 
+    @cached_property
+    def strokes(self) -> list[np.ndarray]:
+        """By edge: what is drawn of its route. In a fan, a long tie is a stub at each end."""
+        strokes, edges = list(self.routes), self.network.edges
+        for edge in np.unique(edges.owner[~edges.closed]).tolist() if self.is_fan else ():
+            start, end = strokes[edge]
+            if (length := np.hypot(*(end - start))) > 4 * self._reach:
+                stub = (end - start) * 1.5 * self._reach / length
+                strokes[edge] = np.array([start, start + stub, [np.nan, np.nan], end - stub, end])
+        return strokes
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """[edge, low or high, axis]."""
+        points, starts = np.concatenate(self.routes), np.cumsum([0, *map(len, self.routes[:-1])])
+        return np.stack([np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)], axis=1)
+
+    @cached_property
+    def _reach(self) -> float:
+        """How far from its bus a mark may lie. In a layout of our own, a tie can span the whole map."""
+        lengths = np.hypot(*np.diff(self.points[self.network.edges.ends], axis=1)[:, 0].T)
+        return np.inf if self._placed[1] or not lengths.any() else 2 * float(np.median(lengths[lengths > 0]))
+
     def spots(self, edges: np.ndarray) -> np.ndarray:
         """Where to mark each edge: a switch a little way along its branch, anything else in its middle."""
         table, spots = self.network.edges, np.empty((len(edges), 2))
@@ -56,7 +89,10 @@ class Scene:
                 gaps = np.hypot(*(route[[0, -1]] - self.points[table.ends[edge, 0]]).T)
                 share = 0.25 if gaps[0] <= gaps[1] else 0.75
             along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(route, axis=0).T))])
-            spots[row] = [np.interp(share * along[-1], along, axis) for axis in route.T]
+            way = min(min(share, 1 - share) * along[-1], self._reach)
+            spots[row] = [
+                np.interp(way if share <= 0.5 else along[-1] - way, along, axis) for axis in route.T
+            ]
         return spots
 
     def colours(self, closed: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.plots.canvas import AFTER, BEFORE, INK, Axes, Figure, axes
+from pp_reconfig.plots.canvas import AFTER, BEFORE, INK, Axes, Figure, axes, say_blank
 
 _MOST_LABELLED = 40
 _KINDS = {
@@ -22,7 +22,7 @@ def plot_setpoints(setpoints: pd.DataFrame, ranges: np.ndarray, ax: Axes | None 
     ax = axes(ax, (9.0, 4.2))
     ax.set_title("Setpoints before and after", loc="left", pad=22)
     if setpoints.empty:
-        ax.text(0.5, 0.5, "Nothing may move", ha="center", transform=ax.transAxes)
+        say_blank(ax, "Nothing may move")
         ax.set_axis_off()
         return ax.figure
     places = np.arange(len(setpoints))
@@ -56,5 +56,7 @@ def _label_kinds(ax: Axes, kinds: np.ndarray) -> None:
 
 def _label_setpoints(ax: Axes, setpoints: pd.DataFrame) -> None:
     shown = setpoints.reset_index(drop=True).iloc[:: -(-len(setpoints) // _MOST_LABELLED)]
-    labels = [f"{e} {i}: {v:.4g}" for e, i, v in shown[["element", "index", "after"]].to_numpy(object)]
+    labels = [
+        f"{e} {i}: {round(v, 3) + 0.0:g}" for e, i, v in shown[["element", "index", "after"]].to_numpy(object)
+    ]
     ax.set_xticks(shown.index, labels, rotation=90 if len(labels) > 6 else 0, fontsize=8)

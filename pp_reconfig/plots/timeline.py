@@ -1,15 +1,17 @@
 """A schedule over time: when each switch is open, and the loss."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.plots.canvas import AFTER, BEFORE, INK, Axes, Figure, axes
+from pp_reconfig.plots.canvas import AFTER, BEFORE, INK, Axes, Figure, Scale, axes, plain_ticks, say_blank
 
 _MOST_SWITCHES = 40
 
 
 def plot_timeline(
-    states: pd.DataFrame, given: np.ndarray, hours: np.ndarray, element: str, ax: Axes | None
+    states: pd.DataFrame, given: np.ndarray, hours: np.ndarray, names: Sequence[str], ax: Axes | None
 ) -> Figure:
     """`states` has a column for each switch that moves, and `given` their states before the first step."""
     moves = np.diff(np.vstack([given, states.to_numpy(bool)]), axis=0)
@@ -32,9 +34,9 @@ def plot_timeline(
             [(-lead, lead)] * (not given[column]), (place - 0.32, 0.64), color=BEFORE, linewidth=0, zorder=2
         )
     if not len(rows):
-        ax.text(0.5, 0.5, "No switch moves", transform=ax.transAxes, ha="center", color=INK)
+        say_blank(ax, "No switch moves")
     ax.axvline(0, color=INK, linewidth=0.8)
-    ax.set_yticks(range(len(rows)), [f"{element} {label}" for label in states.columns[rows]], fontsize=8)
+    ax.set_yticks(range(len(rows)), [names[row] for row in rows], fontsize=8)
     shown = f" (the {len(rows)} busiest of {len(given)})" if len(rows) < len(given) else ""
     ax.set(
         xlim=(-lead, edges[-1]),
@@ -45,14 +47,22 @@ def plot_timeline(
     return ax.figure
 
 
-def plot_losses(steps: pd.DataFrame, ax: Axes | None) -> Figure:
+def plot_losses(steps: pd.DataFrame, loss: Scale, ax: Axes | None) -> Figure:
     ax, (edges, unit) = axes(ax), _time_axis(steps.hours.to_numpy())
     width = 1.6 if len(steps) < 400 else 0.4
-    for column, colour, label in (("initial_loss_mw", BEFORE, "as given"), ("loss_mw", AFTER, "answer")):
-        ax.stairs(steps[column] * 1e3, edges, baseline=None, color=colour, linewidth=width, label=label)
+    for column, colour, label in (("initial_loss_mw", BEFORE, "before"), ("loss_mw", AFTER, "after")):
+        ax.stairs(
+            steps[column] * loss.factor, edges, baseline=None, color=colour, linewidth=width, label=label
+        )
     ax.set(
-        xlabel=f"{unit} from the first step", ylabel="Loss (kW)", title="Loss at each step", ylim=(0, None)
+        xlabel=f"{unit} from the first step",
+        ylabel=f"Loss ({loss.symbol})",
+        title="Loss at each step",
+        ylim=(0, None),
     )
+    plain_ticks(ax.yaxis)
+    if steps.loss_mw.isna().all():
+        say_blank(ax, "No step has a power flow")
     for line in ax.legend(frameon=False).get_lines():
         line.set_linewidth(1.6)
     ax.grid(alpha=0.25)

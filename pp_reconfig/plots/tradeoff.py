@@ -2,17 +2,17 @@
 
 import pandas as pd
 
-from pp_reconfig.plots.canvas import AFTER, BEFORE, GOOD, Axes, Figure, axes
+from pp_reconfig.plots.canvas import AFTER, BEFORE, GOOD, Axes, Figure, Scale, axes, plain_ticks
 
 _LABELS = {"outage_cost": "Yearly cost of outages", "saidi_hours": "SAIDI (hours a year)"}
 
 
 def plot_tradeoff(
-    front: pd.DataFrame, column: str, given: pd.Series, answer: pd.Series, ax: Axes | None
+    front: pd.DataFrame, column: str, given: pd.Series, answer: pd.Series, loss: Scale, ax: Axes | None
 ) -> Figure:
     """`column` has the outages. `given` and `answer` are rows like those of `front`."""
     ax = axes(ax)
-    factor, unit = (1e3, "kW") if given.loss_mw < 10 else (1.0, "MW")
+    factor, unit = loss.factor, loss.symbol
     ax.plot(
         front.loss_mw * factor, front[column], "o-", color=AFTER, markersize=4, linewidth=1, label="unbeaten"
     )
@@ -20,7 +20,7 @@ def plot_tradeoff(
         size = 14 if marker == "*" else 8
         ax.plot(row.loss_mw * factor, row[column], marker, color=color, markersize=size, label=label)
     ax.set(xlabel=f"Loss ({unit})", ylabel=_LABELS[column], title="Loss against outages")
-    ax.ticklabel_format(useOffset=False, style="plain")
+    plain_ticks(ax.xaxis, ax.yaxis)
     ax.legend(frameon=False)
     ax.grid(alpha=0.25)
     return ax.figure

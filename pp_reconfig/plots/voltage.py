@@ -1,24 +1,29 @@
 """The voltage along each feeder, against the limits."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pp_reconfig.flow.sweep.circuit import NODES
 from pp_reconfig.flow.sweep.figures import LOSS
 from pp_reconfig.flow.sweep.solver import Solver
-from pp_reconfig.model.network import Injections
-from pp_reconfig.plots.canvas import ALARM, BEFORE, INK, Axes, Figure, axes
+from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.plots.canvas import ALARM, BEFORE, Axes, Figure, axes, plain_ticks, say_blank
 from pp_reconfig.plots.scene import Scene
 
 
+class FlowCase(NamedTuple):
+    """What one power flow needs."""
+
+    network: Network
+    closed: np.ndarray
+    loading: Injections
+
+
 def plot_voltage(
-    scene: Scene,
-    closed: np.ndarray,
-    before: np.ndarray | None,
-    loading: Injections,
-    title: str,
-    ax: Axes | None,
+    scene: Scene, state: FlowCase, before: FlowCase | None, title: str, ax: Axes | None
 ) -> Figure:
-    """The state `closed` in its feeders' colours, over the state `before` in grey."""
+    """`state` in its feeders' colours, over the state `before` in grey."""
     from matplotlib.collections import LineCollection
 
     ax, network = axes(ax), scene.network
@@ -27,16 +32,18 @@ def plot_voltage(
     in_km = len(set(length[length > 0])) > 1  # lines of one length have no real one
     spans = length if in_km else 1.0 * ((network.edges.element != "switch") & ~network.edges.is_transformer)
     if before is not None:
-        _, segments = _profile(scene, before, loading, spans)
+        _, segments = _profile(before, spans)
         ax.add_collection(
             LineCollection(list(segments), colors=BEFORE, linewidths=width, alpha=0.55, label="before")
         )
-    nodes, segments = _profile(scene, closed, loading, spans)
+    nodes, segments = _profile(state, spans)
     ax.add_collection(
-        LineCollection(list(segments), colors=scene.colours(closed)[nodes].tolist(), linewidths=1.6 * width)
+        LineCollection(
+            list(segments), colors=scene.colours(state.closed)[nodes].tolist(), linewidths=1.6 * width
+        )
     )
     if not len(nodes):
-        ax.text(0.5, 0.5, "No voltages to show", transform=ax.transAxes, ha="center", color=INK)
+        say_blank(ax, "No voltages to show")
     is_bus = nodes < network.bus_count
     buses, (distance, voltage) = nodes[is_bus], segments[is_bus, 1].T
     low, high = network.nodes.min_vm[buses], network.nodes.max_vm[buses]
@@ -55,9 +62,10 @@ def plot_voltage(
     ax.set(
         xlabel=f"Distance from the source ({'km' if in_km else 'lines'})", ylabel="Voltage (pu)", title=title
     )
+    plain_ticks(ax.yaxis)
     ax.grid(alpha=0.25)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper right", bbox_to_anchor=(1, 0.93), ncols=3, frameon=False, fontsize=9)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=4, frameon=False, fontsize=9)
     return ax.figure
 
 
@@ -73,17 +81,15 @@ def _draw_limit(ax: Axes, distance: np.ndarray, limits: np.ndarray, label: str |
         )
 
 
-def _profile(
-    scene: Scene, closed: np.ndarray, loading: Injections, spans: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _profile(state: FlowCase, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The supplied nodes below a source, and for each [its parent or itself, distance or voltage]."""
-    solver = Solver(scene.network)
-    if np.isnan(solver.figures(closed, loading)[-1, LOSS]):
+    solver = Solver(state.network)
+    if np.isnan(solver.figures(state.closed, state.loading)[-1, LOSS]):
         return np.empty(0, dtype=int), np.empty((0, 2, 2))
     order = solver.tree.order[: solver.tree.size[NODES]].astype(int)
     nodes = order[solver.tree.via[order] >= 0]
     arcs = solver.tree.via[nodes]
-    parents, distance = solver.circuit.far[arcs ^ 1], [0.0] * scene.network.node_count
+    parents, distance = solver.circuit.far[arcs ^ 1], [0.0] * state.network.node_count
     for node, parent, span in zip(nodes.tolist(), parents.tolist(), spans[arcs // 2].tolist(), strict=True):
         distance[node] = distance[parent] + span
     points = np.column_stack([distance, abs(solver.voltages())])

@@ -30,7 +30,9 @@ def write_tables(result: Findings, path: PathLike) -> None:
 
     `out.xlsx` gets a sheet for each. `out.csv` gives a file for each: `out-operations.csv` and so on.
     """
-    facts = result._all_facts()
+    document = result._view().document()
+    facts = {"Verdict": result._verdict(), "Outcome": document.outcome.headline}
+    facts |= {figure.label: str(figure) for figure in document.figures} | document.facts | document.basis()
     summary = pd.DataFrame(
         [*facts.items(), *(("Note", note) for note in result.notes)], columns=["item", "text"]
     )

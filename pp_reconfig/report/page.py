@@ -2,35 +2,30 @@
 
 import base64
 import io
-import platform
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
+from datetime import datetime
 from html import escape
-from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.disk import PathLike, replacing
-from pp_reconfig.model.errors import InputError
-from pp_reconfig.studies.common.result import Findings, heading, plain, readable
+from pp_reconfig.model.errors import InputError, counted
+from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.network import Network
+from pp_reconfig.plots.canvas import is_blank
+from pp_reconfig.presentation import markup
+from pp_reconfig.presentation.document import Block, Column, Document, Gallery, Picture, Row, TextTable
+from pp_reconfig.presentation.units import decimal
+from pp_reconfig.presentation.words import in_words
+from pp_reconfig.report.origin import Input, input_in_memory, versions
+from pp_reconfig.studies.common.result import Findings
 
-_MOST_ROWS = 200  # of a table other than the answer itself
-_IN_FULL = ("operations", "setpoints")
-_LEFT_TO_PICTURES = ("history", "states")
-_PACKAGES = (
-    "pp-reconfig",
-    "pandapower",
-    "PYPOWER",
-    "numba",
-    "numpy",
-    "scipy",
-    "pandas",
-    "casadi",
-    "PySCIPOpt",
-)
-_WORDS = {"vm": "voltage", "saifi": "SAIFI", "saidi": "SAIDI", "caidi": "CAIDI"}
-_UNITS = {unit.lower(): unit for unit in ("pu", "MW", "Mvar", "MVA", "MWh", "kV", "kA")} | {"percent": "%"}
+_INPUTS_IN_HEAD = 5  # more are listed at the end
+_NEARLY_WHITE = 247
 _LIMITS = {
     "min_vm_pu": ("Lowest voltage", "pu", 0.9),
     "max_vm_pu": ("Highest voltage", "pu", 1.1),
@@ -43,64 +38,60 @@ def check_report_ending(path: PathLike) -> None:
         raise InputError(f"{path}: a report is written as .html. Change the ending.")
 
 
-def write_report(result: Findings, path: PathLike) -> None:
-    """Write the verdict, tables, pictures, limits, verification and settings of a result as one page."""
+def write_report(result: Findings | pd.DataFrame, path: PathLike, *, grid: Grid | None = None) -> None:
+    """Write the outcome, the switching order, the map and the settings of a result as one page.
+
+    Args:
+        result: That of a study, or the table of `restore_each` or `batch`.
+        grid: With the table of `restore_each`, the grid that was studied. It gives the places and the map.
+    """
     check_report_ending(path)
-    if not isinstance(result, Findings):
+    columns = set(result.columns) if isinstance(result, pd.DataFrame) else set()
+    if {"zone", "fully_restored"} <= columns:
+        from pp_reconfig.studies.restore.each_view import EveryFault
+
+        view = EveryFault(result, grid)
+        write_page(view.document(), path, network=view.places.network if view.places else None)
+    elif grid is not None:
+        raise InputError("grid goes with the table of restore_each only. Leave it out.")
+    elif {"grid", "seed", "error"} <= columns:
+        from pp_reconfig.studies.batch.view import BatchView
+
+        write_page(BatchView(result).document(), path)
+    elif isinstance(result, Findings):
+        write_page(result._view().document(), path, network=result._run.network)
+    else:
         raise InputError(f"result is a {type(result).__name__}. Give the result of a study.")
-    facts = result._all_facts()
-    verdict, verified = facts.pop("Verdict"), facts.pop("Verified", "")
-    tables = {
-        name: table
-        for name, table in result._tables().items()
-        if len(table) and name not in _LEFT_TO_PICTURES
-    }
-    first = [name for name in tables if name in (*_IN_FULL, "violations")]
-    run = result._run
-    sections = [
-        _pairs(facts),
-        _section("Notes", "".join(f"<li>{escape(note)}</li>" for note in result.notes), "<ul>{}</ul>"),
-        *(_section(heading(name), _table(name, tables[name])) for name in first),
-        _section(
-            "Pictures",
-            "".join(_picture(*item) for item in result._pictures().items()),
-            '<div class="pictures">{}</div>',
-        ),
-        *(
-            _section(heading(name), _table(name, table))
-            for name, table in tables.items()
-            if name not in first
-        ),
-        _section("Limits", _pairs(dict(_limit(name, getattr(run.limits, name)) for name in _LIMITS))),
-        _section(
-            "Verification",
-            escape(verified),
-            "<p>{}.</p>",
-        ),
-        _section(
-            "To repeat this",
-            _pairs(_settings({"method": run.method, **plain(run.parameters or {}), **run.options})),
-        ),
-    ]
-    _write_page(path, result._heading(), verdict, result.feasible, sections)
 
 
-def write_table_report(
-    title: str, verdict: str, is_good: bool, table: pd.DataFrame, settings: Mapping, path: PathLike
+def write_page(
+    document: Document, path: PathLike, inputs: Sequence[Input] = (), network: Network | None = None
 ) -> None:
-    """The page of a study whose result is one table."""
-    check_report_ending(path)
-    flat = table.reset_index() if any(table.index.names) else table
+    """Where no file vouches for the grid, the page has a checksum of its `network`."""
+    grids, others = (
+        [own for own in inputs if own.role == "Grid"],
+        [own for own in inputs if own.role != "Grid"],
+    )
+    if network is not None and not any(own.checksum for own in grids):
+        inputs = [input_in_memory(network, grids[0].name if grids else "given in Python, no file"), *others]
+    inputs = inputs or [Input("Grid", "unknown to this page, so there is no checksum")]
+    made = datetime.now().astimezone().strftime("%Y-%m-%d %H:%M (UTC%z)")
+    in_head = inputs if len(inputs) <= _INPUTS_IN_HEAD else ()
+    footer = f"{document.title:.70}, {made}"
+    if len(sums := [own.checksum for own in inputs if own.role == "Grid"]) == 1 and sums[0]:
+        footer += f", grid {sums[0][:12]}"
+    settings = {name: text for name, value in document.settings.items() if (text := in_words(value))}
     sections = [
-        _section("Results", _table(_IN_FULL[0], flat)),
-        _section("Limits", _pairs(dict(_limit(name, settings.get(name)) for name in _LIMITS))),
-        _section("Verification", "<p>Newton-Raphson has solved each answer in the table again.</p>"),
-        _section("To repeat this", _pairs(_settings(settings))),
+        _head(made, in_head, len(inputs)),
+        markup.banner(document.outcome),
+        f'<div class="key">{markup.figures(document)}{markup.pairs(document.facts)}</div>\n',
+        markup.notes(document.notes),
+        *map(_block, document.blocks),
+        markup.table(_input_table(inputs[len(in_head) :])),
+        markup.section("Limits", _limits(document.limits), kind="short"),
+        markup.section("Verification", markup.pairs(document.basis()), kind="short"),
+        markup.section("To repeat this", markup.pairs(settings | {"versions": versions()}), kind="short"),
     ]
-    _write_page(path, title, verdict, is_good, sections)
-
-
-def _write_page(path: PathLike, title: str, verdict: str, is_good: bool, sections: list[str]) -> None:
     style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
     page = f"""<!DOCTYPE html>
 <html lang="en">
@@ -108,12 +99,11 @@ def _write_page(path: PathLike, title: str, verdict: str, is_good: bool, section
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>{escape(title)}</title>
-<style>{style}</style>
+<title>{escape(document.title)}</title>
+<style>{style}@page {{ @bottom-left {{ content: "{_in_css(footer)}"; }} }}</style>
 </head>
 <body>
-<h1>{escape(title)}</h1>
-<p class="verdict {"met" if is_good else "broken"}">{escape(verdict[:1].upper() + verdict[1:])}</p>
+<h1>{markup.words(document.title)}</h1>
 {"".join(sections)}
 </body>
 </html>
@@ -122,82 +112,64 @@ def _write_page(path: PathLike, title: str, verdict: str, is_good: bool, section
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _section(title: str, content: str, frame: str = "{}") -> str:
-    return f"<h2>{escape(title)}</h2>\n{frame.format(content)}\n" if content else ""
+def _in_css(text: str) -> str:
+    """For between quotes: whatever could end them, or the style sheet, is an escape."""
+    return "".join(letter if letter.isalnum() else f"\\{ord(letter):06x} " for letter in text)
 
 
-def _pairs(pairs: Mapping[str, str]) -> str:
-    rows = (
-        f"<tr><th>{escape(label)}</th><td>{escape(text).replace('-&gt;', '→')}</td></tr>\n"
-        for label, text in pairs.items()
-    )
-    return f"<table><tbody>{''.join(rows)}</tbody></table>\n"
+def _head(made: str, inputs: Sequence[Input], count: int) -> str:
+    rows = [("Date", made)]
+    for role, name, checksum, summed in inputs:
+        proof = f"<br>SHA-256 of {summed}: <code>{checksum}</code>" * bool(checksum)
+        rows.append((role, f"<b>{markup.words(name)}</b>{proof}"))
+    if count > len(inputs):
+        rows.append(("Input", f"{counted(count, 'input')}, listed with their checksums at the end"))
+    body = "".join(f"<tr><th>{label}</th><td>{content}</td></tr>\n" for label, content in rows)
+    return f'<table class="pairs origin"><tbody>{body}</tbody></table>\n'
 
 
-def _table(name: str, table: pd.DataFrame) -> str:
-    shown = table if name in _IN_FULL else table.head(_MOST_ROWS)
-    if name == "operations" and "action" in shown:
-        shown = shown.assign(**{"no.": range(1, len(shown) + 1)})[["no.", *shown.columns]]
-    cells = readable(shown, most=40)
-    notes = cells.pop("note").tolist() if "note" in cells else [""] * len(cells)
-    cells = cells.loc[:, (cells != "").any()]
-    kinds = [' class="number"' if shown[column].dtype.kind in "iuf" else "" for column in cells]
+def _input_table(inputs: Sequence[Input]) -> TextTable:
+    rows = [Row([own.name + f"\nSHA-256 {own.checksum}" * bool(own.checksum)]) for own in inputs]
+    return TextTable("Input files", [Column("File")], rows)
 
-    def row(tag: str, texts: list) -> str:
-        return (
-            "<tr>"
-            + "".join(f"<{tag}{kind}>{escape(text)}</{tag}>" for kind, text in zip(kinds, texts, strict=True))
-            + "</tr>\n"
+
+def _block(block: Block) -> str:
+    if isinstance(block, Gallery):
+        pictures = "".join(map(_picture, block.pictures()))
+        return markup.section(
+            block.title, f'<div class="pictures">{pictures}</div>' * bool(pictures), block.caption
         )
-
-    head = row("th", [_title(str(column)) for column in cells])
-    below = f'<tr class="note"><td></td><td colspan="{cells.shape[1] - 1}">{{}}</td></tr>\n'
-    body = "".join(
-        row("td", texts) + below.format(escape(note)) * bool(note)
-        for texts, note in zip(cells.to_numpy().tolist(), notes, strict=True)
-    )
-    more = f'<p class="more">{len(table) - len(shown):,} more rows are in the exported tables.</p>' * (
-        len(shown) < len(table)
-    )
-    return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>{more}'
+    return markup.table(block)
 
 
-def _title(column: str) -> str:
-    """`min_vm_pu` as `Min voltage (pu)`."""
-    *words, last = column.split("_")
-    words.append(
-        f"({_UNITS[last]})" if last in _UNITS and words and words[-1] != "per" else _UNITS.get(last, last)
-    )
-    text = " ".join(_WORDS.get(word, word) for word in words)
-    return text[:1].upper() + text[1:]
-
-
-def _picture(caption: str, plot: Callable) -> str:
+def _picture(picture: Picture) -> str:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
+    from PIL import Image  # matplotlib needs it too
 
-    height = 6.0 if caption.startswith(("Grid", "When")) else 4.0
-    figure, image = Figure(figsize=(7.0, height), layout="constrained"), io.BytesIO()
-    plot(ax=figure.add_subplot())
+    figure, image = Figure(figsize=picture.inches, dpi=150, layout="constrained"), io.BytesIO()
+    canvas = FigureCanvasAgg(figure)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of letters that the font lacks
-        figure.savefig(image, format="png", dpi=140, metadata={"Software": None})
-    data = base64.b64encode(image.getvalue()).decode()
-    return f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{data}"></figure>\n'
+        picture.draw(ax=(ax := figure.add_subplot()))
+        if is_blank(ax):
+            return ""
+        canvas.draw()
+    # A palette makes the page a third of the size, which decides whether it can be mailed.
+    drawn = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    drawn = drawn.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    drawn.putpalette([255 if value > _NEARLY_WHITE else value for value in drawn.getpalette() or ()])
+    drawn.save(image, format="png")
+    data, title = base64.b64encode(image.getvalue()).decode(), ax.get_title() or ax.get_title("left")
+    caption = f"<figcaption>{markup.words(picture.caption)}</figcaption>" * bool(picture.caption)
+    kind = ' class="wide"' * picture.is_wide
+    return f'<figure{kind}><img alt="{escape(title)}" src="data:image/png;base64,{data}">{caption}</figure>'
 
 
-def _limit(name: str, value: float | None) -> tuple[str, str]:
-    label, unit, default = _LIMITS[name]
-    return (
-        label,
-        f"the grid's own, and {default:g} {unit} where it has none"
-        if value is None
-        else f"{value:g} {unit}, everywhere",
-    )
-
-
-def _settings(settings: Mapping) -> dict[str, str]:
-    versions = [f"Python {platform.python_version()}"]
-    for package in _PACKAGES:
-        versions += [f"{package} {found.version}" for found in metadata.distributions(name=package)][:1]
-    given = {str(name): str(value) for name, value in plain(settings).items() if value is not None}
-    return given | {"versions": ", ".join(versions)}
+def _limits(limits: Limits | None) -> str:
+    texts = {}
+    for name, (label, unit, default) in _LIMITS.items() if limits else ():
+        value = getattr(limits, name)
+        own = f"the grid's own, and {default} {unit} where it has none"
+        texts[label] = own if value is None else f"{decimal(value)} {unit}, everywhere"
+    return markup.pairs(texts)

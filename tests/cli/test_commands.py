@@ -1,5 +1,7 @@
+import argparse
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -9,7 +11,7 @@ import pytest
 
 import grids
 import judges
-from pp_reconfig.cli.main import main
+from pp_reconfig.cli.main import _parser, main
 
 COMMAND = [sys.executable, "-m", "pp_reconfig"]
 
@@ -134,3 +136,13 @@ def test_a_terminal_shows_progress_and_ctrl_c_returns_the_best_state():
     assert process.returncode == 0
     assert result["loss_mw"] < result["initial_loss_mw"]
     assert "stopped by Ctrl-C" in result["notes"][-1]
+
+
+def test_help_has_text_for_every_flag_and_examples_that_parse():
+    parser = _parser()
+    commands = next(action for action in parser._actions if isinstance(action, argparse._SubParsersAction))
+    for name, command in commands.choices.items():
+        assert [action.dest for action in command._actions if not action.help] == []
+        for text in (command.format_help(), parser.format_help()):
+            examples = re.findall(rf"^  pp-reconfig ({name} .*)", text, re.MULTILINE)
+            assert examples and all(parser.parse_args(example.split()).run for example in examples)

@@ -12,6 +12,7 @@ import grids
 import pp_reconfig as ppr
 from control_room import ControlRoom
 from judges import applied, operate
+from pages import said
 from pp_reconfig.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
@@ -206,7 +207,7 @@ def test_reconfiguration_does_not_feed_a_cable_from_below():
 def test_emergency_limits_are_used_and_a_planning_margin_is_named():
     net = ring()
     net.line["max_loading_percent"], net.bus["min_vm_pu"] = 25.0, 0.991
-    assert "0.9 to 1.1 pu, 1 operation would restore 2,000.00 kW" in ppr.restore(net, [("line", 1)]).summary()
+    assert "0.9 to 1.1 pu, 1 operation would restore 2,000 kW" in said(ppr.restore(net, [("line", 1)]))
     net.line["max_loading_percent_nminus1"] = 100.0
     assert restored(net, [("line", 1)]).unsupplied_mw > 0
     net.bus["emergency_min_vm_pu"] = 0.95

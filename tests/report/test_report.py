@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-from html.parser import HTMLParser
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,10 +12,11 @@ import pytest
 import grids
 import judges
 import pp_reconfig as ppr
+from pages import Page
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
 
-NAMES = ["<script>alert(1)</script>", "=1+1", "{=1+1}", "@SUM(A1)", "$\\frac{$ Süd"]
+NAMES = ["</style><script>alert(1)</script>", "=1+1", "{=1+1}", "@SUM(A1)", "$\\frac{$ Süd"]
 STUDIES = {
     "reconfigure": ppr.reconfigure,
     "over a day": lambda net: ppr.reconfigure(net, demand=ppr.Demand.typical_day(net)),
@@ -32,20 +32,6 @@ def named_ring(name):
     return net
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data + " "
-
-
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_page_is_self_contained_and_keeps_names_as_text(study, tmp_path):
     result = STUDIES[study](named_ring(NAMES[0]))
@@ -56,6 +42,9 @@ def test_a_page_is_self_contained_and_keeps_names_as_text(study, tmp_path):
     assert page.text.count(NAMES[0]) >= 3
     assert len(page.links) >= 2
     assert all(link.startswith("data:image/png") for link in page.links)
+    assert not re.search(
+        r"\b(True|False|None|nan)\b|\de[+-]\d|[{}]|0\.000000\b", page.text + result.summary()
+    )
     assert re.search(r"limits met.*Limits.*Verification.*runpp.*pandapower \d", page.text, re.DOTALL)
     assert study == "check" or "seed" in page.text
 

@@ -1,7 +1,6 @@
 """`check`: what the tool sees in a grid, before any search."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,24 +9,21 @@ import pandas as pd
 from pp_reconfig.adapters.convert import convert_what_is_modelled, idle_tap_notes
 from pp_reconfig.adapters.converted import SolvedState
 from pp_reconfig.adapters.grid import Grid, Signature, is_net
+from pp_reconfig.adapters.labels import labels_of
 from pp_reconfig.adapters.unused import unused_notes
-from pp_reconfig.model.errors import ReconfigError, counted
+from pp_reconfig.model.errors import ReconfigError
 from pp_reconfig.model.limits import Limits, as_limits, violation_table
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.scope import describe_loop, in_parallel
 from pp_reconfig.model.service import Switchgear
 from pp_reconfig.operations.breaches import waive
-from pp_reconfig.plots import grid as grid_plot
-from pp_reconfig.plots import voltage as voltage_plot
-from pp_reconfig.plots.canvas import Axes, Figure
-from pp_reconfig.plots.scene import Scene
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.check.result import Inspection
 from pp_reconfig.studies.common.control import settled_notes
 from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.options import check_option
-from pp_reconfig.studies.common.result import Findings, Run, power_text
-from pp_reconfig.studies.common.switching import extremes_text
+from pp_reconfig.studies.common.result import Run
 from pp_reconfig.studies.common.verification import Verifier
 from pp_reconfig.studies.reconfigure.result import feeder_loads
 
@@ -39,74 +35,6 @@ _COLUMNS = {
     "staying_loops": ["elements"],
     "dead_parts": ["buses", "load_mw"],
 }
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Inspection(Findings):
-    """A grid as the studies see it. Where it cannot be read at all, only `unsupported` has rows."""
-
-    unsupported: pd.DataFrame  # each problem that stops a study
-    sources: pd.DataFrame
-    feeders: pd.DataFrame
-    switches: pd.DataFrame  # whether each may move, and why not
-    switch_types: pd.DataFrame  # how each type was taken
-    staying_loops: pd.DataFrame
-    dead_parts: pd.DataFrame
-    loss_mw: float = np.nan
-    min_vm_pu: float = np.nan
-    max_loading_percent: float = np.nan
-    _space: RadialStates | None = None
-
-    _title = "Check"
-    _tables_in_summary = ("unsupported", "sources", "feeders", "switch_types", "staying_loops", "dead_parts")
-
-    @property
-    def feasible(self) -> bool:
-        """Whether the grid can be studied, and meets every limit as given."""
-        return self.unsupported.empty and self.violations.empty
-
-    def _verdict(self) -> str:
-        if len(self.unsupported):
-            return f"CANNOT BE STUDIED, {counted(len(self.unsupported), 'problem')}"
-        return "can be studied; " + (
-            "all limits met" if self.feasible else f"{counted(len(self.violations), 'violation')} as given"
-        )
-
-    def _facts(self) -> dict[str, str]:
-        if self._space is None:
-            return {}
-        space, movable = self._space, self.switches.movable
-        locked = ", ".join(
-            f"{count:,} {reason}" for reason, count in self.switches.reason[~movable].value_counts().items()
-        )
-        closed_loops = space.loop_count - int((space.loops.pick_operations < 0).sum())
-        flow = {"Loss": power_text(self.loss_mw), **extremes_text(self.min_vm_pu, self.max_loading_percent)}
-        supply = f"on {counted(len(self.feeders), 'feeder')} from {counted(len(self.sources), 'source')}"
-        choices = f"{space.loop_count} to choose an open point on ({closed_loops} closed today)"
-        return {
-            "Buses": f"{space.network.bus_count:,}, {supply}",
-            "Movable": f"{counted(int(movable.sum()), 'switch')}, {(movable & ~self.switches.closed).sum()} open",
-            "Not movable": locked or "none",
-            "Loops": f"{choices}, {len(self.staying_loops)} that stay",
-            **({} if np.isnan(self.loss_mw) else flow),
-        }
-
-    def _all_facts(self) -> dict[str, str]:
-        return {label: text for label, text in super()._all_facts().items() if label != "Method"}
-
-    def _pictures(self) -> dict[str, Callable[..., Any]]:
-        if self._space is None:
-            return {}
-        network = self._space.network
-        scene, closed = Scene(network), network.edges.closed
-
-        def plot_grid(ax: Axes) -> Figure:
-            return grid_plot.plot_grid(scene, closed, closed, "As given", ax)
-
-        def plot_voltage(ax: Axes) -> Figure:
-            return voltage_plot.plot_voltage(scene, closed, None, network.loading, "Voltage as given", ax)
-
-        return {"Grid as given": plot_grid, "Voltage along the feeders": plot_voltage}
 
 
 def check(
@@ -154,6 +82,7 @@ def check(
         options={"controllable": controllable, "run_control": run_control},
         elapsed_s=budget.elapsed_s,
         verification=verification,
+        labels=labels_of(adapted) if adapted else None,
     )
     return Inspection(**fields, unsupported=pd.DataFrame({"problem": problems}, dtype=object), _run=run)
 
@@ -188,6 +117,7 @@ def _structure(space: RadialStates, gear: Switchgear) -> dict[str, Any]:
         ),
         "dead_parts": _dead_parts(network, space.scope.supplied),
         "_space": space,
+        "_gear": gear,
     }
 
 

@@ -1,22 +1,27 @@
-"""What the results of all studies share: the verdict, the text, the JSON and `apply`."""
+"""What the results of all studies share: the verdict, the summary, the JSON and `apply`."""
 
-import html
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
-from pp_reconfig.model.errors import ReconfigWarning, counted, listing
+from pp_reconfig.adapters.labels import Labels
+from pp_reconfig.model.errors import ReconfigWarning, counted
 from pp_reconfig.model.limits import Limits
-
-_ROWS_IN_TEXT = 40
+from pp_reconfig.model.network import Network
+from pp_reconfig.plots.scene import Scene
+from pp_reconfig.presentation.markup import for_notebook
+from pp_reconfig.presentation.text import as_text
+from pp_reconfig.presentation.units import loss_unit
+from pp_reconfig.studies.common.view import Extremes, View
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +36,11 @@ class Run:
     options: Mapping[str, object]  # the seed, and whatever else was set
     elapsed_s: float
     verification: str  # one sentence: the judge, and how closely it agreed
+    labels: Labels | None  # None for a grid that cannot be read
+
+    @property
+    def network(self) -> Network | None:
+        return self.labels.network if self.labels else None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -42,7 +52,7 @@ class Findings(ABC):
     _run: Run
 
     _title: ClassVar[str]
-    _tables_in_summary: ClassVar[tuple[str, ...]]
+    _main_tables: ClassVar[tuple[str, ...]]
 
     @property
     def feasible(self) -> bool:
@@ -51,13 +61,7 @@ class Findings(ABC):
 
     def summary(self) -> str:
         """The answer as text."""
-        facts = self._all_facts()
-        width = max(len(label) for label in facts)
-        parts = [f"{self._heading()}\n" + "\n".join(f"  {k:<{width}}  {v}" for k, v in facts.items())]
-        parts += [f"{heading(name)}\n{_as_text(name, table)}" for name, table in self._shown().items()]
-        if self.notes:
-            parts.append("Notes\n" + "\n".join(f"  - {note}" for note in self.notes))
-        return "\n\n".join(parts)
+        return as_text(self._view().document())
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as plain JSON values. A table is a list of rows, and a missing number is None."""
@@ -67,28 +71,19 @@ class Findings(ABC):
         return plain({**content, "settings": settings, "verification": run.verification})
 
     def __repr__(self) -> str:
-        return f"<{self._heading()}: {self._verdict()}>"
+        return f"<{self._heading()}: {self._view().outcome().headline}>"
 
     def _repr_html_(self) -> str:
-        facts = "".join(
-            f'<tr><th style="text-align:left">{html.escape(label)}</th>'
-            f'<td style="text-align:left">{html.escape(text)}</td></tr>'
-            for label, text in self._all_facts().items()
-        )
-        tables = "".join(
-            f"<h4>{heading(name)}</h4>{readable(table).to_html(index=False, max_rows=_ROWS_IN_TEXT)}"
-            for name, table in self._shown().items()
-        )
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        return f"<h3>{html.escape(self._heading())}</h3><table>{facts}</table>{tables}<ul>{notes}</ul>"
+        return for_notebook(self._view().document())
 
     @abstractmethod
-    def _facts(self) -> dict[str, str]:
-        """The headline figures, as label and text."""
+    def _view(self) -> View:
+        """How it reads."""
 
-    def _pictures(self) -> dict[str, Callable[..., Any]]:
-        """The plot methods that a report shows, by caption."""
-        return {}
+    @cached_property
+    def _scene(self) -> Scene:
+        """Kept, as the layout of a grid without coordinates takes a while."""
+        return Scene(self._view().places.network)
 
     def _heading(self) -> str:
         return f"{self._title} of {self._run.grid_name}" if self._run.grid_name else self._title
@@ -100,28 +95,21 @@ class Findings(ABC):
             else f"NOT FEASIBLE, {counted(len(self.violations), 'violation')}"
         )
 
-    def _all_facts(self) -> dict[str, str]:
-        run = self._run
-        method = f"{run.method}, {run.elapsed_s:.2f} s"
-        return {"Verdict": self._verdict(), **self._facts(), "Method": method, "Verified": run.verification}
-
     def _public(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self) if field.name[0] != "_"}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """Every table, the main ones first, with a named index turned into a column."""
         tables = {name: value for name, value in self._public().items() if isinstance(value, pd.DataFrame)}
-        order = dict.fromkeys([*self._tables_in_summary, "violations", *tables])
+        order = dict.fromkeys([*self._main_tables, "violations", *tables])
         return {name: _flat(tables[name]) for name in order if name in tables}
-
-    def _shown(self) -> dict[str, pd.DataFrame]:
-        wanted = (*self._tables_in_summary, "violations")
-        return {name: table for name, table in self._tables().items() if name in wanted and len(table)}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result(Findings):
     """An answer that Newton-Raphson has verified, and that can be written back."""
+
+    _initial_extremes: Extremes = (math.nan, math.nan)  # of the grid as given
 
     def apply(self, grid: Grid) -> None:
         """Write the answer into `grid`, which must be the grid that was studied, or a copy of it."""
@@ -147,46 +135,8 @@ def warn_if_infeasible(result: Result) -> None:
 
 
 def power_text(mw: float) -> str:
-    """A power in the unit that suits its size."""
-    if math.isnan(mw):
-        return "unknown"
-    return f"{mw:,.3f} MW" if abs(mw) >= 10 else f"{mw * 1e3:,.2f} kW"
-
-
-def change_text(before: float, after: float, text: Callable[[float], str] = power_text) -> str:
-    """`202.68 kW -> 139.55 kW (-31.1 %)`."""
-    share = f" ({(after / before - 1) * 100:+.1f} %)" if before > 0 else ""
-    return f"{text(before)} -> {text(after)}{share}"
-
-
-def heading(name: str) -> str:
-    return name.replace("_", " ").capitalize()
-
-
-def readable(table: pd.DataFrame, most: int = 8) -> pd.DataFrame:
-    """A table as text cells, each number to the digits that its unit deserves, and `most` items of a list."""
-    return pd.DataFrame(
-        {column: [_cell(str(column), value, most) for value in table[column]] for column in table}
-    )
-
-
-def _cell(column: str, value: object, most: int) -> str:
-    if isinstance(value, list | tuple):
-        return listing(value, most)
-    if value is None or pd.isna(value):
-        return ""
-    if isinstance(value, float):
-        digits = {"pu": ".4f", "percent": ".1f", "mw": ".6f", "mvar": ".4f"}
-        return format(value, digits.get(column.rpartition("_")[2], ".6g"))
-    return str(value)
-
-
-def _as_text(name: str, table: pd.DataFrame) -> str:
-    cells = readable(table.head(_ROWS_IN_TEXT))
-    lines = cells.loc[:, (cells != "").any()].to_string(index=False).splitlines()
-    if len(table) > _ROWS_IN_TEXT:
-        lines.append(f"... and {len(table) - _ROWS_IN_TEXT} more rows in `{name}`")
-    return "\n".join(f"  {line}".rstrip() for line in lines)
+    """A loss, for a note."""
+    return loss_unit([mw])(mw)
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

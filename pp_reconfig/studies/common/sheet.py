@@ -88,8 +88,8 @@ def plan_table(network: Network, rows: Iterable[PlanRow]) -> pd.DataFrame:
     return table if network.regulation.chosen else table.drop(columns="setpoint")
 
 
-def plan_notes(rows: Iterable[PlanRow], plan: str = "The plan") -> list[str]:
-    """What an operator must not overlook."""
+def plan_notes(rows: Iterable[PlanRow], plan: str = "The plan", first: int = 1) -> list[str]:
+    """What an operator must not overlook. `first` is the number of the first row."""
     rows = list(rows)
     subjects = {
         INTERRUPTS: f"{plan} interrupts customers who have supply",
@@ -98,7 +98,11 @@ def plan_notes(rows: Iterable[PlanRow], plan: str = "The plan") -> list[str]:
         NO_OTHER_WAY: f"{plan} has a disconnector switch current, since no other way exists",
     }
     marked = {
-        subject: dict.fromkeys(f"{row.element} {row.index}" for row in rows if words in row.note)
+        subject: [
+            f"row {number} ({row.element} {row.index})"
+            for number, row in enumerate(rows, first)
+            if words in row.note
+        ]
         for words, subject in subjects.items()
     }
     return [f"{subject}: see {listing(places)}." for subject, places in marked.items() if places]

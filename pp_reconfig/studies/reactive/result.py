@@ -1,9 +1,6 @@
 """The result of `dispatch_reactive`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +9,9 @@ from pp_reconfig.adapters.grid import Change
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.plots.convergence import plot_convergence
 from pp_reconfig.plots.setpoints import plot_setpoints
-from pp_reconfig.plots.timeline import plot_losses
-from pp_reconfig.studies.common.result import Result, change_text
-from pp_reconfig.studies.common.switching import extremes_text, with_status
+from pp_reconfig.studies.common.result import Result
 from pp_reconfig.studies.reactive.verification import changes_of
-from pp_reconfig.studies.reconfigure.result import period_facts
+from pp_reconfig.studies.reactive.view import DispatchView
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -55,7 +50,7 @@ class DispatchResult(Result):
     _ranges: np.ndarray  # (setpoint, 2): the lowest and the highest value
 
     _title = "Reactive dispatch"
-    _tables_in_summary = ("setpoints", "binding_steps")
+    _main_tables = ("setpoints", "binding_steps")
 
     def plot_setpoints(self, ax: Axes | None = None) -> Figure:
         """Each setpoint before and after, within its range."""
@@ -63,37 +58,16 @@ class DispatchResult(Result):
 
     def plot_convergence(self, ax: Axes | None = None) -> Figure:
         """The loss of the best answer against the power flows spent."""
-        return plot_convergence(self.history.assign(evaluations=self.history["newton_solves"]), ax)
+        history = self.history.assign(evaluations=self.history["newton_solves"])
+        return plot_convergence(history, self._view().losses.unit, ax)
 
     def _changes(self) -> list[Change]:
         return changes_of(self.setpoints)
 
-    def _all_facts(self) -> dict[str, str]:
-        return with_status(super()._all_facts(), self.violation_status)
-
-    def _facts(self) -> dict[str, str]:
-        moved = (self.setpoints["before"] != self.setpoints["after"]).sum()
-        loss = {"Loss": change_text(self.initial_loss_mw, self.loss_mw)}
-        return {
-            **(loss if self.steps is None else period_facts(self)),
-            **extremes_text(self.min_vm_pu, self.max_loading_percent),
-            "Setpoints": f"{moved} of {len(self.setpoints)} change",
-        }
-
-    def _pictures(self) -> dict[str, Callable[..., Any]]:
-        pictures = {"Setpoints before and after": self.plot_setpoints, "Convergence": self.plot_convergence}
-        if self.steps is not None:
-            pictures["Loss at each step"] = partial(plot_losses, self.steps)
-        return pictures
+    def _view(self) -> DispatchView:
+        return DispatchView(self)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         named = self.setpoints.copy()
         named.insert(2, "name", self._names)
         return super()._tables() | {"setpoints": named}
-
-    def _shown(self) -> dict[str, pd.DataFrame]:
-        """Only the setpoints that change."""
-        tables = {
-            name: t[t["before"] != t["after"]] if "after" in t else t for name, t in super()._shown().items()
-        }
-        return {name: table for name, table in tables.items() if len(table)}

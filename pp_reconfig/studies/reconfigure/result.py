@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,19 +15,18 @@ from pp_reconfig.operations.setpoints import Adjustment
 from pp_reconfig.plots import convergence as convergence_plot
 from pp_reconfig.plots import savings as savings_plot
 from pp_reconfig.plots.canvas import Axes, Figure, axes
-from pp_reconfig.plots.timeline import plot_losses
+from pp_reconfig.plots.tradeoff import plot_tradeoff
 from pp_reconfig.reconfiguration.states import RadialStates
-from pp_reconfig.studies.common.result import Run, change_text, power_text
+from pp_reconfig.studies.common.result import Run
 from pp_reconfig.studies.common.sheet import plan_notes, plan_table, route_rows
 from pp_reconfig.studies.common.switching import (
     SwitchingResult,
-    extremes_text,
+    extremes_of,
 )
 from pp_reconfig.studies.reconfigure.answers import Answer
 from pp_reconfig.studies.reconfigure.bound import bound_fields, bound_notes
+from pp_reconfig.studies.reconfigure.view import ReconfigurationView
 from pp_reconfig.studies.reliability.appraisal import Appraisal, Appraiser
-
-_MOST_OF_SAVING_PERCENT = 95
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -56,9 +54,10 @@ class Reconfiguration(SwitchingResult):
     steps: pd.DataFrame | None = None
     binding_steps: pd.DataFrame | None = None
     _appraisal: Appraisal
+    _alternatives: list[np.ndarray]  # the state of each, by edge
 
     _title = "Reconfiguration"
-    _tables_in_summary = ("operations", "setpoints", "savings", "binding_steps", "alternatives")
+    _main_tables = ("operations", "setpoints", "savings", "binding_steps", "alternatives")
 
     def plot_savings(self, ax: Axes | None = None) -> Figure:
         """How much of the saving the first operations bring."""
@@ -67,71 +66,26 @@ class Reconfiguration(SwitchingResult):
     def plot_convergence(self, ax: Axes | None = None) -> Figure:
         """The best state so far, against the power flows solved."""
         ax = axes(ax)
-        figure = convergence_plot.plot_convergence(self.history, ax)
+        figure = convergence_plot.plot_convergence(self.history, self._view().losses.unit, ax)
         if self.yearly_cost is not None:
             ax.set_ylabel("Yearly cost with unlimited back-feed")
         return figure
 
     def plot_tradeoff(self, ax: Axes | None = None) -> Figure:
         """Loss against outages: the states of `tradeoff`, the grid as given and the answer."""
-        if self._appraisal.plot is None:
+        if (front := self._appraisal.front) is None or self.tradeoff is None:
             raise InputError("This result has no tradeoff. Give reconfigure the option costs.")
-        return self._appraisal.plot(ax)
-
-    def _pictures(self) -> dict[str, Callable[..., Any]]:
-        pictures = {"Saving against operations": self.plot_savings, "Convergence": self.plot_convergence}
-        if self.steps is not None:
-            pictures["Loss at each step"] = partial(plot_losses, self.steps)
-        if self.tradeoff is not None:
-            pictures["Loss against outages"] = self.plot_tradeoff
-        return super()._pictures() | pictures
-
-    def _facts(self) -> dict[str, str]:
-        facts = (
-            {"Loss": change_text(self.initial_loss_mw, self.loss_mw)}
-            if self.steps is None
-            else period_facts(self)
+        return plot_tradeoff(
+            self.tradeoff,
+            front.column,
+            pd.Series(front.given),
+            pd.Series(front.answer),
+            self._view().losses.unit,
+            ax,
         )
-        if self.lower_bound_mw is not None and self.gap is not None:
-            facts["Lower bound"] = f"{power_text(self.lower_bound_mw)} (gap {self.gap * 100:.3f} %)"
-        facts |= self._appraisal.facts | extremes_text(self.min_vm_pu, self.max_loading_percent)
-        if self.feeders.load_mva.count() > 1:
-            spans = (
-                f"{load.min():.3g} to {load.max():.3g} MVA"
-                for load in (self.feeders.initial_load_mva, self.feeders.load_mva)
-            )
-            facts["Feeder loads"] = " -> ".join(spans)
-        return facts | {"Operations": str(len(self.operations))} | _most_of_saving(self.savings)
 
-
-def _most_of_saving(savings: pd.DataFrame) -> dict[str, str]:
-    """The fewest operations that bring it, and after which one may stop."""
-    may_stop = savings.feasible | ~savings.feasible.iloc[-1:].all()
-    enough = savings.operations[(savings.saving_percent >= _MOST_OF_SAVING_PERCENT) & may_stop]
-    if enough.empty:
-        return {}
-    return {f"{_MOST_OF_SAVING_PERCENT} % of saving": f"after {counted(enough.iloc[0], 'operation')}"}
-
-
-def period_facts(result: Any) -> dict[str, str]:
-    steps = f"{counted(len(result.steps), 'step')}, {result.steps.hours.sum():,g} h"
-    if not result.steps.loss_mw.isna().equals(result.steps.initial_loss_mw.isna()):  # nothing to compare with
-        return {
-            "Period": steps,
-            "Energy lost": f"{result.energy_loss_mwh:,.3f} MWh",
-            "Cost": f"{result.cost:,.6g}",
-        }
-    return {
-        "Period": steps,
-        "Energy lost": change_text(
-            result.initial_energy_loss_mwh, result.energy_loss_mwh, "{:,.3f} MWh".format
-        ),
-        "Cost": change_text(
-            result.initial_cost,
-            result.cost,
-            lambda cost: f"{cost:,.2f}" if abs(cost) >= 100 else f"{cost:.4f}",
-        ),
-    }
+    def _view(self) -> ReconfigurationView:
+        return ReconfigurationView(self)
 
 
 def wrap(
@@ -144,9 +98,10 @@ def wrap(
     before = space.solver.figures(space.network.edges.closed, as_given)
     rows = route_rows(space.network, answer.rules.consumers, route)
     appraisal = appraiser.appraise(answer.states[0], answer.fields, sum(map(len, route.stages)))
+    fields: dict[str, Any] = {"_initial_extremes": extremes_of(before), **answer.fields}
     return Reconfiguration(
         **appraisal.fields,
-        **answer.fields,
+        **fields,
         **bound_fields(answer),
         operations=plan_table(space.network, rows),
         savings=_savings(before[:, LOSS] @ problem.loading.weight, answer),
@@ -162,6 +117,8 @@ def wrap(
             *notes,
         ),
         _appraisal=appraisal,
+        _alternatives=[space.closed(state) for state in answer.states[1:]],
+        _gear=answer.rules.gear,
         _network=space.network,
         _closed=closed,
         _loading=None if answer.hours is None else answer.heaviest,

@@ -1,24 +1,39 @@
 """The result of `restore`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Change, Grid, write_changes
 from pp_reconfig.model.errors import counted, describe, listing
+from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.operations.limit_check import at_steps
+from pp_reconfig.presentation.words import in_words
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.planner import Planner, Solution
 from pp_reconfig.studies.common.control import setpoint_fields, settled_notes
-from pp_reconfig.studies.common.result import Run, power_text
+from pp_reconfig.studies.common.result import Run
 from pp_reconfig.studies.common.sheet import plan_notes
-from pp_reconfig.studies.common.switching import SwitchingResult, extremes_text
+from pp_reconfig.studies.common.switching import SwitchingResult
 from pp_reconfig.studies.restore import tables
 from pp_reconfig.studies.restore.prepared import PreparedGrid
 from pp_reconfig.studies.restore.sheet import NO_TIMES, Sheet
 from pp_reconfig.studies.restore.verification import verify
+from pp_reconfig.studies.restore.view import RestorationView
+
+
+class Context(NamedTuple):
+    """The states that a plan is compared with."""
+
+    normal: Network  # before the fault
+    network: Network  # without the sources that are lost
+    isolated: np.ndarray  # by edge: closed once the faults are isolated
+    loading: Injections  # at each step until the repair
+    dark_mw: float  # these two in the isolated state
+    dark_customers: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -41,6 +56,8 @@ class Restoration(SwitchingResult):
     alternatives: pd.DataFrame
     ties: pd.DataFrame
     back_to_normal: pd.DataFrame
+    _context: Context
+    _alternatives: list[np.ndarray]  # the state of each, by edge
     _faulted: np.ndarray  # edges
     _faulted_nodes: np.ndarray
     _disconnections: tuple[
@@ -48,7 +65,7 @@ class Restoration(SwitchingResult):
     ]  # of the sources in the zone, the generation kept off and the dark buses
 
     _title = "Restoration"
-    _tables_in_summary = ("operations", "unsupplied", "alternatives", "ties", "back_to_normal")
+    _main_tables = ("operations", "unsupplied", "alternatives", "ties", "back_to_normal")
 
     @property
     def feasible(self) -> bool:
@@ -68,32 +85,15 @@ class Restoration(SwitchingResult):
         replace(signature, assumed=assumed).check(grid)
         write_changes(grid, changes)
 
-    def _faults(self) -> tuple[Sequence[int], Sequence[int]]:
-        return self._faulted.tolist(), self._faulted_nodes.tolist()
-
     def _verdict(self) -> str:
         existing = int(self.violations["existing"].sum())
         if not self.feasible:
-            since = "" if self.fails_from_step is None else f", from step {self.fails_from_step}"
+            since = "" if self.fails_from_step is None else f", from step {in_words(self.fails_from_step)}"
             return f"NOT FEASIBLE, {counted(len(self.violations) - existing, 'violation')} since the fault{since}"
         return f"no new violation, {existing:,} from before the fault" if existing else "all limits met"
 
-    def _facts(self) -> dict[str, str]:
-        isolating, restoring = ((self.operations.stage == stage).sum() for stage in ("isolate", "restore"))
-        proof = "proven minimal" if self.proven_minimal else "not proven minimal"
-        customers = counted(round(self.unsupplied_customers), "customer")
-        return {
-            "Faults": listing(describe(*fault) for fault in self.faults),
-            "Operations": f"{isolating} to isolate, {restoring} to restore ({proof})",
-            "Restored": power_text(self.restored_mw),
-            "Unsupplied": f"{power_text(self.unsupplied_mw)}, {customers}",
-            "Interruption": f"{self.energy_not_supplied_mwh:,.3f} MWh and {self.customer_minutes:,.0f} customer "
-            f"minutes, for a repair in {self.repair_hours:g} h"
-            + ", switching not counted"
-            * (NO_TIMES in self.notes),
-            "Loss": power_text(self.loss_mw),
-            **extremes_text(self.min_vm_pu, self.max_loading_percent),
-        }
+    def _view(self) -> RestorationView:
+        return RestorationView(self)
 
 
 def wrap(
@@ -112,13 +112,14 @@ def wrap(
             for sentence in tables.without_margins(planner, solution, sheet)
         ),
         *_notes(prepared, outage, sheet),
-        *plan_notes(back_rows, "The return to normal"),
+        *plan_notes(back_rows, "The return to normal", len(sheet.rows) + 1),
         *solution.problem.notes,
         *settled_notes(verified.settled),
         *verified.notes,
     ]
     out = [*prepared.generators_in(outage, sources=True), *sheet.kept_off.values()]
     loading = solution.execution.switcher.checker.loading
+    alternatives, states = tables.alternatives(prepared, planner, solution, sheet)
     return Restoration(
         faults=[(fault.element, fault.label) for fault in outage.faults],
         operations=sheet.operations(),
@@ -138,10 +139,20 @@ def wrap(
         unsupplied=pd.DataFrame(
             tables.dark_parts(planner, solution, sheet.live), columns=tables.DarkPart._fields
         ),
-        alternatives=tables.alternatives(prepared, planner, solution, sheet),
+        alternatives=alternatives,
         ties=tables.ties(outage, solution),
         back_to_normal=back,
         notes=(*notes, *planner.budget.notes()),
+        _context=Context(
+            outage.normal.network,
+            outage.network,
+            outage.isolation.closed,
+            outage.rules.generation.running,
+            sheet.unsupplied_mw(outage.live),
+            sheet.unsupplied_customers(outage.live),
+        ),
+        _alternatives=states,
+        _gear=outage.rules.gear,
         _network=grid.network,
         _closed=solution.closed,
         _faulted=outage.isolation.faulted,
@@ -173,7 +184,7 @@ def _notes(prepared: PreparedGrid, outage: Outage, sheet: Sheet) -> list[str]:
     if unguarded := [describe(*fault[:3]) for fault, found in outage.protection.items() if found is None]:
         notes.append(
             f'No breaker, recloser or fuse (such as a switch of type "CB") lies between {listing(unguarded)} and the '
-            "source. The sheet leaves out the protection that clears the fault, and opens the feeding side first."
+            "source. The plan leaves out the protection that clears the fault, and opens the feeding side first."
         )
     if units := [describe(*unit[:3]) for unit in prepared.generators_in(outage, sources=False)]:
         notes.append(

@@ -8,12 +8,12 @@ import pandas as pd
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.errors import counted
 from pp_reconfig.operations.limit_check import at_steps
+from pp_reconfig.presentation.units import load_unit
 from pp_reconfig.restoration.diagnosis import dark_areas, spare_mw, what_stops
 from pp_reconfig.restoration.execution import kept_off
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.planner import Planner, Solution
 from pp_reconfig.restoration.problem import Plan
-from pp_reconfig.studies.common.result import power_text
 from pp_reconfig.studies.restore.prepared import PreparedGrid
 from pp_reconfig.studies.restore.sheet import Sheet
 
@@ -67,9 +67,10 @@ def without_margins(planner: Planner, solution: Solution, sheet: Sheet) -> list[
         sheet.restored_mw(sheet.live),
     )
     operations = counted(len(execution.restoring), "operation")
+    load = load_unit([would])
     sentence = (
         f"A planning margin keeps load dark: at 100 % and 0.9 to 1.1 pu, {operations} "
-        f"would restore {power_text(would)} in place of {power_text(does)}"
+        f"would restore {load(would)} in place of {load(does)}"
     )
     return [sentence] * (would > does + 1e-9)
 
@@ -107,8 +108,13 @@ def ties(outage: Outage, solution: Solution) -> pd.DataFrame:
     return table.sort_values("spare_mw", ascending=False, kind="stable", ignore_index=True)
 
 
-def alternatives(prepared: PreparedGrid, planner: Planner, solution: Solution, sheet: Sheet) -> pd.DataFrame:
-    """The plan, then the best others for each number of operations, then those that hold only at first."""
+def alternatives(
+    prepared: PreparedGrid, planner: Planner, solution: Solution, sheet: Sheet
+) -> tuple[pd.DataFrame, list[np.ndarray]]:
+    """The plan, then the best others for each number of operations, then those that hold only at first.
+
+    Also the state of each, by edge.
+    """
     plans = _undominated([solution.plan, *solution.others])
     if len(prepared.hours) > 1 and not planner.budget.spent():
         first_and_pickup = [0, *range(len(prepared.hours), len(solution.checker.loading.weight))]
@@ -120,7 +126,8 @@ def alternatives(prepared: PreparedGrid, planner: Planner, solution: Solution, s
     unused = {"fails_from_step": prepared.demand is None, "cut": not table["cut"].map(len).any()}
     unused["cost"] = (table.cost == table.operations).all()
     table = table.drop(columns=[column for column, is_unused in unused.items() if is_unused])
-    return table.reset_index(drop=True)
+    states = table.pop("state").tolist()
+    return table.reset_index(drop=True), states
 
 
 def _undominated(plans: list[Plan]) -> list[Plan]:
@@ -168,4 +175,5 @@ def _alternative(
         "close": edges.index[moved & closed].tolist(),
         "open": edges.index[moved & ~closed & edges.switchable].tolist(),
         "cut": edges.index[moved & ~edges.switchable].tolist(),
+        "state": closed,
     }

@@ -1,24 +1,21 @@
 """The result of `schedule`."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.errors import InvalidIndexError
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.model.errors import InputError, counted
-from pp_reconfig.plots import timeline
+from pp_reconfig.model.errors import InputError
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.studies.common.sheet import SET
-from pp_reconfig.studies.common.switching import SwitchingResult, extremes_text
-from pp_reconfig.studies.reconfigure.result import period_facts
+from pp_reconfig.studies.common.switching import SwitchingResult
 from pp_reconfig.studies.schedule.regulated import SolvedTimetable
+from pp_reconfig.studies.schedule.view import ScheduleView
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -41,8 +38,7 @@ class Schedule(SwitchingResult):
     _solved: SolvedTimetable
 
     _title = "Switching schedule"
-    _after = "At the heaviest step"
-    _tables_in_summary = ("operations", "binding_steps")
+    _main_tables = ("operations", "binding_steps")
 
     def apply(self, grid: Grid, step: Hashable = 0) -> None:
         """Write one step's switch states and setpoints into `grid`. A whole number that is no label counts from 0."""
@@ -52,19 +48,10 @@ class Schedule(SwitchingResult):
 
     def plot_timeline(self, ax: Axes | None = None) -> Figure:
         """When each switch that moves is open."""
-        edges, moves = self._network.edges, self.states.columns.isin(self._switched()["index"])
-        element = "".join(self._switched().element.head(1))
-        given = edges.closed[self._state_edges[moves]]
-        return timeline.plot_timeline(
-            self.states.loc[:, moves], given, self.steps.hours.to_numpy(), element, ax
-        )
+        return self._view().plot_timeline(ax)
 
-    def _pictures(self) -> dict[str, Callable[..., Any]]:
-        over_time: dict[str, Callable[..., Any]] = {
-            "When each switch is open": self.plot_timeline,
-            "Loss at each step": partial(timeline.plot_losses, self.steps),
-        }
-        return over_time | super()._pictures()
+    def _view(self) -> ScheduleView:
+        return ScheduleView(self)
 
     def _place_of(self, step: Hashable) -> int:
         labels, place = self.states.index, None
@@ -80,11 +67,6 @@ class Schedule(SwitchingResult):
 
     def _switched(self) -> pd.DataFrame:
         return self.operations[self.operations.action != SET]
-
-    def _facts(self) -> dict[str, str]:
-        moves = f"{len(self.operations)}, at {counted(self.operations.step.nunique(), 'step')}"
-        facts = period_facts(self) | extremes_text(self.min_vm_pu, self.max_loading_percent)
-        return facts | {"Operations": f"{moves}, costing {self.cost - self.loss_cost:,.6g}"}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """Of `states`, only the switches that move: the others are as given."""

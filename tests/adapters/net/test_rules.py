@@ -8,6 +8,7 @@ import pytest
 import grids
 import judges
 import pp_reconfig as ppr
+from pages import said
 from pp_reconfig.adapters.net import internals
 from pp_reconfig.adapters.net import judge as newton
 
@@ -72,7 +73,7 @@ def test_parallel_circuits_and_loops_without_a_switch_stay():
     net.switch = net.switch.drop([2, 3, 4])
     result = ppr.reconfigure(net)
     assert judges.opened_switches(judges.applied(result, net)) == {5}
-    assert "2 loops (line 0, line 1), (line 2, line 3, line 4)" in result.summary()
+    assert "2 loops (line 0, line 1), (line 2, line 3, line 4)" in said(result)
 
 
 def test_a_meshed_grid_comes_back_radial():

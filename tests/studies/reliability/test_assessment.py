@@ -235,7 +235,7 @@ def test_the_commands_the_report_and_batch(tmp_path, capsys):
     assert run("reliability", path, "--report", page := tmp_path / "ring.html")[
         "saidi_hours"
     ] == pytest.approx(0.78)
-    assert all(word in page.read_text() for word in ("Remote control", "SAIDI", "Grid with its outage hours"))
+    assert all(word in page.read_text() for word in ("remote control", "SAIDI", "Outage hours"))
     assert run("batch", path, "--study", "assess_reliability")[0]["saidi_hours"] == pytest.approx(0.78)
     prices = ["--loss-per-mwh", "0", "--customer-hour", "1"]
     assert run("reconfigure", path, *prices)["initial_yearly_cost"] == pytest.approx(156)

@@ -1,0 +1,132 @@
+"""What the studies that move switches show alike: the switching order, its map and its voltages."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.model.errors import counted, listing
+from pp_reconfig.operations.setpoints import Setpoints
+from pp_reconfig.plots.canvas import Axes, Figure
+from pp_reconfig.plots.grid import GridState, plot_grid
+from pp_reconfig.plots.voltage import FlowCase, plot_voltage
+from pp_reconfig.presentation import order, violations
+from pp_reconfig.presentation.document import Gallery, Picture, TextTable
+from pp_reconfig.presentation.tables import Field, numbered, tabulate
+from pp_reconfig.presentation.units import Unit
+from pp_reconfig.studies.common.view import View, maps
+
+if TYPE_CHECKING:
+    from pp_reconfig.studies.common.switching import SwitchingResult
+
+Switched = TypeVar("Switched", bound="SwitchingResult")
+
+PLAN = "Switching plan"
+
+
+class PlanView(View[Switched]):
+    after_title = "After the plan"
+    map_caption = "The numbers are the rows of the switching plan: red opens, and green closes."
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return numbered(self.result.operations)
+
+    def means(self) -> str:
+        return f"with {counted(len(self.rows), 'operation')}"
+
+    def read_first(self) -> str:
+        """On paper, the order may have a sheet of its own."""
+        return "Read the notes on the first page before you start." * bool(self.result.notes)
+
+    def cautions(self) -> list[str]:
+        """For the banner."""
+        rows = [
+            row["number"] for row in self.rows[["number", "note"]].to_dict("records") if order.needs_care(row)
+        ]
+        subject = f"Row {rows[0]} needs" if len(rows) == 1 else f"Rows {listing(rows)} need"
+        return [f"{subject} care: see the notes."] * bool(rows)
+
+    def state(self, *, before: bool = False, **more: Any) -> GridState:
+        given, closed, status = (
+            self.result._network.edges.closed,
+            self.result._closed,
+            self.result.violation_status,
+        )
+        own: dict[str, Any] = {"closed": closed, "other": given, "marks": order.marks(self.rows, self.places)}
+        if before:
+            as_given = status[status.status.isin(["remains", "cured"])]
+            own |= {"closed": given, "other": closed, "is_before": True}
+            own["breaches"] = violations.breaches(as_given, self.places, with_numbers=False)
+        return self.grid_state(**own | more)
+
+    def plot_grid(self, ax: Axes | None, *, before: bool = False) -> Figure:
+        return plot_grid(self.state(before=before), "Before" if before else self.after_title, ax)
+
+    def flow_cases(self) -> tuple[FlowCase, FlowCase]:
+        """After the plan, and as given."""
+        result, network = self.result, self.result._network
+        loading, setpoints = result._loading or network.loading, Setpoints(network)
+        return (
+            FlowCase(network, result._closed, setpoints.held(loading, result._positions)),
+            FlowCase(network, network.edges.closed, setpoints.held(loading, setpoints.given)),
+        )
+
+    def plot_voltage(self, ax: Axes | None) -> Figure:
+        title = "Voltage along the feeders" + ", at the heaviest step" * self.has_steps()
+        return plot_voltage(self.result._scene, *self.flow_cases(), title, ax)
+
+    def has_steps(self) -> bool:
+        return self.result._run.options.get("demand") is not None
+
+    def maps(self) -> tuple[Gallery, Gallery]:
+        if self.rows.empty:
+            return maps(self.state(), "As given, and as it stays")
+        return maps(self.state(), self.after_title, self.map_caption)
+
+    def charts(self, more: Sequence[Picture] = ()) -> Gallery:
+        def before(ax: Axes) -> Figure:
+            return plot_grid(self.state(before=True, marks=()), "Before", ax)
+
+        return Gallery(
+            "Charts",
+            partial(
+                list,
+                [
+                    *[Picture("", before, (5.0, 4.6))] * bool(len(self.rows)),
+                    Picture("", self.plot_voltage),
+                    *more,
+                ],
+            ),
+        )
+
+    def changed_setpoints(self) -> TextTable:
+        """Those that stay are left out."""
+        setpoints = self.result.setpoints
+        fields = [
+            Field("Step", "step"),
+            Field("Element", self.name),
+            Field("Setpoint", lambda row: order.setpoint_name(row["variable"])),
+            Field("Before", lambda row: order.setting(row["variable"], row["before"]), Unit()),
+            Field("After", lambda row: order.setting(row["variable"], row["after"]), Unit()),
+        ]
+        moved = setpoints[setpoints["before"] != setpoints["after"]]
+        return tabulate("Setpoints that change", moved, fields, in_summary=10 * ("step" not in moved))
+
+    def with_moves(
+        self, frame: pd.DataFrame, given: np.ndarray, states: Sequence[np.ndarray]
+    ) -> pd.DataFrame:
+        """`close`, `open` and `cut` in words, from the state of each row: an index alone does not name its table."""
+        switchable, words = self.places.network.edges.switchable, self.places.edge_list
+        return frame.assign(
+            close=[words(np.flatnonzero(closed & ~given)) for closed in states],
+            open=[words(np.flatnonzero(~closed & given & switchable)) for closed in states],
+            cut=[words(np.flatnonzero(~closed & given & ~switchable)) for closed in states],
+        )
+
+
+def moves(row: Any) -> str:
+    """The remark under a row from `with_moves`."""
+    return " ".join(f"{verb.capitalize()} {row[verb]}." for verb in ("close", "open", "cut") if row[verb])

@@ -1,0 +1,159 @@
+"""How the result of `assess_reliability` reads."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.model.errors import counted
+from pp_reconfig.plots.canvas import INK, Axes, Figure
+from pp_reconfig.plots.marks import Tag, spot_of
+from pp_reconfig.plots.outages import plot_outages
+from pp_reconfig.presentation import units
+from pp_reconfig.presentation.document import Banner, Block, Gallery, Picture, TextTable, Tone
+from pp_reconfig.presentation.order import place_fields
+from pp_reconfig.presentation.places import named
+from pp_reconfig.presentation.tables import Field, numbered, ranked, tabulate
+from pp_reconfig.presentation.units import COUNT, Unit, fitted
+from pp_reconfig.reliability.graph import protective
+from pp_reconfig.studies.common.view import MAP_INCHES, View
+
+if TYPE_CHECKING:
+    from pp_reconfig.studies.reliability.result import Assessment  # noqa: F401
+
+_IN_SUMMARY, _ON_MAP, _ON_PAGE = 5, 10, 20  # rows of a ranked table
+
+
+class AssessmentView(View["Assessment"]):
+    @cached_property
+    def energy(self) -> Unit:
+        return units.energy_unit([self.result.energy_not_supplied_mwh])
+
+    @cached_property
+    def hours(self) -> Unit:
+        return fitted("h", [self.result.saidi_hours], 4)
+
+    @cached_property
+    def count(self) -> Unit:
+        return fitted("", [self.result.saifi], 4)
+
+    def outcome(self) -> Banner:
+        result, feeders = self.result, self.result.feeders.dropna(subset="saidi_hours")
+        if not result.saifi:
+            return Banner(Tone.NEUTRAL, "No customer is ever interrupted, on these failure data")
+        details = [f"{self.energy(result.energy_not_supplied_mwh)} a year are not supplied."]
+        if len(feeders) > 1:
+            worst = ranked(feeders, "saidi_hours").iloc[0]
+            details.append(f"The worst feeder is {self.name(worst)}, with {self.hours(worst.saidi_hours)}.")
+        headline = f"The mean customer loses supply {self.count(result.saifi)} times a year"
+        return Banner(Tone.NEUTRAL, f"{headline}, for {self.hours(result.saidi_hours)} in all", details)
+
+    def facts(self) -> dict[str, str]:
+        result, faults = self.result, self.result.faults.failures_per_year.sum()
+        duration = {"CAIDI": f"{fitted('h', [result.caidi_hours], 4)(result.caidi_hours)} an interruption"}
+        return {
+            "SAIFI": f"{self.count(result.saifi)} interruptions a year",
+            "SAIDI": f"{self.hours(result.saidi_hours)} a year",
+            **(duration if result.saifi else {}),
+            "Not supplied": f"{self.energy(result.energy_not_supplied_mwh)} a year",
+            "Customers": COUNT(result._model.customers),
+            "Faults": f"{fitted('', [faults])(faults)} a year, on {counted(len(result.faults), 'element')}",
+        }
+
+    def blocks(self) -> list[Block]:
+        caption = "The numbers are those of the worst faults."
+        return [
+            self._feeders(),
+            Gallery(
+                "Map", [Picture(caption, self.plot_grid, MAP_INCHES)].copy if self.result.saifi else list
+            ),
+            self._faults(),
+            self._remote_control(),
+            self._loads(),
+        ]
+
+    def plot_grid(self, ax: Axes | None) -> Figure:
+        result, model, scene = self.result, self.result._model, self.result._scene
+        hours = np.where(model.supplied, result._hours[: model.network.node_count], np.nan)
+        tags = [
+            Tag(spot_of(scene, *spot), str(row["number"]), INK)
+            for row in numbered(result.faults[:_ON_MAP]).to_dict("records")
+            if (spot := self.places.spot(row["element"], row["index"]))
+        ]
+        remote = model.data.remote & model.gear.isolates
+        return plot_outages(scene, hours, protective(model.network, model.gear), remote, tags, ax)
+
+    def _indices(self) -> list[Field]:
+        return [
+            Field("SAIFI", "saifi", self.count),
+            Field("SAIDI", "saidi_hours", self.hours),
+            Field("Not supplied", "energy_not_supplied_mwh", self.energy),
+        ]
+
+    def _size(self, frame: pd.DataFrame) -> list[Field]:
+        return [
+            Field("Customers", "customers", COUNT),
+            Field("Load", "load_mw", units.load_unit(frame.load_mw)),
+        ]
+
+    def _feeders(self) -> TextTable:
+        feeders = ranked(self.result.feeders, "saidi_hours")
+        fields = [
+            Field("Feeder", self.name),
+            Field("Where", self.where, on_terminal=False),
+            *self._size(feeders),
+            Field("Length", lambda row: row["length_km"] or np.nan, fitted("km", feeders.length_km)),
+            *self._indices(),
+        ]
+        return tabulate(
+            "Feeders, the worst first", feeders, fields, caption="All figures are for a year.", in_summary=10
+        )
+
+    def _faults(self) -> TextTable:
+        faults = numbered(self.result.faults)
+        fields = [
+            Field("No.", "number", COUNT),
+            Field("Fault on", self.name),
+            Field("Where", self.where, on_terminal=False),
+            Field("Faults a year", "failures_per_year", fitted("", faults.failures_per_year)),
+            Field("Customers interrupted", "interrupted_customers", COUNT),
+            Field("Wait for the repair", "waiting_customers", COUNT),
+            *self._indices()[1:],
+        ]
+        caption = "What each adds to the figures of the whole grid."
+        return tabulate(
+            "Worst faults", faults, fields, most=_ON_PAGE, caption=caption, in_summary=_IN_SUMMARY
+        )
+
+    def _remote_control(self) -> TextTable:
+        switch, at, towards = place_fields(self.places, "Switch")
+        fields = [
+            switch,
+            at,
+            towards._replace(on_terminal=False),
+            Field("Together with", "together_with"),
+            Field("SAIDI saved", "saved_saidi_hours", self.hours),
+            Field("Energy saved", "saved_energy_mwh", self.energy),
+        ]
+        caption = "Each row stands alone: the savings do not add up."
+        return tabulate(
+            "Best for remote control",
+            self.result.remote_control,
+            fields,
+            most=10,
+            caption=caption,
+            in_summary=_IN_SUMMARY,
+        )
+
+    def _loads(self) -> TextTable:
+        loads = ranked(self.result.loads, "saidi_hours")
+        element = loads.index.name or "load"
+        fields = [
+            Field("Load", lambda row: named(element, row["label"], row["name"])),
+            Field("At", lambda row: self.places.name("bus", row["bus"])),
+            *self._size(loads)[:1],
+            self._size(loads)[1]._replace(heading="Power"),
+            *self._indices(),
+        ]
+        return tabulate("Loads that are off longest", loads.assign(label=loads.index), fields, most=_ON_PAGE)
