@@ -88,6 +88,6 @@ def _run_each(args: argparse.Namespace) -> int:
         table = restore_each(
             grid, args.fault or args.only or None, executor=executor, **_settings(args, grid)
         )
-    view = EveryFault(table, grid)
+    view = EveryFault(table, grid, options.controllable(args))
     present_table(args, table, view.document, lambda: view.places.network if view.places else None)
     return 130 if table.attrs["missing"] else 0 if table.feasible.all() else 1

@@ -12,7 +12,8 @@ from pp_reconfig.plots.scene import Scene
 from pp_reconfig.plots.windows import SMALL_GRID, Window
 
 MOST_TAGS = 40  # with more, only the close-ups carry the numbers
-_MOST_NAMES = 20  # of buses in one picture
+_FEW_TAGS = 10  # these leave room in a close-up for the names of buses
+_MOST_LETTERS = 260  # of all those names
 _BUSES_DRAWN = 2000  # with more in view, dots would hide the lines
 
 
@@ -81,7 +82,7 @@ def plot_close_up(state: GridState, window: Window, ax: Axes | None) -> Figure:
     in_view = [
         mark for mark, is_in in zip(state.marks, _inside(state.spots, window.corners), strict=True) if is_in
     ]
-    tags = _draw(ax, state, window.corners, in_view if len(in_view) <= _MOST_NAMES / 2 else window.marks)
+    tags = _draw(ax, state, window.corners, in_view if len(in_view) <= _FEW_TAGS else window.marks)
     ax.set(xlim=window.corners[:, 0], ylim=window.corners[:, 1], xticks=[], yticks=[])
     ax.set_aspect(scene.aspect, adjustable="box")
     ax.spines[:].set(visible=True, color=BEFORE)
@@ -91,8 +92,9 @@ def plot_close_up(state: GridState, window: Window, ax: Axes | None) -> Figure:
     choices = (np.flatnonzero(is_inside).tolist(), named, [mark.nodes[0] for mark in window.marks])
     inside = ([n for n in dict.fromkeys(own) if n < len(is_inside) and is_inside[n]] for own in choices)
     tags = [tag for tag in tags if _inside(tag.spot, window.corners)]
-    room = _MOST_NAMES if len(tags) <= _MOST_NAMES / 2 else 0
-    draw_tags(ax, tags + _names(state, next((own for own in inside if len(own) <= room), [])))
+    room = _MOST_LETTERS if len(tags) <= _FEW_TAGS else 0
+    fitting = (own for own in inside if sum(len(state.bus_name(node)) + 4 for node in own) <= room)
+    draw_tags(ax, tags + _names(state, next(fitting, [])))
     return ax.figure
 
 

@@ -33,6 +33,10 @@ class Unit:
     def __call__(self, value: float) -> str:
         return f"{self.number(value)} {self.symbol}".rstrip() if math.isfinite(value) else "unknown"
 
+    def fitted_to(self, values: Iterable[float]) -> "Unit":
+        """The same unit, with the digits for these parts of a whole."""
+        return fitted(self.symbol, values, 3, self.factor)
+
 
 VOLTAGE, PERCENT, COUNT, AMPERES = Unit("pu", 4), Unit("%", 1), Unit(), Unit("A", 0, 1e3)
 

@@ -45,7 +45,8 @@ class AssessmentView(View["Assessment"]):
         details = [f"{self.energy(result.energy_not_supplied_mwh)} a year are not supplied."]
         if len(feeders) > 1:
             worst = ranked(feeders, "saidi_hours").iloc[0]
-            details.append(f"The worst feeder is {self.name(worst)}, with {self.hours(worst.saidi_hours)}.")
+            hours = self.hours.fitted_to(feeders.saidi_hours)(worst.saidi_hours)
+            details.append(f"The worst feeder is {self.name(worst)}, with {hours}.")
         headline = f"The mean customer loses supply {self.count(result.saifi)} times a year"
         return Banner(Tone.NEUTRAL, f"{headline}, for {self.hours(result.saidi_hours)} in all", details)
 
@@ -64,10 +65,10 @@ class AssessmentView(View["Assessment"]):
     def blocks(self) -> list[Block]:
         caption = "The numbers are those of the worst faults."
         return [
-            self._feeders(),
             Gallery(
                 "Map", [Picture(caption, self.plot_grid, MAP_INCHES)].copy if self.result.saifi else list
             ),
+            self._feeders(),
             self._faults(),
             self._remote_control(),
             self._loads(),
@@ -84,11 +85,15 @@ class AssessmentView(View["Assessment"]):
         remote = model.data.remote & model.gear.isolates
         return plot_outages(scene, hours, protective(model.network, model.gear), remote, tags, ax)
 
-    def _indices(self) -> list[Field]:
+    def _indices(self, frame: pd.DataFrame) -> list[Field]:
         return [
-            Field("SAIFI", "saifi", self.count),
-            Field("SAIDI", "saidi_hours", self.hours),
-            Field("Not supplied", "energy_not_supplied_mwh", self.energy),
+            Field("SAIFI", "saifi", self.count.fitted_to(frame.saifi)),
+            Field("SAIDI", "saidi_hours", self.hours.fitted_to(frame.saidi_hours)),
+            Field(
+                "Not supplied",
+                "energy_not_supplied_mwh",
+                self.energy.fitted_to(frame.energy_not_supplied_mwh),
+            ),
         ]
 
     def _size(self, frame: pd.DataFrame) -> list[Field]:
@@ -104,7 +109,7 @@ class AssessmentView(View["Assessment"]):
             Field("Where", self.where, on_terminal=False),
             *self._size(feeders),
             Field("Length", lambda row: row["length_km"] or np.nan, fitted("km", feeders.length_km)),
-            *self._indices(),
+            *self._indices(feeders),
         ]
         return tabulate(
             "Feeders, the worst first", feeders, fields, caption="All figures are for a year.", in_summary=10
@@ -119,7 +124,7 @@ class AssessmentView(View["Assessment"]):
             Field("Faults a year", "failures_per_year", fitted("", faults.failures_per_year)),
             Field("Customers interrupted", "interrupted_customers", COUNT),
             Field("Wait for the repair", "waiting_customers", COUNT),
-            *self._indices()[1:],
+            *self._indices(faults)[1:],
         ]
         caption = "What each adds to the figures of the whole grid."
         return tabulate(
@@ -127,19 +132,20 @@ class AssessmentView(View["Assessment"]):
         )
 
     def _remote_control(self) -> TextTable:
+        best = self.result.remote_control
         switch, at, towards = place_fields(self.places, "Switch")
         fields = [
             switch,
             at,
             towards._replace(on_terminal=False),
             Field("Together with", "together_with"),
-            Field("SAIDI saved", "saved_saidi_hours", self.hours),
-            Field("Energy saved", "saved_energy_mwh", self.energy),
+            Field("SAIDI saved", "saved_saidi_hours", self.hours.fitted_to(best.saved_saidi_hours)),
+            Field("Energy saved", "saved_energy_mwh", self.energy.fitted_to(best.saved_energy_mwh)),
         ]
         caption = "Each row stands alone: the savings do not add up."
         return tabulate(
             "Best for remote control",
-            self.result.remote_control,
+            best,
             fields,
             most=10,
             caption=caption,
@@ -154,6 +160,6 @@ class AssessmentView(View["Assessment"]):
             Field("At", lambda row: self.places.name("bus", row["bus"])),
             *self._size(loads)[:1],
             self._size(loads)[1]._replace(heading="Power"),
-            *self._indices(),
+            *self._indices(loads),
         ]
         return tabulate("Loads that are off longest", loads.assign(label=loads.index), fields, most=_ON_PAGE)

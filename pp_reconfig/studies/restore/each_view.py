@@ -1,6 +1,6 @@
 """How the table of `restore_each` reads. The faults of one zone share their plan, and so one row."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -35,13 +35,16 @@ _ON_MAP = 12  # the zones that carry their number
 
 
 class EveryFault:
-    def __init__(self, table: pd.DataFrame, grid: Grid | None) -> None:
+    def __init__(
+        self, table: pd.DataFrame, grid: Grid | None, controllable: Mapping[int, bool] | None = None
+    ) -> None:
         """Without the `grid`, there are no places and no map."""
         self._grid, self._missing, self._notes = (
             grid,
             table.attrs.get("missing", 0),
             table.attrs.get("notes", []),
         )
+        self._controllable = controllable
         is_dark = (table.unsupplied_mw > 0) | (table.unsupplied_customers > 0)
         kinds = [~table.fully_restored & is_dark, ~table.feasible, is_dark]
         self._faults = table.assign(kind=np.select(kinds, list(_TITLES)[:3], _RESUPPLIED))
@@ -49,7 +52,11 @@ class EveryFault:
 
     @cached_property
     def _converted(self) -> Any:
-        return None if self._grid is None else adapt(self._grid, faulted=(), run_control=False)
+        return (
+            None
+            if self._grid is None
+            else adapt(self._grid, None, self._controllable, faulted=(), run_control=False)
+        )
 
     @cached_property
     def places(self) -> Places | None:
@@ -142,7 +149,7 @@ class EveryFault:
             Field("Fault on", fault),
             *[Field("Without supply", "unsupplied_mw", self._load)] * (kind != _RESUPPLIED),
             *[Field("Of that, in the zone", "zone_mw", self._load, on_terminal=False)]
-            * (kind == BEYOND_ZONE),
+            * bool(kind == BEYOND_ZONE and zones.zone_mw.any()),
             *[Field("Customers off", "unsupplied_customers", COUNT)] * (kind != _RESUPPLIED),
             Field("Restored", "restored_mw", self._load),
             Field("Operations to restore", "operations", COUNT),
@@ -172,7 +179,7 @@ class EveryFault:
             )
             parts = {
                 "in the isolated zone": (inside, COLOURS[IN_ZONE]),
-                "beyond it": (np.maximum(total - inside, 0).round(6), COLOURS[BEYOND_ZONE]),
+                "beyond the zone": (np.maximum(total - inside, 0).round(6), COLOURS[BEYOND_ZONE]),
             }
             draw = partial(
                 plot_ranking, names, parts, f"Without supply ({self._load.symbol})", "The worst faults"
