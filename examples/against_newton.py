@@ -1,4 +1,4 @@
-"""Check an answer yourself: carry out its sheet in pandapower, with Newton-Raphson after each operation."""
+"""Check an answer yourself: carry out its switching plan in pandapower, with runpp after each operation."""
 
 import pandapower as pp
 import pandapower.networks as pn
