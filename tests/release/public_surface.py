@@ -1,20 +1,41 @@
 """Everything that a user's program can name, as one line each.
 
-`python tests/release/public_surface.py > tests/release/0.1.0.txt` records a release.
+`python tests/release/public_surface.py` records them in the file of the version that pyproject.toml has.
 """
 
 import argparse
 import inspect
+import tomllib
 import warnings
+from pathlib import Path
 
+import pandapower.networks as pn
 import pandas as pd
 
 import pp_reconfig as ppr
 from pp_reconfig.cli.main import _parser
 
+FOLDER = Path(__file__).parent
+VERSION = tomllib.loads((FOLDER.parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"][
+    "version"
+]
+COMPILING_LONG = ("[reconfigure with costs", "[reconfigure with controls")  # how the lines of those start
+
 
 def surface():
-    return {*_names(), *_flags(), *_results()}
+    return {*_names(), *_flags(), *_fields(_results())}
+
+
+def surface_that_compiles_long():
+    net, failures = ppr.cases.load("feeder33"), ppr.Failures(backfeed="unlimited")
+    costs = ppr.Costs(loss_per_mwh=80, unsupplied_per_mwh=1000)
+    results = {
+        "reconfigure with costs": ppr.reconfigure(net, costs=costs, failures=failures, max_operations=2),
+        "reconfigure with controls": ppr.reconfigure(
+            pn.mv_oberrhein(), controls=ppr.Controls(), max_operations=0
+        ),
+    }
+    return set(_fields(results))
 
 
 def _names():
@@ -61,7 +82,10 @@ def _results():
     net, fault = ppr.cases.load("feeder33"), [("line", 5)]
     day, timed = ppr.Demand.typical_day(net), ppr.cases.load("feeder33")
     timed.switch["operation_minutes"] = timed.line["operation_minutes"] = 10.0
-    results = {
+    case, genetic = ppr.cases.load("ieee57"), ppr.Genetic(evaluations=200)
+    two_steps = ppr.Demand({("load", "scaling"): pd.DataFrame({1: [0.9, 1.0]})})
+    unlimited = ppr.Failures(backfeed="unlimited")
+    return {
         "check": ppr.check(net),
         "reconfigure": ppr.reconfigure(net),
         "reconfigure over a day": ppr.reconfigure(net, demand=day, max_operations=2),
@@ -69,12 +93,16 @@ def _results():
         "restore": ppr.restore(net, fault),
         "restore over a day": ppr.restore(timed, fault, demand=day),
         "restore_each": ppr.restore_each(net, fault),
-        "dispatch_reactive": ppr.dispatch_reactive(
-            ppr.cases.load("ieee57"), method=ppr.Genetic(evaluations=200)
-        ),
+        "dispatch_reactive": ppr.dispatch_reactive(case, method=genetic),
+        "dispatch_reactive over a period": ppr.dispatch_reactive(case, method=genetic, demand=two_steps),
+        "assess_reliability": ppr.assess_reliability(net, failures=unlimited),
+        "batch of assessments": ppr.batch([net], study="assess_reliability", failures=unlimited),
         "batch": ppr.batch([net]),
         "demand": day,
     }
+
+
+def _fields(results):
     for name, result in results.items():
         if isinstance(result, pd.DataFrame):
             yield from _columns(name, result)
@@ -95,4 +123,6 @@ def _columns(name, table):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(*sorted(surface()), sep="\n")
+    lines = sorted(surface() | surface_that_compiles_long())
+    (FOLDER / f"{VERSION}.txt").write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+    print(f"Recorded {len(lines):,} lines for {VERSION}.")
