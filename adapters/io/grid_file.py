@@ -19,6 +19,7 @@ def read(path: PathLike, *, encoding: str | None = None) -> Grid:
     `.mat` give a case dict.
 
     Args:
+        path: A file, or a folder of feeder tables.
         encoding: That of a text file which is not UTF-8 and has no byte-order mark, such as "cp1250".
     """
     check_encoding(encoding)

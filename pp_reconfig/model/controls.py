@@ -20,7 +20,7 @@ _ELEMENTS = ("gen", "ext_grid", "sgen", *_IN_WHOLE_STEPS, "branch", "bus")
 
 @dataclass(frozen=True, kw_only=True)
 class Controls:
-    """Changes to the controls that a grid has by itself.
+    """Which setpoints a study may choose, and within which ranges. `Controls()` leaves that to the grid's data.
 
     A key is a table, such as `"trafo"`, or one element, such as `("trafo", 3)`. A net has `gen`,
     `ext_grid`, `sgen`, `trafo`, `trafo3w` and `shunt`. A case dict has `gen`, `branch` and `bus`.

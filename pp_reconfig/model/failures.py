@@ -15,10 +15,10 @@ class Failures:
     """Outage data, for the elements whose own columns are empty.
 
     Args:
-        line_per_km_year: Faults of a line.
-        line_repair_hours: Also of a bus or an impedance that has a rate and no repair time.
-        trafo_per_year: Faults of a transformer. By default none is counted.
-        trafo_repair_hours: Until it is repaired or replaced.
+        line_per_km_year: The faults of a line, for each km and year.
+        line_repair_hours: Until a line is repaired. It also serves for a bus or an impedance.
+        trafo_per_year: The faults of a transformer in a year. By default none is counted.
+        trafo_repair_hours: Until a transformer is repaired or replaced.
         switching_hours: Until a crew has isolated a fault and resupplied the rest.
         remote_minutes: The same by remote control.
         backfeed: "within_limits" lets restoration decide who can be resupplied. "unlimited" ignores limits.

@@ -11,7 +11,11 @@ from pp_reconfig.model.options import check_choice, check_number
 
 @dataclass(frozen=True, kw_only=True)
 class Auto:
-    """The default method. `effort` scales the work that it spends."""
+    """The default method.
+
+    Args:
+        effort: Scales the work that `reconfigure` and `restore` spend. `dispatch_reactive` does not use it.
+    """
 
     effort: float = 1.0
 

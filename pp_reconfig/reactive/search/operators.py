@@ -20,8 +20,8 @@ class Metaheuristic:
     """The parameters that all three have.
 
     Attributes:
-        evaluations: The power flows to spend. The paper gives IEEE 57, 118 and 300 20,000, 40,000
-            and 60,000.
+        evaluations: The candidates to evaluate. With `repair`, each takes up to five power flows. The
+            paper has 20,000 for IEEE 57, 40,000 for IEEE 118 and 60,000 for IEEE 300.
         population: Individuals or particles.
         penalty: ρ, the MW that a unit of violation counts for.
         spread: How far from the grid as given the first population lies, as a share of each range.

@@ -19,7 +19,22 @@ _SMALLEST_COST = 1e-300  # in the place of 0, as a divisor
 
 @dataclass(frozen=True, kw_only=True)
 class CoptAiNet:
-    """The parameters of Copt-aiNet. The defaults are those of the 2016 paper's Table 2."""
+    """Copt-aiNet, an artificial immune network. The defaults are those of the 2016 paper's Table 2.
+
+    Args:
+        population: N, the number of antibodies. Each is a radial state.
+        clone_factor: β, which scales the number of clones.
+        generations: The most generations, the paper's ger.
+        memory: n, the best antibodies, which are cloned.
+        replaced: d, the worst antibodies, which random ones replace.
+        damping: ρ. The higher it is, the less the clones of a good antibody mutate.
+        similarity: S, the share of open points above which two antibodies count as alike.
+        stable_after: The rounds without a change after which the memory is stable, the paper's est.
+        weak_after: k, the generations without a better memory after which the weak mutation comes.
+        stop_after: Stop after so many generations without a better antibody. None runs them all.
+        stop_mean_change: But stop only if the mean affinity stayed within this over those generations.
+        encoding: "tree" mutates on the present tree's loops, and "loops" on those of the grid as given.
+    """
 
     population: int = 50  # N
     clone_factor: float = 0.3  # β

@@ -116,10 +116,15 @@ def check(
     controllable: Mapping[int, bool] | None = None,
     run_control: bool = True,
 ) -> Inspection:
-    """List a grid's sources, feeders, switches, loops that stay, dead parts, violations and problems.
+    """List a grid's sources, feeders, switches, loops that stay, de-energised parts and violations.
 
-    A problem that would be an error in a study is a row of `unsupported` here. The net's controllers act, unless
-    `run_control` is False.
+    A problem that would be an error in a study is a row of `unsupported` here.
+
+    Args:
+        grid: A pandapower net or a PYPOWER case dict.
+        limits: Replaces the grid's own voltage and loading limits.
+        controllable: Locks (False) or frees (True) switches, by index.
+        run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
     """
     budget = Budget()
     check_option("run_control", run_control)

@@ -51,9 +51,12 @@ class Demand(Profiles):
         """Scale each load's P and Q by the curve of its consumer class.
 
         Args:
+            grid: A pandapower net or a PYPOWER case dict.
             curves: Factors, with a row for each step and a column for each class.
             classes: The class of each load by its index, or the name of the column of `net.load` that has
                 it, or a frame of shares with a row for each load and a column for each class.
+            hours: The duration of a step, or of each.
+            price_per_mwh: The price of lost energy, or that at each step.
         """
         return cls(class_profiles(grid, curves, classes), hours=hours, price_per_mwh=price_per_mwh)
 
@@ -88,7 +91,10 @@ class Demand(Profiles):
         """A CSV or Excel file with a row for each step, or for each meter and step.
 
         Args:
-            hours, price_per_mwh: Replace the file's.
+            path: The file, or a folder of SimBench's profiles.
+            grid: The grid whose elements the columns name.
+            hours: The duration of a step, or of each, in place of the file's.
+            price_per_mwh: The price of lost energy, or that at each step, in place of the file's.
             column: What the columns hold that bear just an index or a name, such as "load.p_mw".
             encoding: That of a text file which is not UTF-8 and has no byte-order mark, such as "cp1250".
         """

@@ -50,14 +50,14 @@ def reconfigure(
     seed: int = 0,
     time_limit_s: float | None = None,
 ) -> Reconfiguration:
-    """Find which switches to open for the least loss. `grid` is left as it is.
+    """Find which switches to open for the least loss, or the least yearly cost. `grid` is left as it is.
 
     Args:
         grid: A pandapower net or a PYPOWER case dict.
         method: "auto", "copt_ainet", "evolutionary" or "exact", or the parameter object of one.
         demand: Minimise the cost of losses over these steps, and hold the limits at each.
         limits: Replaces the grid's own voltage and loading limits.
-        max_operations: The most switches that may change. Moving one open point takes two.
+        max_operations: The most switch operations. Moving one open point takes at least two.
         controllable: Locks (False) or frees (True) switches, by index.
         check: Gets a solved copy of the grid in each finalist's state, and returns whether that is acceptable.
         balance: From 0 to 1, how far equal loading of the feeders takes the place of loss as the objective.

@@ -53,7 +53,7 @@ def assess_reliability(
     Args:
         grid: A pandapower net or a PYPOWER case dict.
         failures: Outage data where the grid's own columns are empty, and whether back-feed has limits.
-        demand: Its mean takes the place of the grid's own.
+        demand: Its mean takes the place of the grid's own load and generation.
         limits: Replaces the grid's own voltage and loading limits, for back-feed.
         controllable: Locks (False) or frees (True) switches, by index.
         transition: As in `restore`, which decides on back-feed within limits.

@@ -78,7 +78,20 @@ def restore_each(
     """Solve single faults one by one as `restore` does, and give one row for each.
 
     Args:
+        grid: A pandapower net or a PYPOWER case dict.
         faults: Pairs as for `restore`, or whole tables such as "line". By default every branch and bus.
+        method: As in `restore`.
+        demand: As in `restore`.
+        limits: As in `restore`.
+        max_operations: As in `restore`.
+        controllable: As in `restore`.
+        repair_hours: As in `restore`.
+        planned: As in `restore`.
+        transition: As in `restore`.
+        cold_load: As in `restore`.
+        run_control: As in `restore`.
+        controls: As in `restore`.
+        seed: As in `restore`.
         time_limit_s: For the search of each fault.
         executor: A `concurrent.futures.Executor` or a Dask client. By default the local cores do the work.
     """

@@ -46,14 +46,14 @@ def restore(
         method: "auto", "enumerate" or "ant_colony", or the parameter object of one.
         demand: The steps from the fault on. The plan holds the limits at each until the repair.
         limits: Replaces the grid's own voltage and loading limits.
-        max_operations: The most operations after the isolation.
+        max_operations: The most switch operations after the isolation.
         controllable: Locks (False) or frees (True) switches, by index.
         repair_hours: From the fault to the repair. By default the whole demand, and without one 1 h.
         planned: The elements are taken out for work, so no breaker trips, and their load is moved away first.
         transition: "closed" moves load through a loop where that holds the limits. "open" always opens first.
         cold_load: The factor on load at the moment when it is picked up.
         run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
-        controls: Taps, shunts and inverters that the plan may set. They come before any further switching.
+        controls: Taps, shunts and inverters that the plan may set, where that saves switch operations or load.
         seed: The same seed gives the same answer.
         time_limit_s: Ends the search early with its best plan. Verification comes on top.
     """

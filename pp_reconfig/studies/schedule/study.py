@@ -52,12 +52,19 @@ def schedule(
     """Find when to move which switch, for the least cost of losses and operations. `grid` is left as it is.
 
     Args:
+        grid: A pandapower net or a PYPOWER case dict.
+        demand: The steps of the period. Each gets its own radial state.
         operation_cost: Of opening or closing one switch, in the currency of the demand's price.
         max_operations: The most operations over the whole period, those from the grid as given included.
+        limits: Replaces the grid's own voltage and loading limits.
+        controllable: Locks (False) or frees (True) switches, by index.
         check: Gets a solved copy of the grid at a step, and returns whether its state is acceptable there.
+        transition: "closed" moves load through a loop where that holds the limits. "open" always opens first.
+        run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
         controls: Their setpoints are chosen for each step. A step of a tap or a shunt is one operation.
-
-    The other options are those of `reconfigure`.
+        verify_all: Have Newton-Raphson solve every step, and ask `check` at every step.
+        seed: The same seed gives the same answer.
+        time_limit_s: Ends the search early with its best schedule. Verification comes on top.
     """
     options: dict[str, Any] = {"seed": seed, "operation_cost": operation_cost, "transition": transition}
     options |= {"max_operations": max_operations, "time_limit_s": time_limit_s, "controllable": controllable}

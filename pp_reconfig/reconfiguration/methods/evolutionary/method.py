@@ -20,7 +20,22 @@ _NEARLY_EQUAL = 0.8  # states that share more than this of their ties count as e
 
 @dataclass(frozen=True, kw_only=True)
 class Evolutionary:
-    """The parameters of the evolutionary algorithm. The defaults are the paper's Table 1 and its group 1."""
+    """The evolutionary algorithm of Cebrian et al. The defaults are the paper's Table 1 and its group 1.
+
+    Args:
+        population: The number of individuals. Each is a radial state.
+        tree_share: The share of the first population that Prim's and Kruskal's algorithms build.
+        tournament: The individuals that compete for one place as a parent.
+        elitism: Whether the best individuals survive.
+        local_elite: The size of the local elite, as a share of the population.
+        global_elite: The same of the global elite.
+        crossover: "ties", "topology", or "both" for either with equal chance.
+        crossover_rates: The lowest and the highest rate, between which it adapts.
+        mutation_rates: The same for mutation.
+        diversity: Below this the population counts as saturated. None turns diversity control off.
+        stall: The generations without progress over which the rates adapt. The search then stops.
+        generations: Run this many, in place of that stopping rule.
+    """
 
     population: int = 120
     tree_share: float = 0.3  # of the first population, built by Prim and Kruskal

@@ -20,7 +20,11 @@ from pp_reconfig.runtime.interrupts import stopped_by_ctrl_c
 
 @dataclass(frozen=True, kw_only=True)
 class Exact:
-    """Branch and cut with SCIP. It stops once no state can lose less than the answer by more than the share `gap`."""
+    """Branch and cut with SCIP, which proves a lower bound on the loss. It needs the extra `exact`.
+
+    Args:
+        gap: Stop once the bound is within this share of the answer's loss.
+    """
 
     gap: float = 2e-5
 
