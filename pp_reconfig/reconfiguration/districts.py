@@ -80,7 +80,7 @@ class Districts:
         return _WORTH_THE_LOSS * self._islands.number / cost if cost > 0 else 0.0
 
     def guard(self, state: State, loading: Injections) -> None:
-        """From now on, no saving makes up for a limit that `state` keeps. Any other counts as broken by a little more."""
+        """From now on, no saving makes up for a limit that `state` keeps. Each of the others counts a little more."""
         space, circuit = self._space, self._circuit
         excess = space.solver.excess(space.closed(state), loading)
         if not circuit.surcharge.any():

@@ -48,10 +48,9 @@ class Islands(NamedTuple):
             arcs=arcs.astype(np.uint32),
             far=near.reshape(-1, 2)[:, ::-1].flatten(),
             plant=np.concatenate([circuit.plant, circuit.plant[copied]]),
-            **{
-                name: _padded(getattr(circuit, name), len(copies))
-                for name in ("shunt", "shares", "share_rank")
-            },
+            shunt=_padded(circuit.shunt, len(copies)),
+            shares=_padded(circuit.shares, len(copies)),
+            share_rank=_padded(circuit.share_rank, len(copies)),
         )
         return Islands.of(circuit, self.closed, fixed, np.concatenate([self.sources, copies]))
 

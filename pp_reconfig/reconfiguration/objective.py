@@ -44,7 +44,7 @@ def charge_of(tables: ChargeTables | None, closed: np.ndarray, sources: np.ndarr
 
 @inlined
 def lenient(violation: float, cost: float, leniency: float) -> float:
-    """The violation by which states are ranked. With `leniency`, a unit of cost counts as that much of one that stays."""
+    """The violation by which states rank. In one that has any, a unit of cost counts as `leniency` more."""
     return violation + leniency * max(cost, 0.0) if violation > 0 else 0.0
 
 

@@ -195,7 +195,7 @@ def most_loops(network: Network) -> int:
 
 def allocate(circuit: Circuit, loops: int) -> tuple[Tree, Phasors]:
     """Scratch space for one thread."""
-    nodes, edges, plants = len(circuit.plant), len(circuit.ideal), np.count_nonzero(circuit.plant >= 0)
+    nodes, edges, plants = len(circuit.plant), len(circuit.ideal), int((circuit.plant >= 0).sum())
     unknowns = 2 * loops + plants
 
     def indices(size: int = nodes) -> np.ndarray:

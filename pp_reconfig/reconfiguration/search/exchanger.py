@@ -17,7 +17,7 @@ from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.random_streams import stream
 
 _WORK_OF_OFFER = 0.17  # pricing one pick, against solving one node
-_better, _lenient = (getattr(own, "py_func", own) for own in (local.better, lenient))
+_better, _lenient = getattr(local.better, "py_func", local.better), getattr(lenient, "py_func", lenient)
 
 
 class Score(NamedTuple):

@@ -21,11 +21,11 @@ class Ladder:
 
     def states(self) -> list[State]:
         """Those that no state of fewer operations beats, and the problem's best."""
-        found, least = [], None
+        found: list[tuple[Score, State]] = []
         for _, (score, state) in sorted(self._rungs.items()):
-            if least is None or score.beats(least):
-                found, least = [*found, state], score
-        return list(dict.fromkeys([self._problem.best, *found]))
+            if not found or score.beats(found[-1][0]):
+                found.append((score, state))
+        return list(dict.fromkeys([self._problem.best, *(state for _, state in found)]))
 
     def merge(self, state: State, other: State) -> None:
         """Offer each blend of two states that would be the best of its rung, if the effects of its groups added up."""
