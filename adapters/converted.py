@@ -163,7 +163,7 @@ class ConvertedGrid(ABC):
     def timeline(self, demand: Profiles) -> Timeline:
         return Timeline(self.network, demand, self.injectors())
 
-    def _judged(self, loss_mw: float, vm_pu: np.ndarray, loadings: Mapping[str, Loadings]) -> SolvedState:
+    def judged(self, loss_mw: float, vm_pu: np.ndarray, loadings: Mapping[str, Loadings]) -> SolvedState:
         """Hold a solution to the limits."""
         nodes, highest = self.network.nodes, np.nan
         rows = outside("bus", nodes.bus, "vm_pu", vm_pu, nodes.min_vm, nodes.max_vm, VOLTAGE_SLACK_PU)

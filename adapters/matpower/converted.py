@@ -76,7 +76,7 @@ class ConvertedCase(ConvertedGrid):
         flow = np.hypot(branch[:, [col.PF, col.PT]], branch[:, [col.QF, col.QT]]).max(axis=1)
         percent = 100 * flow / np.where(branch[:, col.RATE_A] > 0, branch[:, col.RATE_A], np.nan)
         loadings = np.arange(len(branch)), percent, loading_limit(self.limits, np.nan)
-        return self._judged(loss_mw(solved), solved["bus"][:, col.VM], {"branch": loadings})
+        return self.judged(loss_mw(solved), solved["bus"][:, col.VM], {"branch": loadings})
 
     def voltages(self) -> np.ndarray:
         return self._solved["bus"][:, [col.VM, col.VA]]

@@ -107,7 +107,7 @@ class ConvertedNet(ConvertedGrid):
             return None
         self._solved = net = settled.net
         vm_pu = numbers(net.res_bus, "vm_pu").copy()
-        state = self._judged(judge.loss_mw(net), vm_pu, judge.loadings(net, self.limits))
+        state = self.judged(judge.loss_mw(net), vm_pu, judge.loadings(net, self.limits))
         return replace(state, settled=settled.changes, hunting=settled.hunting)
 
     def voltages(self) -> np.ndarray:

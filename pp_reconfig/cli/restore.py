@@ -27,6 +27,11 @@ def register(commands: options.Commands) -> None:
     each.add_argument(
         "--only", action="append", default=[], metavar="TABLE", help="every fault of one table, such as line"
     )
+    each.add_argument(
+        "--verify-all",
+        action="store_true",
+        help="have runpp solve every end state, not the worst and a sample",
+    )
     cluster.add_scheduler(each)
     options.add_table_outputs(each)
 
@@ -86,7 +91,11 @@ def _run_each(args: argparse.Namespace) -> int:
     grid = open_input(args)
     with cluster.connected(args.scheduler) as executor, on_terminal():
         table = restore_each(
-            grid, args.fault or args.only or None, executor=executor, **_settings(args, grid)
+            grid,
+            args.fault or args.only or None,
+            verify_all=args.verify_all,
+            executor=executor,
+            **_settings(args, grid),
         )
     view = EveryFault(table, grid, options.controllable(args))
     present_table(args, table, view.document, lambda: view.places.network if view.places else None)

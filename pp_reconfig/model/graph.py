@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import networkx as nx
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 Adjacency = dict[int, list[tuple[int, int]]]  # node: [(edge, the node at its other end)]
@@ -14,7 +14,11 @@ Adjacency = dict[int, list[tuple[int, int]]]  # node: [(edge, the node at its ot
 
 def components(node_count: int, ends: np.ndarray) -> np.ndarray:
     """For each node, the number of its connected component."""
-    matrix = coo_array((np.ones(len(ends), dtype=bool), (ends[:, 0], ends[:, 1])), shape=(node_count,) * 2)
+    start, end = ends[np.argsort(ends[:, 0], kind="stable")].T.astype(np.int32, order="C")
+    rows = np.searchsorted(start, np.arange(node_count + 1)).astype(
+        np.int32
+    )  # as SciPy takes them unconverted
+    matrix = csr_array((np.ones(len(end)), end, rows), shape=(node_count, node_count))
     return connected_components(matrix, directed=False)[1]
 
 

@@ -12,6 +12,8 @@ from pp_reconfig.model.errors import describe
 from pp_reconfig.model.graph import components
 from pp_reconfig.model.regulation import SETTING, SOUGHT, Regulation
 
+_REMEMBERED = 32  # states
+
 
 @dataclass(frozen=True, kw_only=True)
 class Nodes:
@@ -123,12 +125,22 @@ class Network:
 
     def parts(self, closed: np.ndarray) -> np.ndarray:
         """For each node, the number of the part that the `closed` edges join it to."""
-        return components(self.node_count, self.edges.ends[closed])
+        known, key = self._parts, closed.tobytes()  # a plan asks after the same few states again and again
+        if (part := known.get(key)) is None:
+            if len(known) >= _REMEMBERED:
+                known.clear()
+            part = known[key] = components(self.node_count, self.edges.ends[closed])
+        return part.copy()
+
+    @cached_property
+    def _parts(self) -> dict[bytes, np.ndarray]:
+        return {}
 
     def supplied(self, closed: np.ndarray) -> np.ndarray:
         """For each node, whether the `closed` edges join it to a source."""
-        part = self.parts(closed)
-        return np.isin(part, part[self.sources])
+        part, has_source = self.parts(closed), np.zeros(self.node_count, dtype=bool)
+        has_source[part[self.sources]] = True
+        return has_source[part]
 
     def describe(self, edge: int) -> str:
         return describe(self.edges.element[edge], self.edges.index[edge], self.edges.name[edge])

@@ -32,6 +32,7 @@ class Sections(NamedTuple):
     # and all are one if a controller couples them.
     start: np.ndarray  # section s touches the links `around[start[s] : start[s + 1]]`
     around: np.ndarray
+    beyond: np.ndarray  # the section at the other end of each of those
     weight: np.ndarray  # by section: its share of the weighted load that could be resupplied
     keep: np.ndarray  # by section: has a bus with supply once the faults are isolated
     customers: np.ndarray  # by section: those who have supply then
@@ -76,8 +77,9 @@ def build_sections(
         cost=gear.cost[edge] + wrapped * (GUARDED - 1) * (switches.min() if len(switches) else 0.0),
         heads=heads,
         feeder_of=_feeders(checker, rules, edge[heads], meshed[heads]),
-        start=np.searchsorted(pairs.ravel()[by_section], np.arange(count + 1)),
-        around=by_section // 2,
+        start=np.searchsorted(pairs.ravel()[by_section], np.arange(count + 1)).astype(np.uint32),
+        around=(by_section // 2).astype(np.uint32),
+        beyond=pairs.ravel()[by_section ^ 1].astype(np.uint32),
         weight=shares / (shares.sum() or 1.0),
         keep=np.bincount(section[: network.bus_count][live[: network.bus_count]], minlength=count) > 0,
         customers=np.bincount(section[live], rules.consumers.customers[live], count),

@@ -9,7 +9,7 @@ import grids
 import judges
 import pp_reconfig as ppr
 from mimic_board import MimicBoard
-from pp_reconfig.reconfiguration.methods import auto
+from pp_reconfig.runtime import threads
 from pp_reconfig.reconfiguration.order import STOPS_SHORT
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
@@ -100,7 +100,7 @@ def test_reaches_the_best_known_loss(name, best_known_kw):
 def test_a_seed_gives_one_answer_on_any_number_of_threads(monkeypatch):
     results = []
     for cores in (1, 4):
-        monkeypatch.setattr(auto, "available_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(threads, "available_cores", lambda cores=cores: cores)
         results.append(
             ppr.reconfigure(grids.real("feeder136"), seed=5, limits=ppr.Limits(min_vm_pu=0.962)).to_dict()
         )

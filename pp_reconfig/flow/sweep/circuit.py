@@ -116,6 +116,7 @@ class Phasors(NamedTuple):
     mismatch: np.ndarray
     inverse: np.ndarray  # of the mismatch's sensitivity to the unknowns, beside room to invert it in
     excess: np.ndarray  # by limit: the most that it was passed by, since the caller last cleared this
+    is_hasty: np.ndarray  # one cell: a flow that clearly breaks a limit is left rough
     devices: DeviceStates  # or None likewise
 
 
@@ -243,6 +244,7 @@ def allocate(circuit: Circuit, loops: int) -> tuple[Tree, Phasors]:
         mismatch=np.zeros(unknowns),
         inverse=np.empty((unknowns, 2 * unknowns)),
         excess=np.zeros(len(circuit.surcharge)),
+        is_hasty=np.zeros(1, dtype=bool),
         devices=circuit.regulators
         and allocate_states(
             circuit.regulators,

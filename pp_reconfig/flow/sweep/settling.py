@@ -6,7 +6,7 @@ from pp_reconfig.flow.sweep.circuit import HOLDERS, Circuit, Phasors, Tree
 from pp_reconfig.flow.sweep.controllers import AT_REST, MOVED, TOO_CLOSE, control_round
 from pp_reconfig.flow.sweep.convergence import TOLERANCE_PU, converge, gather
 from pp_reconfig.flow.sweep.devices import add_units, place_taps_and_shunts
-from pp_reconfig.flow.sweep.figures import DIVERGED, FIGURES, HUNTING, LOSS, VIOLATION, measure
+from pp_reconfig.flow.sweep.figures import DIVERGED, FIGURES, HUNTING, LOSS, MARGIN, VIOLATION, measure
 from pp_reconfig.flow.sweep.limits import output_violation
 from pp_reconfig.flow.sweep.regulators import FINE, ROUGH, UNSOLVED, DeviceStates
 from pp_reconfig.model.network import Injections
@@ -15,6 +15,7 @@ from pp_reconfig.runtime.jit import inlined, subroutine
 
 MOST_ROUNDS = 30  # of one level. `run_control` takes one step more, and gives up.
 _ROUGH_PU = 3e-3  # a flow this good tells a stepping controller which way to go, away from its band's edges
+_HASTY_PU = 2e-3
 
 
 @inlined
@@ -69,6 +70,18 @@ def _settle(
             level, rounds = level + 1, 0
 
 
+@inlined
+def _solve(circuit: Circuit, tree: Tree, flow: Phasors, row: np.ndarray) -> bool:
+    """Solve and measure a flow without devices."""
+    is_rough, is_warm = flow.is_hasty[0] and tree.size[HOLDERS] == 0, np.bool_(False)
+    while converge(circuit, tree, flow, is_warm, _HASTY_PU if is_rough else TOLERANCE_PU):
+        measure(circuit, tree, flow, row)
+        if not is_rough or row[MARGIN] < -_HASTY_PU:
+            return True
+        is_rough, is_warm = False, np.bool_(True)
+    return False
+
+
 @subroutine
 def solve_steps(
     circuit: Circuit,
@@ -86,14 +99,14 @@ def solve_steps(
     for step in range(len(loading.weight)):
         row, hunts = figures[step], False
         if states is None:
-            solved = gather(circuit, tree, loading, step, flow)
-            solved = solved and converge(circuit, tree, flow, np.bool_(False), TOLERANCE_PU)
+            solved = gather(circuit, tree, loading, step, flow) and _solve(circuit, tree, flow, row)
         else:
             solved, hunts = _settle(circuit, closed, loading, step, tree, flow, bool(is_warm and step == 0))
             for column in range(FIGURES, len(row)):
                 row[column] = states.each[column - FIGURES]["position"]
+            if solved:
+                measure(circuit, tree, flow, row)
         if solved:
-            measure(circuit, tree, flow, row)
             row[VIOLATION], row[HUNTING] = row[VIOLATION] + back_feed, hunts
             if len(circuit.output_range):
                 row[VIOLATION] += output_violation(circuit, tree, flow, loading, step)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.restoration.problem import RestoreProblem
-from pp_reconfig.restoration.search.archive import WEIGHT, PlanArchive, copy_into, record, tally
+from pp_reconfig.restoration.search.archive import WEIGHT, PlanArchive, copy_into, has_plan, record, tally
 from pp_reconfig.restoration.search.feeder_flow import FeederFlows, settle
 from pp_reconfig.restoration.search.supply import (
     DARK,
@@ -261,7 +261,7 @@ def _stage(
         )
         is_allowed = depth and weight > stage.least_weight and operations <= len(archive.scores)
         if is_first or (is_allowed and proposed < bar):
-            work -= settle(sections, supply, depth, flow)
+            work -= settle(sections, supply, depth, flow, has_plan(archive))
             record(sections, supply, depth, weight, archive)
             if proposed + _penalty(supply.violation[depth], penalties) < bar:
                 bare = proposed

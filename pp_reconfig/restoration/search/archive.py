@@ -49,6 +49,12 @@ def _beats(score: np.ndarray, other: np.ndarray, last: int) -> bool:
 
 
 @inlined
+def has_plan(archive: PlanArchive) -> bool:
+    """Whether one is known that meets the limits. Until then, the least violation matters."""
+    return archive.goal[WEIGHT] > -1
+
+
+@inlined
 def copy_into(source: np.ndarray, target: np.ndarray) -> None:
     for place in range(len(source)):
         target[place] = source[place]
@@ -109,10 +115,12 @@ def tally(sections: Sections, supply: Supply, depth: int, plan: np.ndarray) -> t
 @subroutine
 def record(sections: Sections, supply: Supply, depth: int, weight: float, archive: PlanArchive) -> None:
     """Offer a swept state that supplies every section to keep."""
-    operations, cost = tally(sections, supply, depth, archive.plan)
     violation = loss = 0.0
     for head in range(len(sections.heads)):
         violation, loss = violation + supply.violation[depth, head], loss + supply.loss[depth, head]
+    if violation > 0 and has_plan(archive):
+        return
+    operations, cost = tally(sections, supply, depth, archive.plan)
     if operations >= len(archive.scores):
         return
     if violation > 0:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.flow.sweep.figures import DIVERGED
-from pp_reconfig.restoration.search.archive import COST, SAME_COST, WEIGHT, PlanArchive, record
+from pp_reconfig.restoration.search.archive import COST, SAME_COST, WEIGHT, PlanArchive, has_plan, record
 from pp_reconfig.restoration.search.feeder_flow import FeederFlows, settle
 from pp_reconfig.restoration.search.supply import (
     NEVER,
@@ -232,7 +232,7 @@ def explore(
         if needed == NEVER:
             continue
         if needed == 0 or rules.mode != EXHAUSTIVE:
-            counters[WORK] += settle(sections, supply, depth, flow)
+            counters[WORK] += settle(sections, supply, depth, flow, has_plan(archive))
             counters[VARIANTS] += 1
             if dark.debts == 0:
                 record(sections, supply, depth, dark.supplied, archive)

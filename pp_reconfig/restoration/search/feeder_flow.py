@@ -55,8 +55,11 @@ def _key(sections: Sections, supply: Supply, labels: np.ndarray, feeder: int, li
 
 
 @subroutine
-def settle(sections: Sections, supply: Supply, depth: int, flow: FeederFlows) -> int:
-    """Fill in the violation and loss of each feeder that has changed. Returns the work, in nodes solved."""
+def settle(sections: Sections, supply: Supply, depth: int, flow: FeederFlows, is_hasty: bool) -> int:
+    """Fill in the violation and loss of each feeder that has changed. Returns the work, in nodes solved.
+
+    With `is_hasty`, a violation that is beyond doubt is good to two or three digits only.
+    """
     work, labels = 0, supply.feeder[depth]
     for feeder in range(len(sections.heads)):
         if supply.violation[depth, feeder] != STALE:
@@ -68,10 +71,11 @@ def settle(sections: Sections, supply: Supply, depth: int, flow: FeederFlows) ->
                 supply.closed[sections.edge[link]] = (
                     supply.state[link] and labels[sections.ends[link, 1]] == feeder
                 )
-            flow.keys[place] = key
+            flow.keys[place], flow.phasors.is_hasty[0] = key, is_hasty
             flow.answers[place, 0], flow.answers[place, 1] = sweep(
                 flow.circuit, supply.closed, flow.sources, flow.loading, flow.tree, flow.phasors, flow.figures
             )
+            flow.phasors.is_hasty[0] = False
             work += flow.tree.size[NODES] * len(flow.figures)
         supply.violation[depth, feeder], supply.loss[depth, feeder] = (
             flow.answers[place, 0],

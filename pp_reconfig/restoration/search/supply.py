@@ -50,22 +50,23 @@ class DarkLoad(NamedTuple):
 
 def new_supply(sections: Sections, closed: np.ndarray, deepest: int) -> Supply:
     count, links, heads = len(sections.weight), len(sections.edge), len(sections.heads)
-    indices = {
-        name: np.zeros(count, dtype=np.int64) for name in ("order", "via", "count_below", "stack", "marks")
-    }
     return Supply(
         closed=closed.copy(),
         state=sections.given.copy(),
         pinned=np.zeros(links, dtype=np.int64),
-        feeder=np.zeros((deepest + 1, count), dtype=np.int64),
+        feeder=np.zeros((deepest + 1, count), dtype=np.int32),
         violation=np.zeros((deepest + 1, max(heads, 1))),
         loss=np.zeros((deepest + 1, max(heads, 1))),
         feeding=np.zeros(heads, dtype=bool),
-        ties=np.zeros(2 * links, dtype=np.int64),
+        ties=np.zeros(2 * links + 1, dtype=np.int64),
         weight_below=np.zeros(count),
         keep_below=np.zeros(count, dtype=bool),
         islands=np.zeros(count),
-        **indices,
+        order=np.zeros(count, dtype=np.uint32),
+        via=np.zeros(count, dtype=np.int64),
+        count_below=np.zeros(count, dtype=np.int64),
+        stack=np.zeros(count + 1, dtype=np.uint32),
+        marks=np.zeros(count, dtype=np.int32),
     )
 
 
@@ -79,19 +80,27 @@ def spread(
     sections: Sections, supply: Supply, labels: np.ndarray, top: int, link: int, label: int, size: int
 ) -> int:
     """Label the dark island that `link` enters at `top`, and add it to the first `size` of `order`."""
-    labels[top], supply.via[top], supply.stack[0] = label, link, top
+    start, around, beyond, state, via, stack = (
+        sections.start,
+        sections.around,
+        sections.beyond,
+        supply.state,
+        supply.via,
+        supply.stack,
+    )
+    labels[top], via[top], stack[0] = label, link, top
     pending = 1
-    while pending:
+    while pending:  # unsigned indices and no branches, as half of a search is spent here
         pending -= 1
-        supply.order[size] = section = supply.stack[pending]
+        supply.order[np.uint64(size)] = section = stack[np.uint64(pending)]
         size += 1
-        for place in range(sections.start[section], sections.start[section + 1]):
-            onward = sections.around[place]
-            other = across(sections, onward, section)
-            if supply.state[onward] and labels[other] == DARK:
-                labels[other], supply.via[other] = label, onward
-                supply.stack[pending] = other
-                pending += 1
+        for place in range(start[section], start[section + np.uint32(1)]):
+            onward, other = around[place], beyond[place]
+            known, way = labels[other], via[other]
+            is_new = state[onward] & (known == DARK)
+            labels[other], via[other] = label if is_new else known, np.int64(onward) if is_new else way
+            stack[np.uint64(pending)] = other
+            pending += is_new
     return size
 
 
@@ -174,10 +183,9 @@ def move(sections: Sections, supply: Supply, depth: int, link: int) -> int:
 def _list_ties(sections: Sections, supply: Supply, section: int, to_dark: bool, count: int) -> int:
     """Add the links that may still close between `section` and a dark one, or a supplied one."""
     for place in range(sections.start[section], sections.start[section + 1]):
-        link = sections.around[place]
-        if not (supply.state[link] or supply.pinned[link]):
-            supply.ties[count] = link
-            count += (supply.marks[across(sections, link, section)] == DARK) == to_dark
+        supply.ties[np.uint64(count)] = link = sections.around[place]
+        may_close = (not supply.state[link]) & (supply.pinned[link] == 0)
+        count += may_close & ((supply.marks[sections.beyond[place]] == DARK) == to_dark)
     return count
 
 

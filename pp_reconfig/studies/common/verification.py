@@ -75,10 +75,11 @@ class Verifier:
             raise self._disagreement(subject + when)
         self._flows += 1
         self._hunting |= dict.fromkeys(verdict.hunting)
-        others = violation_rows(
-            network, self._solver.circuit, self._solver.flow.excess, OUTPUT
-        )  # the sweep's own
-        return replace(verdict, violations=verdict.violations + others)
+        return replace(verdict, violations=verdict.violations + self._output_violations())
+
+    def _output_violations(self) -> list[tuple]:
+        """Those that only the sweep judges, in the flow that it solved last."""
+        return violation_rows(self.grid.network, self._solver.circuit, self._solver.flow.excess, OUTPUT)
 
     def _sweep(self, closed: np.ndarray, loading: Injections) -> float:
         """The loss in MW."""

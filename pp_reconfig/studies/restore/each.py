@@ -24,6 +24,7 @@ from pp_reconfig.studies.common.control import warn_of_controllers
 from pp_reconfig.studies.common.sheet import SET
 from pp_reconfig.studies.common.verification import HUNTING_NOTE
 from pp_reconfig.studies.restore.prepared import NoSourceLeft, PreparedGrid, RestoreMethod
+from pp_reconfig.studies.restore.screening import FEW_ZONES, OWN_NEWTON, for_the_judge
 from pp_reconfig.studies.restore.sheet import ISOLATE, KEEP_OFF, NO_TIMES, RESTORE, Sheet
 from pp_reconfig.studies.restore.tables import IN_THE_ZONE, dark_parts, without_margins
 from pp_reconfig.studies.restore.verification import AT_PICKUP, Violation, verify
@@ -49,9 +50,10 @@ _COLUMNS = {
     "isolate": object,
     "restore": object,
     "reason": object,
+    "verified_by": object,
 }
 _UNSOLVED = {"feasible": False, "fully_restored": False, "operations": 0, "proven_minimal": False}
-_UNSOLVED_TEXTS = {"isolate": "", "restore": ""}
+_UNSOLVED_TEXTS = {"isolate": "", "restore": "", "verified_by": ""}
 _MOST_REASONS = 3  # those of the largest dark parts
 _ZONES_FOR_PROCESSES = 400  # fewer are done before the processes have started
 
@@ -71,6 +73,7 @@ def restore_each(
     cold_load: float = 1.0,
     run_control: bool = True,
     controls: Controls | None = None,
+    verify_all: bool = False,
     seed: int = 0,
     time_limit_s: float | None = None,
     executor: Workers = None,
@@ -91,6 +94,8 @@ def restore_each(
         cold_load: As in `restore`.
         run_control: As in `restore`.
         controls: As in `restore`.
+        verify_all: Have `runpp` solve every end state. By default it solves the worst and a sample, and a
+            Newton-Raphson on the converted grid the others. The column `verified_by` says which.
         seed: As in `restore`.
         time_limit_s: For the search of each fault.
         executor: A `concurrent.futures.Executor` or a Dask client. By default the local cores do the work.
@@ -115,15 +120,7 @@ def restore_each(
     keys = [prepared.normal.zones.key(fault) for fault in chosen]
     zones = dict(zip(keys, chosen, strict=True))
     number = {key: place for place, key in enumerate(zones)}
-    solved = spread(
-        _solve_zone,
-        (prepared, time_limit_s),
-        list(zones.values()),
-        executor=executor,
-        budget=Budget(),
-        text="Faults",
-        processes=len(zones) > _ZONES_FOR_PROCESSES,
-    )
+    solved = _solve_zones(prepared, list(zones.values()), time_limit_s, executor, verify_all)
     rows = [
         {"element": fault.element, "index": fault.label, "name": fault.name, "zone": number[key]}
         | solved[number[key]]
@@ -152,23 +149,48 @@ def _chosen(finder: FaultFinder, faults: Any) -> list[Fault]:
     return finder.find_all(faults)
 
 
-def _solve_zone(shared: tuple[PreparedGrid, float | None], fault: Fault) -> dict[str, Any]:
+def _solve_zones(
+    prepared: PreparedGrid,
+    faults: list[Fault],
+    time_limit_s: float | None,
+    executor: Workers,
+    verify_all: bool,
+) -> dict[int, dict[str, Any]]:
+    """By zone. Should the judge not confirm a state of its sample, it solves all."""
+    solved = spread(
+        _solve_zone,
+        (prepared, time_limit_s, verify_all or len(faults) <= FEW_ZONES),
+        faults,
+        executor=executor,
+        budget=Budget(),
+        text="Faults",
+        processes=len(faults) > _ZONES_FOR_PROCESSES,
+    )
+    ends = {zone: end for zone, cells in solved.items() if (end := cells.pop("end_state", None))}
+    for zone in for_the_judge(solved, ends):
+        if not ends[zone].is_confirmed(prepared.grid, prepared.timeline):
+            return _solve_zones(prepared, faults, time_limit_s, executor, verify_all=True)
+        solved[zone]["verified_by"] = prepared.grid.judge
+    return solved
+
+
+def _solve_zone(shared: tuple[PreparedGrid, float | None, bool], fault: Fault) -> dict[str, Any]:
     """The cells that the faults of one zone share. A failure is this zone's alone."""
-    prepared, time_limit_s = shared
+    prepared, time_limit_s, by_judge = shared
     try:
-        return _plan_cells(prepared, fault, Budget(time_limit_s))
+        return _plan_cells(prepared, fault, Budget(time_limit_s), by_judge)
     except NoSourceLeft:
         return _blackout_cells(prepared, fault)
     except ReconfigError as error:
         return _UNSOLVED | _UNSOLVED_TEXTS | {"reason": str(error)}
 
 
-def _plan_cells(prepared: PreparedGrid, fault: Fault, budget: Budget) -> dict[str, Any]:
+def _plan_cells(prepared: PreparedGrid, fault: Fault, budget: Budget, by_judge: bool) -> dict[str, Any]:
     outage = prepared.outage([fault])
     planner = prepared.planner(outage, budget)
     solution = planner.solve()
     sheet = Sheet(prepared, outage, solution.execution, remarks=False)
-    verified = verify(prepared, outage, solution.execution)
+    verified = verify(prepared, outage, solution.execution, by_judge=by_judge)
     complete = not sheet.unsupplied_mw(sheet.live | outage.isolation.zone)
     dark = [] if complete else dark_parts(planner, solution, sheet.live)
     dark = sorted((part for part in dark if part.load_mw), key=lambda part: -part.load_mw)
@@ -195,6 +217,8 @@ def _plan_cells(prepared: PreparedGrid, fault: Fault, budget: Budget) -> dict[st
         "isolate": _in_words(sheet, ISOLATE),
         "restore": _in_words(sheet, KEEP_OFF, RESTORE),
         "reason": "; ".join(reasons),
+        "verified_by": OWN_NEWTON if verified.end_state else prepared.grid.judge,
+        "end_state": verified.end_state,
     }
 
 

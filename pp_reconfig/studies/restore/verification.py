@@ -1,12 +1,15 @@
 """The end state of a plan before Newton-Raphson, and its violations told apart."""
 
 import threading
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Change
+from pp_reconfig.flow.newton import nodal
+from pp_reconfig.studies.restore.screening import EndState, NodalVerifier, Unconfirmed
 from pp_reconfig.flow.sweep.figures import MARGIN, MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.limits import VIOLATION_COLUMNS
 from pp_reconfig.operations.breaches import tell_apart
@@ -45,6 +48,7 @@ class Verified(NamedTuple):
         Change, ...
     ]  # by the controllers. Over a demand they start each step from the stored positions.
     notes: list[str]
+    end_state: EndState | None  # unless the grid's own judge has solved it
 
     def tables(self, has_steps: bool) -> dict[str, pd.DataFrame]:
         table = pd.DataFrame(self.violations, columns=[*VIOLATION_COLUMNS, *Violation._fields[5:]])
@@ -56,8 +60,13 @@ class Verified(NamedTuple):
         }
 
 
-def verify(prepared: PreparedGrid, outage: Outage, execution: Execution) -> Verified:
-    """Over a demand, Newton-Raphson solves each step that sets one of the figures."""
+def verify(
+    prepared: PreparedGrid, outage: Outage, execution: Execution, *, by_judge: bool = True
+) -> Verified:
+    """Over a demand, Newton-Raphson solves each step that sets one of the figures.
+
+    Without `by_judge`, it works on the converted grid wherever it can.
+    """
     closed, off, units = execution.move.closed, execution.switcher.kept_off, outage.rules.generation.units
     checker = outage.checker.under(execution.switcher.checker.loading)
     figures = checker.figures(closed)
@@ -68,11 +77,20 @@ def verify(prepared: PreparedGrid, outage: Outage, execution: Execution) -> Veri
         *(units[unit] for unit in np.flatnonzero(off).tolist()),
     ]
     strict = outage.normal.strict.on(outage.network)
-    with _newton:
-        grid = prepared.grid.without(out) if out else prepared.grid
-        verifier = Verifier(grid, strict.solver, prepared.timeline, checker.loading)
-        verifier.positions = execution.positions
-        loss_mw = verifier.verify_steps(dict.fromkeys(map(int, worst)), [closed] * len(figures), figures)
+    steps, states, end_state = list(dict.fromkeys(map(int, worst))), [closed] * len(figures), None
+    if not by_judge and nodal.can_solve(outage.network):
+        with suppress(Unconfirmed):
+            verifier: Verifier = NodalVerifier(
+                prepared.grid, strict.solver, prepared.timeline, checker.loading
+            )
+            loss_mw = verifier.verify_steps(steps, states, figures)
+            end_state = EndState.of(verifier, closed, out)
+    if end_state is None:
+        with _newton:
+            grid = prepared.grid.without(out) if out else prepared.grid
+            verifier = Verifier(grid, strict.solver, prepared.timeline, checker.loading)
+            verifier.positions = execution.positions
+            loss_mw = verifier.verify_steps(steps, states, figures)
     rows, network = verifier.worst_violations(), outage.network
     status, cured = tell_apart(
         network, strict.rows(outage.isolation.closed), [*rows, *strict.under(checker.loading).rows(closed)]
@@ -97,6 +115,7 @@ def verify(prepared: PreparedGrid, outage: Outage, execution: Execution) -> Veri
         sentence=verifier.sentence(),
         settled=() if prepared.demand else verifier.steps[0].settled,
         notes=verifier.notes(),
+        end_state=end_state,
     )
 
 
