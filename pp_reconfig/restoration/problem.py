@@ -19,6 +19,7 @@ from pp_reconfig.restoration.search.branching import (
     SearchRules,
     explore,
     new_stack,
+    share_done,
 )
 from pp_reconfig.restoration.search.feeder_flow import new_flow
 from pp_reconfig.restoration.search.monotony import is_monotone, relieving_sections
@@ -28,6 +29,7 @@ from pp_reconfig.runtime.budget import Budget
 
 MOST_OPERATIONS = 99
 _SLICE = 500_000  # of work, between two looks at the clock
+_LOOKS, _HOPELESS = 20, 1e-3  # how often a search looks how far it is, and the least pace at which it goes on
 
 
 class Plan(NamedTuple):
@@ -120,10 +122,12 @@ class RestoreProblem:
         *,
         start: np.ndarray | None = None,
         only: np.ndarray | None = None,
+        gives_up: bool = False,
     ) -> SearchEnd:
         """Look for plans at least as good as `goal`, up to `reach` operations from `start`.
 
-        `start` is the isolated state unless given, and `only` marks the links that may move.
+        `start` is the isolated state unless given, and `only` marks the links that may move. With `gives_up`,
+        it ends as soon as it is plain that the work will not do.
         """
         sections, counters = self.sections, self._stack.counters
         start = sections.given if start is None else start
@@ -131,10 +135,12 @@ class RestoreProblem:
         undone = sections.cost[start != sections.given]
         price = -float(undone.max()) if undone.any() else float(self._least_costs[:1].sum())
         rules = SearchRules(mode, min(reach, MOST_OPERATIONS), price, self._lightest[mode], self.archive.goal)
-        until = self.work + work
-        while self.work < until and not self.budget.spent():
-            if self._explore(rules, int(min(until, self.work + _SLICE))):
+        begun, piece = self.work, min(_SLICE, work / _LOOKS) if gives_up else _SLICE
+        while self.work < begun + work and not self.budget.spent():
+            if self._explore(rules, int(min(begun + work, self.work + piece)) + 1):
                 return SearchEnd(True, not counters[CUT_SHORT])
+            if gives_up and share_done(self._stack) < _HOPELESS * (self.work - begun) / work:
+                break
         return SearchEnd(False, False)
 
     def reach_to_beat(self, plan: Plan | None) -> int:

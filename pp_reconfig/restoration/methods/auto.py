@@ -121,11 +121,12 @@ def _prove(problem: RestoreProblem, work: float) -> None:
         problem.proven = True
         return
     mode, complete = problem.safe_mode, bool(best and best.complete)
-    if mode == MONOTONE or problem.sections.movable.sum() <= _SOME_LINKS:
+    is_small = problem.sections.movable.sum() <= _SOME_LINKS
+    if mode == MONOTONE or is_small:
         work = max(_LONG_PROOF, 2 * work * complete)
     else:
         work *= 0.2 if complete or reach <= _LOCAL_REACH else 0.02
-    searched = problem.search(mode, reach, work, best)
+    searched = problem.search(mode, reach, work, best, gives_up=not is_small)
     problem.proven = searched.exhausted or (searched.finished and reach <= MOST_OPERATIONS)
 
 

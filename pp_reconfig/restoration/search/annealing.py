@@ -69,7 +69,7 @@ def anneal_for_cost(problem: RestoreProblem, only: np.ndarray, work: float, rng:
             temperature=0.5,
             price=1 / _typical_cost(sections),
             least_penalty=10.0,
-            drift=_drift(sections) ** 3,
+            drift=_drift(sections),
             least_weight=1 - SAME,
             enough_weight=np.inf,
         )
@@ -82,7 +82,7 @@ def _typical_cost(sections: Sections) -> float:
 
 def _drift(sections: Sections) -> float:
     """More ties take more moves to react to a penalty."""
-    return 1 + 0.07 / max(int((~sections.given).sum()), 1) ** 0.5
+    return 1 + 0.21 / max(int((~sections.given).sum()), 1) ** 0.5
 
 
 def _run(

@@ -73,6 +73,13 @@ def new_stack(sections: Sections, deepest: int) -> SearchStack:
     )
 
 
+def share_done(stack: SearchStack) -> float:
+    """If all branches of a state were of one size. The first are the largest, so in truth it is more."""
+    depths = slice(stack.counters[DEPTH] + 1)
+    size, behind = np.maximum(stack.size[depths], 1), np.maximum(stack.cursor[depths] - 1, 0)
+    return float((behind / np.cumprod(size, dtype=float)).sum())
+
+
 @subroutine
 def _needed(
     rules: SearchRules,
