@@ -1,11 +1,6 @@
-"""Reconfiguration at one demand: `python benchmarks/reconfiguration.py [quality] [speed] [start]`."""
+"""The loss that the default method reaches at one demand: `python benchmarks/reconfiguration.py`."""
 
-import os
-import subprocess
-import sys
-import tempfile
-
-from common import grid, header, median_s, row, run_parts, runpp_s, timed
+from common import grid, header, row
 
 import pp_reconfig as ppr
 
@@ -17,7 +12,6 @@ BEST_KNOWN_KW = {
     # These three are what plain branch exchange reaches.
     **{"mv_oberrhein": 946.47, "1-MV-urban--0-sw": 247.85, "1-MV-rural--0-sw": 154.78},
 }
-TIMED = ("feeder136", "mv_oberrhein", "feeder417", "feeder10476", "1-MVLV-urban-all-0-sw")
 
 
 def reaching(losses: list[float], target_kw: float) -> str:
@@ -37,25 +31,5 @@ def quality() -> None:
         )
 
 
-def speed() -> None:
-    header("Grid", "`runpp`, ms", "`reconfigure`, ms", "In `runpp` calls", "Peak memory, MB")
-    for name in TIMED:
-        net = grid(name)
-        unit, whole = runpp_s(net), median_s(lambda net=net: ppr.reconfigure(net), 7)
-        script = f"from common import *; ppr.reconfigure(grid({name!r})); print(peak_mb())"
-        memory = subprocess.check_output([sys.executable, "-c", script], cwd=sys.path[0], text=True)
-        row(name, f"{unit * 1e3:.0f}", f"{whole * 1e3:.0f}", f"{whole / unit:.1f}", memory.strip())
-
-
-def start() -> None:
-    header("`pp-reconfig reconfigure mv_oberrhein`", "Seconds", "Says that it compiles")
-    command = [sys.executable, "-m", "pp_reconfig", "reconfigure", "mv_oberrhein"]
-    with tempfile.TemporaryDirectory() as cache:
-        for label in ("With an empty cache", "Again"):
-            options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "capture_output": True, "text": True}
-            done, seconds = timed(lambda options=options: subprocess.run(command, check=True, **options))
-            row(label, f"{seconds:.0f}", "yes" if "compiling" in done.stderr else "no")
-
-
 if __name__ == "__main__":
-    run_parts(quality, speed, start)
+    quality()

@@ -112,6 +112,7 @@ def newton(net: Grid, **_: object) -> None:
     """`runpp` under the net's own options. `run_control` passes some of its own, which change no result."""
     is_free = "numba" not in net.user_pf_options
     options = {"numba": False} if is_free and ShortRun.goes_without_numba(len(net.bus)) else {}
+    net["_ppc"] = None  # or the matrices of the last flow stay in memory beside the new ones
     try:
         pp.runpp(net, init_vm_pu=start_vm_pu(net), **options)
     except FloatingPointError:  # its DC start divides by each reactance, and one may be 0

@@ -1,6 +1,7 @@
 """The exchanges that lead to a state: the harmless ones first, and of those the most saving."""
 
 from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from pp_reconfig.reconfiguration.states import RadialStates
 
 _WORK = 4e5  # in nodes solved, for comparing exchanges over the whole sequence
 _PATIENCE = 4  # times as many exchanges are tried while all of them interrupt somebody
+# With more exchanges left than the first, only one loop in so many is priced anew after each.
+_PRICING_ALL, _SHORTLISTED = 250, 20
 
 STOPS_SHORT = (
     "A better state was found, and is not ordered: the way to it would break a limit, or interrupt customers only "
@@ -26,6 +29,18 @@ STOPS_SHORT = (
 )
 
 Stage = list[Operation]  # leaves everyone supplied
+
+
+def after(closed: np.ndarray, stage: Stage) -> np.ndarray:
+    closed = closed.copy()
+    for operation in stage:
+        closed[operation.edge] = operation.closes
+    return closed
+
+
+def _without_states(stage: Stage) -> Stage:
+    """Thousands of rows, each with the states of all switches, would fill the memory."""
+    return [operation._replace(closed=np.zeros(0, bool), live=np.zeros(0, bool)) for operation in stage]
 
 
 class Route(NamedTuple):
@@ -80,7 +95,7 @@ class ExchangeOrder:
 
     def _switching(self, may_stop: bool) -> tuple[list[Stage], State]:
         stages = list(self._by_price()) if not np.array_equal(self._closed, self._goal) else []
-        closed = stages[-1][-1].closed if stages else self._closed
+        closed = reduce(after, stages, self._closed)
         if np.array_equal(closed, self._goal):
             return stages, self._target
         switcher = Switcher(self._checker, self._rules, closed)
@@ -116,20 +131,25 @@ class ExchangeOrder:
         tries = max(1, int(_WORK / (2 * max(remaining, 1) * space.flow_work * len(loading.weight))))
         exchanger = Exchanger(space, loading)
         exchanger.freeze(state)
-        for _ in range(remaining):
-            best = self._next_exchange(switcher, exchanger.exchanges_towards(self._target), tries)
+        wanted, shortlist = np.isin(np.arange(len(edges)), self._target), np.zeros(0, dtype=int)
+        for left in range(remaining, 0, -1):
+            best, is_listed = None, len(shortlist) and left % len(shortlist)
+            if is_listed:
+                best = self._next_exchange(switcher, exchanger.exchanges_towards(wanted, shortlist), tries)
+            if best is None:
+                cheapest = exchanger.exchanges_towards(wanted)
+                shortlist = np.unique(cheapest[: left // _SHORTLISTED * (left > _PRICING_ALL), 0])
+                best = self._next_exchange(switcher, cheapest, tries)
             if best is None:
                 return
-            yield with_remarks(switcher, best.move)
+            yield _without_states(with_remarks(switcher, best.move))
             exchanger.take(best.tie, best.pick)
             switcher.go_on_from(best.move)
 
-    def _next_exchange(
-        self, switcher: Switcher, cheapest: list[tuple[int, int]], tries: int
-    ) -> _Exchange | None:
+    def _next_exchange(self, switcher: Switcher, cheapest: np.ndarray, tries: int) -> _Exchange | None:
         """The best of the first `tries`, or of more while none is harmless. None if all break a limit."""
         best, start = None, switcher.start
-        for tried, (tie, pick) in enumerate(cheapest, 1):
+        for tried, (_, tie, pick) in enumerate(map(np.ndarray.tolist, cheapest), 1):
             move = switcher.transfer(start, self._switches(tie), self._switches(pick), self._ceiling)
             option = _Exchange(
                 switcher.risk(move, start, self._ceiling), np.nan_to_num(move.figures.loss), tie, pick, move

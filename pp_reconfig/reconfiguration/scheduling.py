@@ -178,8 +178,9 @@ class Scheduler:
         exchanger, way = problem.exchanger, []
         if state != target:
             exchanger.freeze(state)
+            wanted = np.isin(np.arange(len(problem.loops.pick_edge)), target)
             while exchanger.state != target:
-                exchanger.take(*exchanger.exchanges_towards(target)[0])
+                exchanger.take(*exchanger.exchanges_towards(wanted)[0, 1:].tolist())
                 way.append(exchanger.state)
         return list(filter(self._space.allows, way))
 

@@ -26,6 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": a diverging flow is recognised by its NaN, and an absent limit is infinite.
 _FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}
+_NEWEST_TRIED = 0, 68
 
 
 def kernel(function: Function) -> Function:
@@ -38,12 +39,14 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A kernel that only kernels call. It becomes machine code, and is cached, as a part of them."""
-    return _jit(_nrt=False, no_cpython_wrapper=True, pipeline_class=_PartCompiler)(function)
+    return _jit(_nrt=False, no_cpython_wrapper=True, pipeline_class=_part_compiler())(function)
 
 
 def inlined(function: Function) -> Function:
     """A subroutine of a few lines of arithmetic."""
-    return _jit(_nrt=False, no_cpython_wrapper=True, pipeline_class=_PartCompiler, forceinline=True)(function)
+    return _jit(_nrt=False, no_cpython_wrapper=True, pipeline_class=_part_compiler(), forceinline=True)(
+        function
+    )
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -58,7 +61,7 @@ def _jit(**options: Any) -> Any:
 class _Part(JITCodeLibrary):
     """numba optimises and assembles every function together with all that it calls, so the innermost many times over.
 
-    This leaves both to the kernel that links it. Should numba rename the two steps, it only takes longer again.
+    This leaves both to the kernel that links it.
     """
 
     def _optimize_final_module(self) -> None:
@@ -77,6 +80,11 @@ class _PartCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
+
+
+def _part_compiler() -> type:
+    """`_Part` counts on how numba works inside. With a release that is newer, compiling just takes longer."""
+    return _PartCompiler if numba.version_info.short <= _NEWEST_TRIED else Compiler
 
 
 def _compile(function: Function, **options: bool) -> Function:
@@ -123,7 +131,7 @@ class _CompileNotice(event.Listener):
             if not self._said:
                 self._said = True
                 logging.getLogger("pp_reconfig").warning(
-                    "pp-reconfig is compiling its kernels. This takes a minute or two, once."
+                    "pp-reconfig is compiling its kernels. This takes up to a minute, once."
                 )
 
     def on_end(self, ended: Any) -> None:

@@ -9,8 +9,9 @@ import grids
 import judges
 import pp_reconfig as ppr
 from mimic_board import MimicBoard
-from pp_reconfig.runtime import threads
+from pp_reconfig.reconfiguration.methods import auto
 from pp_reconfig.reconfiguration.order import STOPS_SHORT
+from pp_reconfig.runtime import threads
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
 
@@ -87,7 +88,7 @@ def is_cut_off(net, states, limits):
     [
         *[("feeder16", 466.127), ("feeder33", 139.551), ("feeder69", 98.605), ("feeder70", 9.429)],
         *[("feeder84", 469.878), ("feeder119", 869.730), ("feeder136", 280.193), ("feeder202", 511.177)],
-        *[("feeder417", 581.563), ("feeder880", 457.032), ("feeder10476", 8896.0)],
+        *[("feeder417", 581.549), ("feeder880", 457.032), ("feeder10476", 8896.0)],
         *[("mv_oberrhein", 946.47), ("1-MV-urban--0-sw", 247.85), ("1-MV-rural--0-sw", 154.78)],
     ],
 )
@@ -132,3 +133,19 @@ def test_balance_evens_out_the_feeders():
         by_balance.feeders.loading_percent, after.res_line.loading_percent[[0, 4]], rtol=1e-6
     )
     np.testing.assert_allclose(by_balance.feeders.load_mva, 2 * np.hypot(1, 0.3), rtol=0.03)
+
+
+@pytest.mark.parametrize("cap", [6, 10])
+def test_under_a_cap_it_finds_what_the_exact_method_proves(cap):
+    pytest.importorskip("pyscipopt")
+    net = grids.real("feeder119")
+    bound = ppr.reconfigure(net, method="exact", max_operations=cap).lower_bound_mw
+    for seed in range(1, 4):
+        assert ppr.reconfigure(net, max_operations=cap, seed=seed).loss_mw == pytest.approx(bound, rel=1e-4)
+
+
+def test_under_a_cap_on_feeder417_the_seeds_agree():
+    net = grids.real("feeder417")
+    losses = [ppr.reconfigure(net, max_operations=40, seed=seed).loss_mw * 1e3 for seed in range(3)]
+    assert max(losses) - min(losses) < 1e-6
+    assert 581.549 <= losses[0] <= 581.549 * 1.0001  # the best known without a cap

@@ -1,4 +1,4 @@
-"""The one private name of numba that the package writes, and what happens without it."""
+"""The private names of numba that the package counts on, and what happens without them."""
 
 import os
 import subprocess
@@ -7,6 +7,7 @@ import sys
 import numba.core.caching
 import pytest
 
+from pp_reconfig.runtime import jit
 from pp_reconfig.runtime.jit import kernel
 
 _CALLEE = "from pp_reconfig.runtime.jit import subroutine\n@subroutine\ndef factor():\n    return {}\n"
@@ -44,3 +45,13 @@ def test_without_the_private_name_nothing_is_cached(has_name, monkeypatch):
     compiled = kernel(double)
     assert compiled(21) == 42
     assert (compiled.stats.cache_path is not None) == has_name
+
+
+@pytest.mark.parametrize("newest", [(0, 0), jit._NEWEST_TRIED])
+def test_a_subroutine_is_assembled_alone_only_by_a_numba_that_was_not_tried(newest, monkeypatch):
+    monkeypatch.setattr(jit, "_NEWEST_TRIED", newest)
+    part = jit.subroutine(double)
+    assert numba.njit(lambda x: part(x) + 1)(20) == 41
+    (compiled,) = part.overloads.values()
+    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    assert bool(address) == (numba.version_info.short > newest)

@@ -73,14 +73,17 @@ def measure(circuit: Circuit, tree: Tree, flow: Phasors, figures: np.ndarray) ->
 
 @kernel
 def edge_currents(
-    circuit: Circuit, tree: Tree, flow: Phasors, load: np.ndarray, beyond: np.ndarray, currents: np.ndarray
+    circuit: Circuit, tree: Tree, flow: Phasors, load: np.ndarray, currents: np.ndarray
 ) -> None:
     """The current of each supplied edge from its start to its end, after `measure`.
 
     It is turned back by the phase shifts above it, so that currents compare across transformers.
-    `load` is by node. `beyond` is zeroed scratch by node, and `currents` zeroed by edge. The current
+    `load` is by node, and `currents` zeroed by edge. The current
     of an ideal switch takes the loads of its own slot at their nominal power.
     """
+    beyond = flow.summed  # scratch by node
+    for place in range(tree.size[NODES]):
+        beyond[tree.order[place]] = 0
     for chord in range(tree.size[CHORDS]):
         arc, through = tree.chords[chord], complex(flow.unknown[2 * chord], flow.unknown[2 * chord + 1])
         near, far = circuit.far[arc ^ 1], circuit.far[arc]

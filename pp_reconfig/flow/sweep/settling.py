@@ -73,12 +73,12 @@ def _settle(
 @inlined
 def _solve(circuit: Circuit, tree: Tree, flow: Phasors, row: np.ndarray) -> bool:
     """Solve and measure a flow without devices."""
-    is_rough, is_warm = flow.is_hasty[0] and tree.size[HOLDERS] == 0, np.bool_(False)
-    while converge(circuit, tree, flow, is_warm, _HASTY_PU if is_rough else TOLERANCE_PU):
+    is_hasty = is_rough = flow.is_hasty[0] and tree.size[HOLDERS] == 0
+    while converge(circuit, tree, flow, is_hasty and not is_rough, _HASTY_PU if is_rough else TOLERANCE_PU):
         measure(circuit, tree, flow, row)
         if not is_rough or row[MARGIN] < -_HASTY_PU:
             return True
-        is_rough, is_warm = False, np.bool_(True)
+        is_rough = False
     return False
 
 

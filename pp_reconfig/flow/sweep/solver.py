@@ -72,7 +72,7 @@ class Solver:
             if sweep(self.adjustable, closed, sources, one, self.tree, self.flow, figures)[0] >= DIVERGED:
                 return None
             circuit, load = self._as_regulated(one)
-            edge_currents(circuit, self.tree, self.flow, load, np.zeros_like(load), row)
+            edge_currents(circuit, self.tree, self.flow, load, row)
         return currents
 
     def _as_regulated(self, step: Injections) -> tuple[Circuit, np.ndarray]:

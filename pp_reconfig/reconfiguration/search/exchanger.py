@@ -16,6 +16,7 @@ from pp_reconfig.reconfiguration.search import annealing, exchange, frozen, loca
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.random_streams import stream
 
+_MOST_RUNNERS_UP = 150
 _WORK_OF_OFFER = 0.17  # pricing one pick, against solving one node
 _better, _lenient = getattr(local.better, "py_func", local.better), getattr(lenient, "py_func", lenient)
 
@@ -195,16 +196,13 @@ class Exchanger:
     def _arrays(self) -> tuple[Loops, exchange.SpanningTree, frozen.FrozenCurrents, frozen.Prices]:
         return self.loops, self._tree, self._frozen, self._prices
 
-    def exchanges_towards(self, target: State) -> list[tuple[int, int]]:
-        """Each (tie to close, pick to open) that leads nearer to `target`, cheapest first by frozen currents."""
-        wanted = np.zeros(len(self.loops.pick_edge), dtype=bool)
-        wanted[list(target)] = True
-        found = np.empty((32 * len(target), 3))
-        found = found[
-            : frozen.price_towards(self.loops, self._tree, self._frozen, wanted, self._prices, found)
-        ]
-        _, loop, pick = found[np.argsort(found[:, 0], kind="stable")].T
-        return list(zip(self._tree.opened[loop.astype(int)].tolist(), pick.astype(int).tolist(), strict=True))
+    def exchanges_towards(self, wanted: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+        """Rows of loop, tie to close and `wanted` pick to open, cheapest first by frozen currents."""
+        among = np.arange(len(self._tree.opened)) if among is None else among
+        found = np.empty((32 * len(self._tree.opened), 3))
+        found = found[: frozen.price_towards(*self._arrays[:3], wanted, among, self._prices, found)]
+        loop, pick = found[np.argsort(found[:, 0], kind="stable"), 1:].T.astype(int)
+        return np.column_stack([loop, self._tree.opened[loop], pick])
 
     def take(self, tie: int, pick: int) -> None:
         """Make one exchange on the frozen currents."""
@@ -234,11 +232,10 @@ class Exchanger:
                 runner_up,
             )
             if not local.improve(self.loops, self._islands, self._tree, *arguments):
-                for loop, (pick, violation, cost) in enumerate(runner_up.tolist()):
-                    if pick >= 0:
-                        self._note(
-                            tuple(sorted((*state[:loop], int(pick), *state[loop + 1 :]))), violation, cost
-                        )
+                tried = np.flatnonzero(runner_up[:, 0] >= 0)
+                for loop in tried[np.lexsort(runner_up[tried, :0:-1].T)][:_MOST_RUNNERS_UP].tolist():
+                    pick, violation, cost = runner_up[loop].tolist()
+                    self._note(tuple(sorted((*state[:loop], int(pick), *state[loop + 1 :]))), violation, cost)
                 break
             is_free, state = is_free[np.argsort(self._tree.opened)], self.state
             score = self._note(state, *self._total())

@@ -172,12 +172,13 @@ def price_towards(
     tree: SpanningTree,
     frozen: FrozenCurrents,
     wanted: np.ndarray,
+    among: np.ndarray,
     prices: Prices,
     found: np.ndarray,
 ) -> int:
-    """List the exchanges that close an unwanted pick and open a `wanted` one, as rows (price, loop, pick)."""
+    """List the exchanges in some loops that close an unwanted pick and open a `wanted` one: price, loop and pick."""
     rows = 0
-    for loop in range(len(tree.opened)):
+    for loop in among:
         if not wanted[tree.opened[loop]]:
             for offer in range(price_loop(loops, tree, frozen, loop, int(np.int64(UNLIMITED)), prices)):
                 if wanted[prices.pick[offer]] and rows < len(found):

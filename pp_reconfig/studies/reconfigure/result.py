@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pp_reconfig.plots import convergence as convergence_plot
 from pp_reconfig.plots import savings as savings_plot
 from pp_reconfig.plots.canvas import Axes, Figure, axes
 from pp_reconfig.plots.tradeoff import plot_tradeoff
+from pp_reconfig.reconfiguration.order import after
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.studies.common.result import Run
 from pp_reconfig.studies.common.sheet import plan_notes, plan_table, route_rows
@@ -160,24 +162,20 @@ def _search_notes(answer: Answer) -> list[str]:
 def _savings(before: float, answer: Answer) -> pd.DataFrame:
     """`before` is the cost of the loss as given. With `costs`, the saving is that of the search's yearly cost."""
     space, route = answer.problem.space, answer.route
-    ends = [
-        space.network.edges.closed,
-        *(stage[-1].closed for stage in route.stages),
-        space.closed(route.reached),
-    ]
-    parts: list[Sequence[Operation | Adjustment]] = [route.ahead, *route.stages, route.behind]
-    stages, ends = (
-        [part for part in parts if part],
-        [end for end, part in zip(ends, parts, strict=True) if part],
+    ends = chain(
+        accumulate(route.stages, after, initial=space.network.edges.closed), [space.closed(route.reached)]
     )
+    parts: list[Sequence[Operation | Adjustment]] = [route.ahead, *route.stages, route.behind]
+    stages = [part for part in parts if part]
+    charges = [space.objective.charge(end) for end, part in zip(ends, parts, strict=True) if part]
     loss = np.array([stage[-1].after.loss for stage in stages])
     before += space.objective.charge(space.network.edges.closed)
-    after = loss + [space.objective.charge(closed) for closed in ends]
-    whole = before - after[-1] if len(after) else 0
+    cost = loss + charges
+    whole = before - cost[-1] if len(cost) else 0
     table = pd.DataFrame({"operations": np.cumsum([len(stage) for stage in stages], dtype=int)})
     if answer.hours is None:
         table["loss_mw"] = loss
-    table["saving_percent"] = (before - after) / whole * 100 if whole > 0 else np.nan
+    table["saving_percent"] = (before - cost) / whole * 100 if whole > 0 else np.nan
     table["feasible"] = np.array([stage[-1].after.violation == 0 for stage in stages], dtype=bool)
     return table
 

@@ -9,7 +9,6 @@ import pandas as pd
 
 from pp_reconfig.adapters.grid import Change
 from pp_reconfig.flow.newton import nodal
-from pp_reconfig.studies.restore.screening import EndState, NodalVerifier, Unconfirmed
 from pp_reconfig.flow.sweep.figures import MARGIN, MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.limits import VIOLATION_COLUMNS
 from pp_reconfig.operations.breaches import tell_apart
@@ -18,6 +17,7 @@ from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.studies.common.switching import status_table
 from pp_reconfig.studies.common.verification import Verifier
 from pp_reconfig.studies.restore.prepared import PreparedGrid
+from pp_reconfig.studies.restore.screening import EndState, NodalVerifier, Unconfirmed
 
 AT_PICKUP = "at pickup"
 _newton = threading.Lock()  # it works in the one copy of the grid that threads share
