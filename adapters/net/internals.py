@@ -87,6 +87,11 @@ def share_precedence(net: Grid) -> list[int]:
     return [bus for bus in set(net.load.bus) if bus in loaded]
 
 
+def forget_flow(net: Grid) -> None:
+    """Or the matrices of the last `runpp` stay in memory beside those of the next."""
+    net["_ppc"] = None
+
+
 def solved_voltages(net: Grid) -> tuple[np.ndarray, np.ndarray]:
     """After `runpp`, the magnitude and the degrees at each bus, and at both ends of each row of `PerUnit.branch`."""
     bus, branch = net["_ppc"]["bus"], net["_ppc"]["branch"]

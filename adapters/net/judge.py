@@ -11,6 +11,7 @@ import pandas as pd
 from pp_reconfig.adapters.converted import Loadings
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS, NUMBER_COLUMNS, numbers
+from pp_reconfig.adapters.net.internals import forget_flow
 from pp_reconfig.model.errors import InputError, ReconfigError
 from pp_reconfig.model.limits import Limits, loading_limit, voltage_band
 from pp_reconfig.runtime.short_run import ShortRun
@@ -112,7 +113,7 @@ def newton(net: Grid, **_: object) -> None:
     """`runpp` under the net's own options. `run_control` passes some of its own, which change no result."""
     is_free = "numba" not in net.user_pf_options
     options = {"numba": False} if is_free and ShortRun.goes_without_numba(len(net.bus)) else {}
-    net["_ppc"] = None  # or the matrices of the last flow stay in memory beside the new ones
+    forget_flow(net)
     try:
         pp.runpp(net, init_vm_pu=start_vm_pu(net), **options)
     except FloatingPointError:  # its DC start divides by each reactance, and one may be 0

@@ -54,6 +54,31 @@ class Islands(NamedTuple):
         )
         return Islands.of(circuit, self.closed, fixed, np.concatenate([self.sources, copies]))
 
+    def sides(self, edges: np.ndarray) -> np.ndarray:
+        """[edge, side]: nodes that have supply in every state, and whose islands change when an edge moves.
+
+        Those are its ends, unless a branch is dead while a switch on it is open. Then they are the branch's buses.
+        """
+        ends = self.circuit.far.reshape(-1, 2).astype(np.int64)
+        if not len(self.circuit.tied):
+            return ends[edges]
+        is_inner = np.arange(len(self.circuit.plant)) >= len(self.circuit.band)
+        is_inner[self.sources] = False
+        inside = is_inner[ends]
+        branch = components(len(is_inner), ends[inside.all(axis=1)])
+        terminal = inside.sum(axis=1) == 1
+        of_branch, bus = branch[ends[terminal][inside[terminal]]], ends[terminal][~inside[terminal]]
+        order = np.argsort(of_branch, kind="stable")
+        of_branch, bus, sides = of_branch[order], bus[order], ends[edges][:, [0, 1, 1]]
+        own = branch[np.where(inside[edges, 0], ends[edges, 0], ends[edges, 1])][
+            on_branch := inside[edges].any(axis=1)
+        ]
+        first, last = np.searchsorted(of_branch, own), np.searchsorted(of_branch, own, side="right") - 1
+        sides[on_branch] = bus[
+            np.column_stack([first, (first + last) // 2, last])
+        ]  # three for three windings
+        return np.ascontiguousarray(sides)
+
     def fit(self, loading: Injections) -> Injections:
         """With no load on the copies of sources."""
         missing = len(self.circuit.plant) - loading.load.shape[1]

@@ -18,7 +18,7 @@ from pp_reconfig.model.loops import State
 from pp_reconfig.model.timeline import Timeline
 from pp_reconfig.operations import breaches
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
-from pp_reconfig.reconfiguration.search.exchanger import Score, by_merit
+from pp_reconfig.reconfiguration.search.scorer import Score, by_merit
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget, available_cores
 from pp_reconfig.runtime.threads import on_all_cores

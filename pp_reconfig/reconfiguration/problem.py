@@ -9,7 +9,8 @@ from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Injections
-from pp_reconfig.reconfiguration.search.exchanger import Exchanger, Score, by_merit
+from pp_reconfig.reconfiguration.search.exchanger import Exchanger
+from pp_reconfig.reconfiguration.search.scorer import Score, by_merit
 from pp_reconfig.reconfiguration.search.trees import kruskal
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget

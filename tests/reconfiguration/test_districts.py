@@ -12,6 +12,7 @@ import grids
 import judges
 import pp_reconfig as ppr
 from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.flow.sweep.figures import LOSS, VIOLATION
 from pp_reconfig.reconfiguration.districts import Districts
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.states import RadialStates
@@ -106,3 +107,36 @@ def test_feeders_that_are_solved_apart_add_up_to_runpps_loss(seed):
     state, edges = problem.exchanger.mutate(near, 2, rng), space.network.edges
     net.switch["closed"] = space.closed(state)[edges.element == "switch"]
     assert problem.score(state).cost == pytest.approx(judges.loss_mw(net), rel=1e-6)
+
+
+@pytest.mark.parametrize("neglect", [False, True])
+@pytest.mark.parametrize("at_both_ends", [False, True])
+def test_an_exchange_solves_both_islands_of_a_tie_that_is_dead_while_open(neglect, at_both_ends):
+    net = grids.sketch("0-1 1-2 0-3 3-4 5-6 6-7 2/4 4/7", sources=(0, 5))
+    pp.set_user_pf_options(net, neglect_open_switch_branches=neglect)
+    for _, tie in net.switch[~net.switch.closed & at_both_ends].iterrows():
+        line = net.line.loc[tie.element]
+        pp.create_switch(net, line.from_bus + line.to_bus - tie.bus, tie.element, "l", closed=False)
+    space = RadialStates(adapt(net).network)
+    problem, is_switch = (
+        ReconfigProblem(space, space.network.loading, Budget()),
+        space.network.edges.element == "switch",
+    )
+    problem.exchanger.settle(problem.start)
+    for state in problem.exchanger.neighbours(problem.start):
+        net.switch["closed"] = space.closed(state)[is_switch]
+        assert problem.score(state).cost == pytest.approx(judges.loss_mw(net), rel=1e-6)
+
+
+@given(st.integers(0, 10**6))
+def test_in_a_messy_net_the_islands_add_up_to_the_whole(seed):
+    """The sweep of the whole is held to runpp elsewhere."""
+    space, rng = RadialStates(adapt(grids.messy(seed)).network), np.random.default_rng(seed)
+    problem = ReconfigProblem(space, space.network.loading, Budget())
+    for _ in range(20 if problem.start else 0):
+        problem.exchanger.settle(near := problem.exchanger.mutate(problem.start, 2, rng))
+        score = problem.score(state := problem.exchanger.mutate(near, 1, rng))
+        whole = space.solver.figures(space.closed(state))[0]
+        if score.converged:
+            expected = whole[VIOLATION], whole[LOSS] * space.network.base_mva
+            assert score[:2] == pytest.approx(expected, rel=1e-5, abs=1e-6)

@@ -8,7 +8,7 @@ import numpy as np
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.options import check_choice, check_number
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
-from pp_reconfig.reconfiguration.search.exchanger import Score
+from pp_reconfig.reconfiguration.search.scorer import Score
 from pp_reconfig.reconfiguration.search.trees import random_prim
 
 Population = list[State]  # distinct antibodies, best first

@@ -1,109 +1,33 @@
 """One thread's hands on the kernels: it stands at a state, and moves from there."""
 
-from collections.abc import Sequence
-from functools import cmp_to_key
-from itertools import count
-from typing import NamedTuple
-
 import numpy as np
 
-from pp_reconfig.flow.sweep.figures import DIVERGED, FIGURES
-from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.loops import Loops, State
 from pp_reconfig.model.network import Injections
-from pp_reconfig.reconfiguration.objective import lenient
 from pp_reconfig.reconfiguration.search import annealing, exchange, frozen, local, wandering
+from pp_reconfig.reconfiguration.search.scorer import Scorer
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.random_streams import stream
 
 _MOST_RUNNERS_UP = 150
 _WORK_OF_OFFER = 0.17  # pricing one pick, against solving one node
-_better, _lenient = getattr(local.better, "py_func", local.better), getattr(lenient, "py_func", lenient)
 
 
-class Score(NamedTuple):
-    violation: float
-    cost: float
-    operations: int
-
-    @property
-    def feasible(self) -> bool:
-        return self.violation == 0
-
-    @property
-    def converged(self) -> bool:
-        return self.violation < DIVERGED
-
-    def beats(self, other: "Score") -> bool:
-        return _better(
-            self.violation, self.cost, self.operations - other.operations, other.violation, other.cost
-        )
-
-
-by_merit = cmp_to_key(lambda one, other: -1 if one.beats(other) else int(other.beats(one)))  # type: ignore[attr-defined]
-
-
-class Exchanger:
+class Exchanger(Scorer):
     def __init__(self, space: RadialStates, loading: Injections, leniency: float = 0.0) -> None:
-        self.space, self.loops = space, space.loops
-        islands, charges = space.search_islands(), space.objective.charges
-        self._solver = Solver(space.network, islands.circuit, len(space.solver.tree.chords))
-        island_count, self._all_closed = islands.number, islands.closed
+        super().__init__(space, loading, leniency)
+        charges = space.objective.charges
         self._pricing = None if charges is None else charges.pricing()
         self._charge_per_loop = 0.0 if charges is None else charges.per_loop
-        self._islands = local.SolvedIslands(
-            circuit=self._solver.adjustable,
-            loading=islands.fit(loading),
-            tree=self._solver.tree,
-            flow=self._solver.flow,
-            figures=np.zeros((len(loading.weight), FIGURES)),
-            source_start=islands.start,
-            sources=islands.sources,
-            opened=np.zeros(space.loop_count, dtype=np.int64),
-            closed=islands.closed.copy(),
-            home=np.zeros(len(islands.circuit.plant), dtype=np.int32),
-            score=np.full((island_count, 2), np.nan),
-            touched=np.zeros(island_count, dtype=bool),
-            flows=np.zeros(1, dtype=np.int64),
-            charges=None if charges is None else charges.tables(),
-            leniency=float(leniency),
-        )
         self._tree = exchange.allocate_spanning(self.loops)
         self._prices = frozen.allocate_prices(self.loops)
-        self._found: list[tuple[int, State, Score]] = []
         self._frozen: frozen.FrozenCurrents
         self._frozen_at: State = ()
         self.work = 0.0  # spent on frozen currents, in nodes solved
-        # The nodes that one exact exchange solves, if the islands are of one size.
-        self.has_islands = island_count > 2
-        self.exchange_work = space.state_work * len(loading.weight) * min(1, 2 / island_count)
 
     @property
     def state(self) -> State:
         return tuple(sorted(self._tree.opened.tolist()))
-
-    def report(self) -> tuple[list[tuple[int, State, Score]], int]:
-        """Since the last report: each state scored, with the flows solved by then, and all flows."""
-        found, flows = self._found, int(self._islands.flows[0])
-        self._found, self._islands.flows[0] = [], 0
-        return found, flows
-
-    def score_all(self, states: Sequence[State], *, settle: bool = False) -> list[Score]:
-        if not states:
-            return []
-        scores = self.peek(np.array(states, dtype=np.int64), settle)
-        self._found += zip(count(self._islands.flows[0].item() - len(states) + 1), states, scores)
-        return scores
-
-    def peek(self, picks: np.ndarray, settle: bool) -> list[Score]:
-        """The score of each row, which is not reported."""
-        figures = np.empty((len(picks), 2))
-        local.score_states(self.loops, self._islands, picks, figures, settle)
-        return list(map(Score, *figures.T.tolist(), self.space.operations(picks).tolist()))
-
-    def settle(self, state: State) -> Score:
-        """Solve `state` and stay there: a state near it then needs only the islands solved that differ."""
-        return self.score_all([state], settle=True)[0]
 
     def stand_at(self, state: State) -> bool:
         """Take up `state` without solving it. False if it is not radial."""
@@ -222,16 +146,8 @@ class Exchanger:
         for _ in range(passes):
             scale = self.freeze(state)
             highest = margin * scale if score.feasible and margin < np.inf else np.inf
-            arguments = (
-                self._frozen,
-                self._prices,
-                width,
-                highest,
-                self.space.spare(state),
-                is_free,
-                runner_up,
-            )
-            if not local.improve(self.loops, self._islands, self._tree, *arguments):
+            tries = width, highest, self.space.spare(state), is_free, runner_up
+            if not local.improve(self.loops, self._islands, self._tree, self._frozen, self._prices, *tries):
                 tried = np.flatnonzero(runner_up[:, 0] >= 0)
                 for loop in tried[np.lexsort(runner_up[tried, :0:-1].T)][:_MOST_RUNNERS_UP].tolist():
                     pick, violation, cost = runner_up[loop].tolist()
@@ -240,19 +156,6 @@ class Exchanger:
             is_free, state = is_free[np.argsort(self._tree.opened)], self.state
             score = self._note(state, *self._total())
         return state
-
-    def violations(self, state: State) -> np.ndarray:
-        """By island."""
-        self.settle(state)
-        return self._islands.score[:, 0].copy()
-
-    def loops_at(self, state: State, island: int | None) -> np.ndarray:
-        """The loops of a state whose open picks have an end in an island, or all."""
-        if island is None:
-            return np.arange(len(state))
-        self.settle(state)
-        ends = self._islands.circuit.far.reshape(-1, 2)[self.loops.pick_edge[list(state)]]
-        return np.flatnonzero((self._islands.home[ends] == island).any(axis=1))
 
     def wander(
         self,
@@ -291,12 +194,3 @@ class Exchanger:
             self.loops, self._tree, exchanges, self.space.spare(state), self._prices.pick, stream(rng)
         )
         return self.state
-
-    def _total(self) -> tuple[float, float]:
-        violation, cost = self._islands.score.sum(axis=0).tolist()
-        return _lenient(violation, cost, self._islands.leniency), cost
-
-    def _note(self, state: State, violation: float, cost: float) -> Score:
-        score = Score(violation, cost, int(self.space.operations(state)))
-        self._found.append((self._islands.flows[0].item(), state, score))
-        return score

@@ -8,8 +8,8 @@ import numpy as np
 
 from pp_reconfig.model.loops import State
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
-from pp_reconfig.reconfiguration.search.exchanger import Score
 from pp_reconfig.reconfiguration.search.recombination import Blend, differences
+from pp_reconfig.reconfiguration.search.scorer import Score
 
 _REACH = 6  # operations, to either side of the cap
 

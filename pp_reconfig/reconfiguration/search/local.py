@@ -1,7 +1,6 @@
 """Local searches that judge every exchange by the exact sweep.
 
-An *island* is a group of sources that fixed edges join, with all that they supply. Islands do not
-affect each other, so an exchange solves only the one or two that its tie touches.
+An exchange solves only the one or two `Islands` that its tie touches.
 """
 
 from typing import NamedTuple
@@ -42,6 +41,7 @@ class SolvedIslands(NamedTuple):
     sources: np.ndarray
     opened: np.ndarray  # its open picks
     closed: np.ndarray  # by edge
+    sides: np.ndarray  # by pick, as from `Islands.sides`
     home: np.ndarray  # by node: its island
     score: np.ndarray  # [island, 2]: violation and cost; NaN until it is solved
     touched: np.ndarray  # by island: its score is stale
@@ -63,10 +63,9 @@ def better(violation: float, cost: float, operations: int, old_violation: float,
 @inlined
 def _switch(loops: Loops, islands: SolvedIslands, pick: int, closed: bool) -> None:
     """Set a pick, and mark the islands at its ends as touched."""
-    edge = loops.pick_edge[pick]
-    islands.closed[edge] = closed
-    islands.touched[islands.home[islands.circuit.far[2 * edge]]] = True
-    islands.touched[islands.home[islands.circuit.far[2 * edge + 1]]] = True
+    islands.closed[loops.pick_edge[pick]] = closed
+    for node in islands.sides[pick]:
+        islands.touched[islands.home[node]] = True
 
 
 @subroutine

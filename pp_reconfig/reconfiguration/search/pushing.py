@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_reconfig.flow.sweep.figures import DIVERGED, VIOLATION
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
-from pp_reconfig.reconfiguration.search.exchanger import Score
+from pp_reconfig.reconfiguration.search.scorer import Score
 
 _PATIENCE, _PATIENCE_WHEN_AHEAD = 16, 4  # walks without a gain
 _HEAT = (-2, -1), (-0.3, 0.3)  # in powers of ten: most walks are cool, and every fourth is hot

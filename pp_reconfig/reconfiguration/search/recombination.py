@@ -8,7 +8,7 @@ import numpy as np
 from pp_reconfig.model.graph import DisjointSets
 from pp_reconfig.model.loops import State
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
-from pp_reconfig.reconfiguration.search.exchanger import Score, by_merit
+from pp_reconfig.reconfiguration.search.scorer import Score, by_merit
 
 
 def differences(problem: ReconfigProblem, state: State, other: State) -> list[set[int]]:

@@ -42,13 +42,13 @@ def _plain(ranked: float, cost: float, leniency: float) -> float:
 
 
 @inlined
-def _violation_at(loops: Loops, islands: SolvedIslands, ties: np.ndarray, region: np.ndarray) -> float:
+def _violation_at(islands: SolvedIslands, ties: np.ndarray, region: np.ndarray) -> float:
     """That of the islands in which the open picks of some loops end."""
     violation = 0.0
     for is_marking in (True, False):
         for loop in region:
-            for arc in range(2 * loops.pick_edge[ties[loop]], 2 * loops.pick_edge[ties[loop]] + 2):
-                island = islands.home[islands.circuit.far[arc]]
+            for node in islands.sides[ties[loop]]:
+                island = islands.home[node]
                 violation += islands.score[island, 0] if islands.touched[island] and not is_marking else 0.0
                 islands.touched[island] = is_marking
     return violation
@@ -68,7 +68,7 @@ def wander(
     hot, cold, steps, spare, is_priced, region, random = walk
     ranked, cost = total(islands)
     violation, leniency = _plain(ranked, cost, islands.leniency), islands.leniency
-    elsewhere = violation - _violation_at(loops, islands, tree.opened, region) + _ROUNDING * ranked
+    elsewhere = violation - _violation_at(islands, tree.opened, region) + _ROUNDING * ranked
     most_penalty = 1 / leniency if leniency else _MOST_PENALTY * hot
     least_violation, least_cost, least_spare = np.inf, np.inf, spare
     penalty = _FIRST_PENALTY * hot / max(min(violation - elsewhere, 1.0), 1e-3)

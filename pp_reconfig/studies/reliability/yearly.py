@@ -15,7 +15,7 @@ from pp_reconfig.model.failures import HOURS_A_YEAR, Costs
 from pp_reconfig.model.loops import State
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
-from pp_reconfig.reconfiguration.search.exchanger import Score, by_merit
+from pp_reconfig.reconfiguration.search.scorer import Score, by_merit
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.reliability.charges import Charges
 from pp_reconfig.reliability.effects import CUSTOMERS, FailureModel, FaultEffects, Indices
