@@ -25,11 +25,17 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     _write({"table": table.reset_index() if any(table.index.names) else table}, Path(path), apart=False)
 
 
-def write_tables(result: Findings, path: PathLike) -> None:
+def write_tables(result: Findings | pd.DataFrame, path: PathLike) -> None:
     """Write every table of a result.
 
     `out.xlsx` gets a sheet for each. `out.csv` gives a file for each: `out-operations.csv` and so on.
+    The table of `restore_each` or `batch` is written to `path` itself.
     """
+    if isinstance(result, pd.DataFrame):
+        write_table(result, path)
+        return
+    if not isinstance(result, Findings):
+        raise InputError(f"result is a {type(result).__name__}. Give the result of a study.")
     document = result._view().document()
     facts = {"Verdict": result._verdict(), "Outcome": document.outcome.headline}
     facts |= {figure.label: str(figure) for figure in document.figures} | document.facts | document.basis()

@@ -96,3 +96,15 @@ def test_a_grid_without_geodata_gets_a_layout_that_keeps_buses_apart():
     gaps = abs(points[:, None] - points)[np.triu_indices(33, 1)]
     assert gaps.min() > gaps.max() / 40
     plt.close("all")
+
+
+def test_the_table_of_many_faults_is_written_as_one_file(tmp_path):
+    net = grids.sketch("0-1 1-2 2/0")
+    table = ppr.restore_each(net, [("line", 1)]).assign(name="=1+1")
+    for name in ("faults.csv", "faults.xlsx"):
+        ppr.write_tables(table, tmp_path / name)
+    (row,) = csv.DictReader((tmp_path / "faults.csv").read_text(encoding="utf-8-sig").splitlines())
+    assert list(row) == list(table) and row["name"] == "'=1+1"
+    assert openpyxl.load_workbook(tmp_path / "faults.xlsx").active["C2"].data_type == "s"
+    with pytest.raises(ppr.InputError, match="result is a pandapowerNet"):
+        ppr.write_tables(net, tmp_path / "net.csv")
