@@ -72,7 +72,10 @@ def assess_reliability(
     chosen = check_options(METHODS, failures=failures, limits=limits, **options)
     failures = as_failures(failures)
     backfeed = Backfeed(grid, options | {"limits": limits}) if failures.backfeed == "within_limits" else None
-    adapted = backfeed.prepared.grid if backfeed else adapt(grid, limits, controllable, faulted=())
+    if backfeed:
+        adapted = backfeed.prepared.grid
+    else:
+        adapted = adapt(grid, limits, controllable, faulted=(), run_control=run_control, controls=controls)
     if profiles is not None:
         adapted.timeline(profiles)  # refuses a demand of another grid
     load_mw = adapted.mean_load_mw(profiles, np.ones(1) if profiles is None else profiles.hours)

@@ -8,6 +8,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.control import DiscreteShuntController
 
 import grids
 import pp_reconfig as ppr
@@ -242,3 +243,16 @@ def test_the_commands_the_report_and_batch(tmp_path, capsys):
     assert run("batch", path, *prices)[0]["initial_yearly_cost"] == pytest.approx(156)
     assert main(["batch", str(path), "--study", "assess_reliability", "--max-operations", "2"]) == 2
     assert "max_operations is not an option of assess_reliability" in capsys.readouterr().err
+
+
+def test_unlimited_backfeed_takes_run_control_and_controls_too():
+    net, failures = grids.sketch("0-1 1-2 2/0"), ppr.Failures(backfeed="unlimited")
+    saifi = ppr.assess_reliability(net, failures=failures).saifi
+    DiscreteShuntController(net, pp.create_shunt(net, 1, -0.1, max_step=2), 1.0)
+    net.shunt = net.shunt[:0]
+    with pytest.raises(ppr.InputError, match="controller 0"):
+        ppr.assess_reliability(net, failures=failures)
+    assert ppr.assess_reliability(net, failures=failures, run_control=False).saifi == saifi
+    with pytest.raises(ppr.InputError, match="trafo 9"):
+        controls = ppr.Controls(only=[("trafo", 9)])
+        ppr.assess_reliability(net, failures=failures, run_control=False, controls=controls)
