@@ -1,11 +1,16 @@
 """From the user's grid to a `ConvertedGrid`."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
+
+import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.adapters.failures import failure_data, net_of
 from pp_reconfig.adapters.grid import Grid, is_net
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.errors import InputError
+from pp_reconfig.model.failures import Failures
 from pp_reconfig.model.limits import Limits, as_limits
 
 
@@ -55,6 +60,29 @@ def convert_what_is_modelled(
         return adapt(grid, limits, controllable, run_control=run_control), found
     except InputError as error:
         return None, list(dict.fromkeys([*found, str(error)]))
+
+
+def outage_problems(grid: ConvertedGrid) -> list[str]:
+    """Bad cells in the optional columns, which only the studies of outages refuse. Each reader names its first."""
+    if (net := net_of(grid)) is None:
+        return []
+    from pp_reconfig.adapters.net import emergency, optional, service
+
+    columns, network = optional.OptionalColumns(net), grid.network
+    readers = (
+        partial(emergency.with_emergency_limits, net),
+        partial(service.cut_points, net),
+        partial(service.consumers, columns, np.zeros(len(net.load)), network.node_count),
+        partial(service.switchgear, columns, network.edges, {}),
+        partial(failure_data, grid, Failures()),
+    )
+    found = []
+    for read in readers:
+        try:
+            read()
+        except InputError as error:
+            found.append(f"{error} Only the studies of outages stop at this.")
+    return list(dict.fromkeys(found))
 
 
 def idle_tap_notes(grid: Grid) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.convert import convert_what_is_modelled, idle_tap_notes
+from pp_reconfig.adapters.convert import convert_what_is_modelled, idle_tap_notes, outage_problems
 from pp_reconfig.adapters.converted import SolvedState
 from pp_reconfig.adapters.grid import Grid, Signature, is_net
 from pp_reconfig.adapters.labels import labels_of
@@ -71,6 +71,7 @@ def check(
             *unused_notes(grid),
             *idle_tap_notes(grid),
         )
+        problems += outage_problems(adapted)
         verifier = Verifier(adapted, space.solver)
         try:
             verdict = verifier.verify(space.network.edges.closed, solved=adapted.solve_as_given())

@@ -40,3 +40,26 @@ def test_a_grid_that_does_not_converge_still_shows_its_structure():
     found = ppr.check(grids.sketch("0-1 1-2 2/0", p_mw=500))
     assert "does not converge" in found.summary()
     assert found.switches.movable.all()
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value"),
+    [
+        ("load", "customers", "many"),
+        ("load", "priority", -1),
+        ("bus", "emergency_min_vm_pu", 0),
+        ("switch", "operation_minutes", "soon"),
+        ("switch", "remote", "maybe"),
+        ("line", "cut_point", "perhaps"),
+        ("line", "failures_per_km_year", -0.1),
+    ],
+)
+def test_lists_an_optional_cell_that_a_study_of_outages_refuses(table, column, value):
+    net = grids.sketch("0-1 1-2 2/0")
+    net[table][column] = value
+    with pytest.raises(ppr.InputError, match=column) as refusal:
+        ppr.assess_reliability(net, failures=ppr.Failures(backfeed="unlimited"))
+    found = ppr.check(net)
+    (problem,) = found.unsupported.problem
+    assert problem.startswith(str(refusal.value))
+    assert found.loss_mw == pytest.approx(judges.loss_mw(net)) and not found.notes
