@@ -42,6 +42,7 @@ def register(commands: options.Commands) -> None:
     parser.add_argument(
         "--max-operations", type=int, metavar="N", help="the most switch operations in a grid"
     )
+    options.add_named_demand(parser)
     add_scheduler(parser)
     add_operating(parser, outage=True)
     add_costs(parser)
@@ -61,7 +62,7 @@ def register(commands: options.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from pp_reconfig.cli.running import check_outputs, note_inputs, present_table
+    from pp_reconfig.cli.running import check_outputs, named_demand, note_inputs, present_table
     from pp_reconfig.cli.terminal import on_terminal
     from pp_reconfig.studies.batch.study import NOT_RUN, batch
     from pp_reconfig.studies.batch.view import BatchView
@@ -74,6 +75,8 @@ def _run(args: argparse.Namespace) -> int:
         grids = _apart_from_output(grids, args, resume)
     note_inputs(args, grids)
     settings = _settings(args)
+    if demand := named_demand(args):  # else the runs keep the keys that they have in a resume file
+        settings["demand"] = demand
     seeds = range(first := settings.pop("seed"), first + args.seeds)
     with connected(args.scheduler) as executor, on_terminal():
         table = batch(

@@ -24,6 +24,7 @@ _EXAMPLES = {
     "reactive": {"write the case with its new setpoints": "ieee57 -o tuned.m"},
     "batch": {
         "the saving of each grid, and the total": "feeder33 feeder119 -o savings.xlsx",
+        "the same over a day": "feeder33 feeder119 --demand day",
         "the reliability of each grid": "feeder33 mv_oberrhein --study assess_reliability",
     },
 }

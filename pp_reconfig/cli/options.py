@@ -8,6 +8,7 @@ from typing import Any
 from pp_reconfig.cli.examples import HelpFormatter, examples_of
 
 REPORT_HELP = "write an .html page that can be mailed and printed"
+DEMAND_NAMES = ("day", "controllers")
 
 Commands = Any  # what `add_subparsers` returns; argparse keeps its type private
 
@@ -76,15 +77,7 @@ def add_demand(parser: argparse.ArgumentParser, *, required: bool = False, verif
         help='a CSV or Excel file with a row for each step; or "day" for the bundled 24 levels; '
         'or "controllers" for the net\'s ConstControl profiles',
     )
-    group.add_argument(
-        "--hours", type=float, metavar="H", help="the duration of a step, in place of the file's"
-    )
-    group.add_argument(
-        "--price-per-mwh",
-        type=float,
-        metavar="PRICE",
-        help="the price of lost energy, in place of the file's",
-    )
+    _add_hours_and_price(group)
     group.add_argument(
         "--column",
         metavar="TABLE.COLUMN",
@@ -92,6 +85,29 @@ def add_demand(parser: argparse.ArgumentParser, *, required: bool = False, verif
     )
     if verify:
         group.add_argument("--verify-all", action="store_true", help="run Newton-Raphson on every step")
+
+
+def add_named_demand(parser: argparse.ArgumentParser) -> None:
+    """For many grids. A file names the elements of one."""
+    group = parser.add_argument_group("demand over a period")
+    group.add_argument(
+        "--demand",
+        choices=DEMAND_NAMES,
+        help="day: the bundled 24 levels; controllers: each net's own ConstControl profiles",
+    )
+    _add_hours_and_price(group)
+
+
+def _add_hours_and_price(group: "argparse._ArgumentGroup") -> None:
+    group.add_argument(
+        "--hours", type=float, metavar="H", help="the duration of a step, in place of the demand's own"
+    )
+    group.add_argument(
+        "--price-per-mwh",
+        type=float,
+        metavar="PRICE",
+        help="the price of lost energy, in place of the demand's own",
+    )
 
 
 def _indices(text: str) -> list[int]:

@@ -13,14 +13,14 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.disk import check_writable
 from pp_reconfig.adapters.io.grid_file import check_ending, write
 from pp_reconfig.cases.lookup import open_grid
-from pp_reconfig.cli.options import limits
+from pp_reconfig.cli.options import DEMAND_NAMES, limits
 from pp_reconfig.cli.terminal import on_terminal, show
 from pp_reconfig.model.errors import InputError, ReconfigError
 from pp_reconfig.model.network import Network
 from pp_reconfig.presentation.document import Document
 from pp_reconfig.presentation.text import as_text
 from pp_reconfig.report.export import check_table_ending, files_beside, write_table, write_tables
-from pp_reconfig.studies.common.demand import Demand
+from pp_reconfig.studies.common.demand import Demand, NamedDemand
 from pp_reconfig.studies.common.result import Findings, Result, plain
 
 Writer = Callable[[Path], None]
@@ -139,22 +139,21 @@ def _deliver(args: argparse.Namespace, text: str, writers: Mapping[str, Writer |
 
 def demand(args: argparse.Namespace, grid: Grid) -> Demand | None:
     """What the arguments of `add_demand` stand for."""
-    given = {name: value for name in ("hours", "price_per_mwh") if (value := getattr(args, name)) is not None}
-    is_file = args.demand and (args.demand not in ("day", "controllers") or Path(args.demand).is_file())
-    if args.column is not None and not is_file:
-        raise InputError("--column belongs to a demand file. Add --demand FILE, or leave it out.")
-    if args.demand is None:
-        if given:
-            raise InputError("--hours and --price-per-mwh belong to a demand. Add --demand.")
-        return None
-    if is_file:
+    if args.demand and (args.demand not in DEMAND_NAMES or Path(args.demand).is_file()):
+        given = {"hours": args.hours, "price_per_mwh": args.price_per_mwh}
         return Demand.read(args.demand, grid, column=args.column, encoding=args.encoding, **given)
-    if args.demand == "controllers":
-        return Demand.from_controllers(grid, **given)
-    day = Demand.typical_day(grid)
-    return Demand(day.profiles, **{"hours": day.hours, "price_per_mwh": day.price_per_mwh} | given)._noting(
-        day._notes
-    )
+    if args.column is not None:
+        raise InputError("--column belongs to a demand file. Add --demand FILE, or leave it out.")
+    named = named_demand(args)
+    return None if named is None else named.of(grid)
+
+
+def named_demand(args: argparse.Namespace) -> NamedDemand | None:
+    if args.demand is not None:
+        return NamedDemand(args.demand, args.hours, args.price_per_mwh)
+    if args.hours is not None or args.price_per_mwh is not None:
+        raise InputError("--hours and --price-per-mwh belong to a demand. Add --demand.")
+    return None
 
 
 def check_outputs(args: argparse.Namespace, *, table: bool = False) -> None:

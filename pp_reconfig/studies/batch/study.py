@@ -22,6 +22,7 @@ from pp_reconfig.runtime.interrupts import stopped_by_ctrl_c
 from pp_reconfig.runtime.parallel import Workers, check_executor, spread
 from pp_reconfig.studies.batch.grids import Grids, GridSource, as_sources
 from pp_reconfig.studies.batch.journal import Journal, Row, digest
+from pp_reconfig.studies.common.demand import NamedDemand
 from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import Findings, plain
 from pp_reconfig.studies.reactive.study import dispatch_reactive
@@ -67,9 +68,12 @@ def batch(
         executor: A `concurrent.futures.Executor` or a Dask client. Without one, the local cores do the work.
         resume: A file that notes each finished run. What it holds for the same grid and options is not redone.
         encoding: That of grid files which are not UTF-8, as in `read`.
-        options: Go to the study, such as `method`, `limits` or `time_limit_s`.
+        options: Go to the study, such as `method`, `limits` or `time_limit_s`. A `demand` may also be "day" or
+            "controllers", which gives each grid its `Demand.typical_day` or `Demand.from_controllers`.
     """
     check_executor(executor)
+    if isinstance(options.get("demand"), str):
+        options["demand"] = NamedDemand(options["demand"])
     _check_options(study, options, is_resumable=resume is not None)
     seeds, sources = _as_seeds(seeds), as_sources(grids, encoding)
     book = _Rows(sources, seeds, resume, (study, options))
@@ -128,6 +132,10 @@ class _BatchSetup:
             self.opened[job.place] = self.sources[job.place].open()
         return self.opened[job.place]
 
+    def options_for(self, grid: Grid) -> dict[str, Any]:
+        demand = self.options.get("demand")
+        return self.options | ({"demand": demand.of(grid)} if isinstance(demand, NamedDemand) else {})
+
 
 def _plan(
     study: str, options: dict[str, Any], sources: list[GridSource], missing: dict[int, list[int]]
@@ -150,7 +158,7 @@ def _attempt(plan: _BatchSetup, grid: Callable[[], Grid], seed: int) -> Row:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReconfigWarning)
-            return _row(STUDIES[plan.study](grid(), seed=seed, **plan.options))
+            return _row(STUDIES[plan.study](grid(), seed=seed, **plan.options_for(grid())))
     except ReconfigError as error:
         return {"error": str(error)}
     except Exception as error:  # whatever one grid brings about, the others go on
@@ -247,4 +255,6 @@ def _check_options(study: str, options: dict[str, Any], *, is_resumable: bool) -
     for name in known:
         if signature.parameters[name].default is inspect.Parameter.empty and name not in options:
             raise InputError(f"{study} needs the option {name}. Add it.")
+    if isinstance(demand := options.get("demand"), NamedDemand):
+        options = options | {"demand": demand.stand_in()}
     check_options(_METHODS[study], **options)

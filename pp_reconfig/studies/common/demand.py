@@ -1,8 +1,9 @@
 """`Demand`, with the ways to make one from what users already have."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from pp_reconfig.adapters.io.demand_file import read_demand
 from pp_reconfig.adapters.io.disk import PathLike, reading
 from pp_reconfig.adapters.profiles import class_profiles, controller_profiles, draw_classes
 from pp_reconfig.model.demand import Profiles
-from pp_reconfig.model.options import check_number
+from pp_reconfig.model.options import check_choice, check_number
 
 Classes: TypeAlias = str | Mapping[int, str] | pd.Series | pd.DataFrame
 
@@ -108,3 +109,31 @@ class Demand(Profiles):
     def _noting(self, notes: list[str]) -> "Demand":
         self._notes += notes
         return self
+
+
+@dataclass(frozen=True)
+class NamedDemand:
+    """A demand that any grid can give. The names of the class and its fields are part of a resume file's keys."""
+
+    name: str
+    hours: float | None = None
+    price_per_mwh: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("demand", self.name, ("day", "controllers"))
+
+    def stand_in(self) -> Profiles:
+        """One step of one load, with which options can be checked before there is a grid."""
+        return Profiles({("load", "p_mw"): pd.DataFrame([0.0])}, **self._given())
+
+    def of(self, grid: Grid) -> Demand:
+        if self.name == "controllers":
+            return Demand.from_controllers(grid, **self._given())
+        day = Demand.typical_day(grid)
+        own = {"hours": day.hours, "price_per_mwh": day.price_per_mwh}
+        return Demand(day.profiles, **own | self._given())._noting(day._notes)
+
+    def _given(self) -> dict[str, Any]:
+        return {
+            name: value for name in ("hours", "price_per_mwh") if (value := getattr(self, name)) is not None
+        }

@@ -88,3 +88,20 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch, capsys):
         ours.bind(("127.0.0.1", 0))
         assert batch("feeder33", "--scheduler", f"tcp://127.0.0.1:{ours.getsockname()[1]}") == 2
     assert "no Dask scheduler answers" in capsys.readouterr().err
+
+
+def test_each_grid_gets_its_own_day_and_a_price_makes_it_another_run(files, capsys):
+    net, resume = ppr.read(files[1]), files[0].with_suffix(".resume")
+    alone = ppr.reconfigure(net, demand=ppr.Demand.typical_day(net))
+    for price in (50, 80):
+        assert (
+            batch(*files[:2], "--demand", "day", "--price-per-mwh", price, "--resume", resume, "--json") == 0
+        )
+        assert json.loads(capsys.readouterr().out)[1]["initial_cost"] == pytest.approx(
+            price * alone.initial_energy_loss_mwh
+        )
+    assert ppr.batch(net, demand="day").cost[0] == pytest.approx(alone.cost)
+    assert batch(files[0], "--hours", 2) == batch(files[0], "--demand", "day", "--hours", -1) == 2
+    assert capsys.readouterr().out == ""
+    with pytest.raises(ppr.InputError, match="controllers"):
+        ppr.batch(net, demand="year.csv")
