@@ -26,9 +26,9 @@ from pp_reconfig.model.timeline import settings_at
 Member = tuple[str, int]
 
 _SPARE_POSITIONS = 1  # at each end of a table, for the cubic between positions
-_AUTO_TAP = (
+_AUTO_TAP = (  # The code has spaces only within brackets, so that it can be pasted wherever its line was wrapped.
     "trafo {}: SimBench marks its tap as automatic (autoTap), but it has no controller, so it stands still. To let it "
-    'act, run: net.trafo.loc[net.trafo.autoTap == 1, "tap_changer_type"] = "Ratio"; '
+    'act, run: net.trafo.loc[net.trafo.autoTap == 1, "tap_changer_type"]="Ratio";'
     "[pandapower.control.DiscreteTapControl.from_tap_step_percent(net, t.Index, t.autoTapSetp, t.autoTapSide.lower()) "
     "for t in net.trafo[net.trafo.autoTap == 1].itertuples()]"
 )

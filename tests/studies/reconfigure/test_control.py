@@ -170,9 +170,9 @@ def test_const_control_does_not_run_and_a_stale_controller_is_named():
 
 def test_check_tells_how_to_turn_auto_tap_into_controllers():
     net = grids.real("1-MV-rural--0-sw")
-    (note,) = (note for note in ppr.check(net).notes if "autoTap" in note)
+    code = ppr.check(net).summary().partition("run:")[2].partition("\n\n")[0].strip()  # as it is wrapped
     net.trafo["tap_pos"] = 5.0
-    exec(note.partition("run: ")[2], {"net": net, "pandapower": pp})
+    exec(code, {"net": net, "pandapower": pp})
     assert regulated.settled(net).res_bus.vm_pu[net.trafo.lv_bus].tolist() == pytest.approx(
         net.trafo.autoTapSetp.tolist(), abs=0.009
     )
