@@ -10,9 +10,9 @@ from pp_reconfig.plots.marks import BREACH, Tag, draw_tags, spot_of
 from pp_reconfig.plots.scene import Scene
 
 BEYOND_ZONE, BREAKS_LIMIT, IN_ZONE = (
-    "load dark beyond the zone",
+    "without supply beyond the zone",
     "a limit is broken",
-    "load dark in the zone only",
+    "without supply in the zone only",
 )
 COLOURS = {IN_ZONE: CAUTION, BREAKS_LIMIT: BREACH, BEYOND_ZONE: ALARM}  # the last is drawn on top
 

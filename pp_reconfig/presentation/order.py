@@ -88,7 +88,7 @@ def order_table(
         operations,
         fields,
         most=None,
-        remark=_remark,
+        remark=lambda row: sentence(places.in_prose(_remark(row))),
         group=group,
         is_alarm=needs_care,
         caption=f"{caption} {_HOW_TO_READ}".strip(),
@@ -157,7 +157,7 @@ def _remark(row: Any) -> str:
     parts += [f"at pickup {' and '.join(at_pickup)}"] * bool(at_pickup)
     if row.get("minutes"):
         parts.append(f"done after {decimal(round(row['minutes'], 1))} min")
-    return sentence("; ".join(filter(None, parts)))
+    return "; ".join(filter(None, parts))
 
 
 def needs_care(row: Any) -> bool:

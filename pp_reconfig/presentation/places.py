@@ -1,5 +1,6 @@
 """Where an element is, in words that a crew can find it by."""
 
+import re
 from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from pp_reconfig.model.errors import listing
 from pp_reconfig.model.service import JUMPER, Switchgear
 from pp_reconfig.operations.switchgear import kind_of
 from pp_reconfig.plots.layout import anchors
-from pp_reconfig.presentation.words import in_words
+from pp_reconfig.presentation.words import in_words, prose
 
 _KINDS = {
     "ext_grid": "supply from outside",
@@ -23,6 +24,8 @@ _KINDS = {
     "trafo": "transformer",
     "trafo3w": "transformer",
 }
+# `bus 3, 4`, unless it lies within a name or brackets, has its name already, or is one end of a branch
+_BUSES = re.compile(r'"[^"]*"|(?<![\[\w])bus (\d++(?:, \d++)*+)(?! \("| to \d)')
 
 
 class Place(NamedTuple):
@@ -88,6 +91,15 @@ class Places:
 
     def bus_list(self, labels: Iterable[int], most: int = 8) -> str:
         return listing((self.name("bus", label) for label in labels), most)
+
+    def in_prose(self, text: str) -> str:
+        """A note or a remark for the reader, in which buses have their names."""
+
+        def with_names(found: re.Match[str]) -> str:
+            names = [self.name("bus", int(label)) for label in found[1].split(", ")] if found[1] else []
+            return ", ".join(names) if any("[" in name for name in names) else found[0]
+
+        return _BUSES.sub(with_names, prose(text))
 
     def kind(self, element: str, index: int) -> str:
         """That of a switch is "assumed" if the grid does not state it."""

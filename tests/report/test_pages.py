@@ -298,3 +298,41 @@ def test_a_batch_of_assessments_takes_cold_load_and_claims_no_newton_raphson(tmp
     assert float(page.rows("Runs")[0]["SAIDI (h)"]) == pytest.approx(cold.saidi_hours, rel=1e-3)
     assert cold.saidi_hours > 1.1 * warm.saidi_hours
     assert "Newton-Raphson has no part" in page.text
+
+
+def test_notes_and_remarks_give_buses_their_names():
+    net = grids.sketch("0-1 1-2 2-3 3/0 3/4 5-6")
+    net.bus["name"] = ["Works", "Mill", "Quay", "bus 1", "Ford", "Farm", None]
+    net.switch["type"] = None
+    text = said(ppr.restore(net, [("line", 1)]))
+    assert "kW, at Quay [bus 2], bus 1 [bus 3]" in text
+    assert "left so: Ford [bus 4], Farm [bus 5], bus 6." in text
+    assert not re.search(r"\b(dark|dead)\b", text + said(ppr.check(net)), re.IGNORECASE)
+
+
+def test_the_partners_in_remote_control_have_their_names():
+    net = grids.sketch(RING)
+    net.switch["name"] = [f"Q{index + 1}" for index in net.switch.index]
+    net.switch.loc[0, "type"] = "CB"
+    result = ppr.assess_reliability(net, failures=ppr.Failures(backfeed="unlimited"))
+    rows = result._view()._remote_control().rows
+    partners = [
+        (row, own)
+        for row, all_of in zip(rows, result.remote_control.together_with, strict=True)
+        for own in all_of
+    ]
+    assert partners and all(f"Q{int(own.split()[1]) + 1} [{own}]" in row.cells[-3] for row, own in partners)
+
+
+def test_the_alternatives_to_a_long_plan_are_told_from_its_end():
+    result = ppr.reconfigure(ppr.cases.load("feeder119"))
+    planned = set(result.operations["index"][result.operations.action == "open"])
+    extra = sorted(set(result.alternatives["open"][0]) - planned)
+    told = said(result).split("From the end of the plan: ")[1]
+    assert extra and f"Open line {', '.join(map(str, extra))}." in told
+
+
+def test_one_large_grid_leaves_the_others_of_a_batch_readable(tmp_path, no_pictures):
+    losses = {"initial_loss_mw": [44.0, 0.0062], "loss_mw": [43.0, 0.0058]}
+    table = pd.DataFrame({"grid": ["high", "low"], "seed": 0, "feasible": True, **losses, "error": None})
+    assert Page.of(table, tmp_path).rows("Runs")[1]["Saving (kW)"] == "0.40"

@@ -47,7 +47,12 @@ class BatchView:
             columns=list(dict.fromkeys([*table, column, f"initial_{column}", "notes"]))
         )
         self._compares, self._assesses = f"initial_{column}" in table, "saifi" in table
-        self._measure = Measure(label, column, unit([*solved[column], *solved[f"initial_{column}"]]))
+        values = [*solved[column], *solved[f"initial_{column}"]]
+        if (
+            column == "loss_mw"
+        ):  # in the MW of one transmission grid, the feeders beside it would read as nothing
+            values = [solved[column].min()]
+        self._measure = Measure(label, column, unit(values))
         before, after = solved[f"initial_{column}"].astype(float), solved[column].astype(float)
         self._solved = solved.assign(before=before, after=after, saved=before - after)
 

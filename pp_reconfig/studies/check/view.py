@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pp_reconfig.studies.check.result import Inspection  # noqa: F401
 
 _IN_SUMMARY, _ON_PAGE = 10, 20  # rows
+_REWORDED = {"at a dead part": "at a de-energised part"}  # programs compare the value in the table
 
 
 class InspectionView(View["Inspection"]):
@@ -53,7 +54,7 @@ class InspectionView(View["Inspection"]):
         result, space, switches = self.result, self.result._space, self.result.switches
         if space is None:
             return {}
-        locked = switches.reason[~switches.movable].value_counts()
+        locked = switches.reason[~switches.movable].replace(_REWORDED).value_counts()
         ties = (switches.movable & ~switches.closed).sum()
         closed_loops = space.loop_count - int((space.loops.pick_operations < 0).sum())
         supply = f"on {counted(len(result.feeders), 'feeder')} from {counted(len(result.sources), 'source')}"
@@ -62,7 +63,7 @@ class InspectionView(View["Inspection"]):
             "Buses": f"{space.network.bus_count:,}, {supply}",
             "Movable": f"{counted(int(switches.movable.sum()), 'switch')}, {ties} open",
             "Not movable": ", ".join(f"{count:,} {reason}" for reason, count in locked.items()) or "none",
-            "Loops": f"{choices}, {len(result.staying_loops)} that stay",
+            "Loops": f"{choices}, {len(result.staying_loops)} left closed",
         }
 
     def blocks(self) -> list[Block]:
@@ -127,7 +128,7 @@ class InspectionView(View["Inspection"]):
         return tabulate("Feeders, the heaviest first", feeders, fields, in_summary=_IN_SUMMARY)
 
     def _switches(self) -> list[TextTable]:
-        switches = self.result.switches
+        switches = self.result.switches.replace({"reason": _REWORDED})
         types = [
             Field("Type", lambda row: row["type"] or "(none)"),
             Field("Taken as", "taken_as"),

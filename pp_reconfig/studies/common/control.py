@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.converted import Cells, ConvertedGrid
 from pp_reconfig.adapters.grid import Change
-from pp_reconfig.model.errors import ReconfigWarning, listing
+from pp_reconfig.model.errors import ReconfigWarning, counted, listing
 from pp_reconfig.operations.setpoints import Cell, Setpoints
 
 SETPOINT_COLUMNS = ["element", "index", "variable", "before", "after"]
@@ -39,14 +39,16 @@ def setpoint_fields(
 
 
 def settled_notes(settled: Iterable[Change]) -> list[str]:
-    """Taps and shunts come first."""
-    moves = [
-        f"{column} of {element} {label} to {value:.4g}"
-        for element, label, column, value in sorted(
-            settled, key=lambda change: change.column not in ("tap_pos", "step")
-        )
-    ]
-    return [f"The controllers move {listing(moves, 4)}."] * bool(moves)
+    """Inverters are counted, as there are many, and most move by next to nothing."""
+    moves, inverters = [], set()
+    for element, label, column, value in settled:
+        if column in ("tap_pos", "step"):
+            moves.append(f"{column} of {element} {label} to {value:.4g}")
+        else:
+            inverters.add((element, label))
+    parts = [f"move {listing(moves, 4)}"] * bool(moves)
+    parts += [f"set the output of {counted(len(inverters), 'inverter')}"] * bool(inverters)
+    return [f"The controllers {', and '.join(parts)}."] * bool(parts)
 
 
 def warn_of_controllers(grid: ConvertedGrid) -> None:

@@ -67,7 +67,7 @@ class View(ABC, Generic[Shown]):
             states=self.states,
             figures=self.figures(),
             facts=self.facts(),
-            notes=[prose(note) for note in result.notes],
+            notes=list(map(self.places.in_prose if run.labels else prose, result.notes)),
             blocks=self.blocks(),
             method=self.method(),
             verification=units.agreement(run.verification),
@@ -112,7 +112,8 @@ class View(ABC, Generic[Shown]):
         """The banner of an answer that brings this `gain`. A broken limit goes before it."""
         if self.result.feasible:
             tone = Tone.CAUTION if is_doubtful else Tone.GOOD
-            return Banner(tone, gain, [f"End state: {self.result._verdict()}.", *details])
+            scope = "End state" if getattr(self.result, "steps", None) is None else "At every step"
+            return Banner(tone, gain, [f"{scope}: {self.result._verdict()}.", *details])
         return Banner(Tone.BAD, self.result._verdict(), [self.largest_violation(), f"{gain}.", *details])
 
     def largest_violation(self, rows: pd.DataFrame | None = None) -> str:

@@ -11,7 +11,7 @@ from pp_reconfig.adapters.dispatch import DispatchGrid
 from pp_reconfig.adapters.grid import Grid, Signature, is_net
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles, as_profiles
-from pp_reconfig.model.errors import ReconfigWarning, counted, listing
+from pp_reconfig.model.errors import ReconfigWarning, listing
 from pp_reconfig.model.limits import Limits, as_limits
 from pp_reconfig.model.methods import Auto
 from pp_reconfig.reactive.methods import METHODS
@@ -116,7 +116,7 @@ def _notes(adapted: DispatchGrid, fields: dict[str, Any]) -> list[str]:
         labels.setdefault((element, reason), []).append(label)
     notes += [f"Not used, {element} {listing(own)}: {reason}." for (element, reason), own in labels.items()]
     if dead := adapted.dead_buses:
-        notes.append(f"{counted(len(dead), 'bus')} without supply stayed out: {listing(dead)}.")
+        notes.append(f"De-energised, and left out: bus {listing(dead)}.")
     figure, word = ("loss_mw", "loss") if adapted.timeline is None else ("cost", "cost")
     if fields[figure] > fields[f"initial_{figure}"] * (1 + 1e-6) > 0:
         notes.append(

@@ -1,8 +1,9 @@
 """How the result of `reconfigure` reads."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from pp_reconfig.model.errors import counted
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from pp_reconfig.studies.reconfigure.result import Reconfiguration  # noqa: F401
 
 _MOST_OF_SAVING_PERCENT = 95
+_LONG_PLAN = 16  # rows. Beyond it, the switches of other states are too many to list, and mostly the plan's.
 _OPERATIONS = Field("Operations", "operations", COUNT)
 
 
@@ -61,6 +63,9 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
                     units.energy_unit(both("energy_not_supplied_mwh")),
                 ),
             )
+            figures = [
+                own._replace(label="Cost over the period") if own.label == "Cost" else own for own in figures
+            ]
             figures[:0] = [
                 figure
                 for label, column, unit in yearly
@@ -130,6 +135,15 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
         ]
         return tabulate("Stopping early", savings if len(savings) > 1 else savings[:0], fields, in_summary=10)
 
+    @property
+    def _base(self) -> np.ndarray:
+        """The state from which the switches of other states are told."""
+        return self.result._closed if len(self.rows) > _LONG_PLAN else self.result._network.edges.closed
+
+    def _moves(self, row: Any) -> str:
+        text = moves(row)
+        return f"From the end of the plan: {text}" if text and len(self.rows) > _LONG_PLAN else text
+
     def _alternatives(self) -> TextTable:
         result = self.result
         fields = [
@@ -141,14 +155,14 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
             tables.HIGHEST_LOADING,
             tables.LIMITS_MET,
         ]
-        frame = self.with_moves(result.alternatives, result._network.edges.closed, result._alternatives)
-        return tabulate("Alternatives", frame, fields, remark=moves, in_summary=5)
+        frame = self.with_moves(result.alternatives, self._base, result._alternatives)
+        return tabulate("Alternatives", frame, fields, remark=self._moves, in_summary=5)
 
     def _tradeoff(self) -> TextTable:
         result, front = self.result, self.result._appraisal.front
         if front is None or result.tradeoff is None:
             return TextTable("", [], [])
-        frame = self.with_moves(result.tradeoff, result._network.edges.closed, front.states)
+        frame = self.with_moves(result.tradeoff, self._base, front.states)
         energy = front.given["energy_not_supplied_mwh"], front.answer["energy_not_supplied_mwh"]
         fields = [
             _OPERATIONS,
@@ -159,7 +173,7 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
             Field("Cost of outages", "outage_cost", self.money),
             Field("Yearly cost", "yearly_cost", self.money),
         ]
-        return tabulate("Loss against outages", frame, fields, most=20, remark=moves)
+        return tabulate("Loss against outages", frame, fields, most=20, remark=self._moves)
 
     def _feeders(self) -> TextTable:
         feeders = self.result.feeders

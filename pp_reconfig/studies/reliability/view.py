@@ -1,7 +1,7 @@
 """How the result of `assess_reliability` reads."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -138,7 +138,7 @@ class AssessmentView(View["Assessment"]):
             switch,
             at,
             towards._replace(on_terminal=False),
-            Field("Together with", "together_with"),
+            Field("Together with", self._partners),
             Field("SAIDI saved", "saved_saidi_hours", self.hours.fitted_to(best.saved_saidi_hours)),
             Field("Energy saved", "saved_energy_mwh", self.energy.fitted_to(best.saved_energy_mwh)),
         ]
@@ -151,6 +151,10 @@ class AssessmentView(View["Assessment"]):
             caption=caption,
             in_summary=_IN_SUMMARY,
         )
+
+    def _partners(self, row: Any) -> str:
+        keys = (partner.split() for partner in row["together_with"])
+        return ", ".join(self.places.name(element, int(index)) for element, index in keys)
 
     def _loads(self) -> TextTable:
         loads = ranked(self.result.loads, "saidi_hours")

@@ -195,7 +195,5 @@ def _notes(prepared: PreparedGrid, outage: Outage, sheet: Sheet) -> list[str]:
             f"Kept off until the return to normal, as its export would break a limit: {listing(units)}."
         )
     if len(dead := network.nodes.bus[~outage.supplied[: network.bus_count]]):
-        notes.append(
-            f"Dead apart from the fault, and left dead: {counted(len(dead), 'bus')} ({listing(dead, 20)})."
-        )
+        notes.append(f"De-energised apart from the fault, and left so: bus {listing(dead, 20)}.")
     return [*notes, *prepared.notes, *[NO_TIMES] * (not outage.rules.gear.minutes.any())]

@@ -54,7 +54,7 @@ def dark_parts(planner: Planner, solution: Solution, live: np.ndarray) -> list[D
 
 
 def without_margins(planner: Planner, solution: Solution, sheet: Sheet) -> list[str]:
-    """A sentence on what the technical limits would restore, where a planning margin keeps load dark."""
+    """A sentence on what the technical limits would restore, where a planning margin keeps load without supply."""
     outage = planner.outage
     checker = (
         None if solution.plan.complete else outage.checker.without_margins(outage.rules.gear.has_trip_setting)
@@ -69,7 +69,7 @@ def without_margins(planner: Planner, solution: Solution, sheet: Sheet) -> list[
     operations = counted(len(execution.restoring), "operation")
     load = load_unit([would])
     sentence = (
-        f"A planning margin keeps load dark: at 100 % and 0.9 to 1.1 pu, {operations} "
+        f"A planning margin keeps load without supply: at 100 % and 0.9 to 1.1 pu, {operations} "
         f"would restore {load(would)} in place of {load(does)}"
     )
     return [sentence] * (would > does + 1e-9)

@@ -17,7 +17,7 @@ from pp_reconfig.presentation import order, tables, units
 from pp_reconfig.presentation.document import Banner, Block, Comparison, TextTable, Tone
 from pp_reconfig.presentation.tables import Field, numbered, ranked, tabulate
 from pp_reconfig.presentation.units import COUNT, Unit, compared, fitted
-from pp_reconfig.presentation.words import prose, sentence
+from pp_reconfig.presentation.words import sentence
 from pp_reconfig.studies.common.plan_view import PLAN, PlanView, moves
 from pp_reconfig.studies.common.view import extremes, status_facts
 from pp_reconfig.studies.restore.sheet import ISOLATE, KEEP_OFF, NO_TIMES, RESTORE
@@ -193,7 +193,7 @@ class RestorationView(PlanView["Restoration"]):
             Field("Load", "load_mw", self.load),
             Field("Customers", "customers", COUNT),
             Field("At", lambda row: self.places.bus_list(row["buses"], _NAMED)),
-            Field("Why", lambda row: sentence(prose(row["reason"]))),
+            Field("Why", lambda row: sentence(self.places.in_prose(row["reason"]))),
         ]
         title = "Still without supply" if dark.load_mw.sum() else "De-energised, with no load"
         return tabulate(title, dark, fields, most=None, in_summary=10)
@@ -236,13 +236,16 @@ class RestorationView(PlanView["Restoration"]):
         fields = [
             Field("Open point", self.name),
             Field("Where", self.where),
-            Field("Dark load behind it", "island_mw", self.load),
+            Field("Load behind it", "island_mw", self.load),
             Field("It can take", "spare_mw", self.load),
         ]
         return tabulate(
             "Open points onto the de-energised parts",
             self.result.ties,
             fields,
-            remark=lambda row: f"If closed alone: {row['if_closed_alone']}" * bool(row["if_closed_alone"]),
+            remark=lambda row: (
+                f"If closed alone: {self.places.in_prose(row['if_closed_alone'])}"
+                * bool(row["if_closed_alone"])
+            ),
             in_summary=5,
         )

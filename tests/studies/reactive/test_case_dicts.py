@@ -118,7 +118,7 @@ def test_a_messy_case_is_dispatched(engine):
     assert solved["gen"][1, 5] == solved["gen"][5, 5]
     assert result.setpoints.query("element == 'branch'")["index"].tolist() == [7, 8, 9]
     assert result.unused[["element", "index"]].to_numpy().tolist() == [["gen", 7], ["branch", 20]]
-    assert "1 bus without supply stayed out: 99." in result.notes
+    assert "De-energised, and left out: bus 99." in result.notes
     np.testing.assert_array_equal(solved["branch"][:, 9], case["branch"][:, 9])
 
 

@@ -239,7 +239,7 @@ def test_a_dead_part_and_a_switch_with_impedance():
     pp.create_gen(net, dead, 1.0)
     result = ppr.dispatch_reactive(net)
     assert result.loss_mw == pytest.approx(by_brute_force(net), abs=1e-8)
-    assert f"1 bus without supply stayed out: {dead}." in result.notes
+    assert f"De-energised, and left out: bus {dead}." in result.notes
 
 
 def test_a_controller_that_would_overwrite_a_setpoint_is_warned_of():
