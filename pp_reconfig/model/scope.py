@@ -142,5 +142,5 @@ def scope_notes(network: Network, scope: SwitchingScope) -> list[str]:
         )
     dead = network.nodes.bus[~scope.supplied[: network.bus_count]]
     if len(dead):
-        notes.append(f"Dead as given, and left dead: {counted(len(dead), 'bus')} ({listing(dead, most=20)}).")
+        notes.append(f"De-energised as given, and left so: bus {listing(dead, most=20)}.")
     return notes

@@ -247,7 +247,7 @@ def test_a_grid_after_the_trip_ends_as_the_one_before_it(opened):
     assert (result.restored_mw, result.unsupplied_mw) == (expected.restored_mw, expected.unsupplied_mw)
     assert ppr.restore_each(after, fault).restored_mw[0] == expected.restored_mw
     assert solved(result, after).res_bus.vm_pu.isna().equals(solved(expected, net).res_bus.vm_pu.isna())
-    assert "left dead: 1 bus (6)" in result.summary()
+    assert "left so: bus 6." in result.summary()
     for row in [*result.operations.to_dict("records"), *result.back_to_normal.to_dict("records")]:
         operate(after, row)
     assert opened == "bus" or (after.switch.closed.equals(net.switch.closed) and after.line.in_service.all())

@@ -24,9 +24,9 @@ from pp_reconfig.studies.common.view import MAP_INCHES
 
 _RESUPPLIED = "resupplied"
 _TITLES = {
-    BEYOND_ZONE: "Faults that leave load dark beyond the isolated zone",
+    BEYOND_ZONE: "Faults that leave load without supply beyond the isolated zone",
     BREAKS_LIMIT: "Faults without a plan that meets the limits",
-    IN_ZONE: "Faults that leave load dark in the isolated zone only",
+    IN_ZONE: "Faults that leave load without supply in the isolated zone only",
     _RESUPPLIED: "Faults after which every customer has supply",
 }
 _ON_PAGE = {BEYOND_ZONE: 500, BREAKS_LIMIT: 500, IN_ZONE: 30, _RESUPPLIED: 30}  # zones
@@ -72,7 +72,7 @@ class EveryFault:
     def document(self) -> Document:
         faults, name = self._faults, self._converted.name if self._converted else ""
         counts = {**faults.kind.value_counts(), BREAKS_LIMIT: (~faults.feasible).sum()}
-        labels = ("Dark beyond the zone", "No plan within limits", "Dark in the zone only", "All have supply")
+        labels = ("Off beyond the zone", "No plan within limits", "Off in the zone only", "All have supply")
         facts = {"Faults": f"{counted(len(faults), 'fault')} in {counted(len(self._zones), 'zone')}"}
         facts |= {
             label: counted(counts.get(kind, 0), "fault") for label, kind in zip(labels, _TITLES, strict=True)
@@ -101,7 +101,7 @@ class EveryFault:
         if len(dark := faults[faults.unsupplied_mw > 0]):
             worst = dark.loc[dark.unsupplied_mw.idxmax()]
             who = f"{counted(round(worst.unsupplied_customers), 'customer')} ({self._load(worst.unsupplied_mw)})"
-            sentences.insert(1, f"The worst is on {self._name(worst)}, and leaves {who} dark")
+            sentences.insert(1, f"The worst is on {self._name(worst)}, and leaves {who} without supply")
         if faults.empty:
             return Banner(Tone.CAUTION, "No fault was studied")
         if self._missing:
@@ -139,7 +139,8 @@ class EveryFault:
 
         def remark(row: Any) -> str:
             alike = listing(map(self._name, members[row["zone"]][1:]), 6)
-            parts = [sentence(row["reason"]), f"Plan: {row['restore']}" * bool(row["restore"])]
+            reason = self.places.in_prose(row["reason"]) if self.places else row["reason"]
+            parts = [sentence(reason), f"Plan: {row['restore']}" * bool(row["restore"])]
             return " ".join(
                 f"{part.rstrip('.')}." for part in [*parts, f"The same for {alike}" * bool(alike)] if part
             )
@@ -170,7 +171,9 @@ class EveryFault:
         zones, pictures = self._zones[self._zones.kind != _RESUPPLIED], []
         if self.places and len(zones):
             draw = partial(plot_faults, Scene(self.places.network), self._marks(self.places))
-            caption = "The numbers are those of the tables. The heavier a mark, the more load stays dark."
+            caption = (
+                "The numbers are those of the tables. The heavier a mark, the more load stays without supply."
+            )
             pictures.append(Picture(caption, draw, MAP_INCHES))
         if len(worst := tables.ranked(zones[zones.unsupplied_mw > 0], "unsupplied_mw")[:_ON_MAP]) > 1:
             names = [f"No. {row['number']}: {self._name(row)}" for row in worst.to_dict("records")]
