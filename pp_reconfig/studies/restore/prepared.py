@@ -109,7 +109,8 @@ class PreparedGrid:
             return f"The fault on {faults} is at {subject}. Nothing can be supplied until it is repaired."
         return (
             f"No switch can isolate {faults} from {subject}, so nothing can be supplied until it is repaired. "
-            "If there is a switch between them, add it to the grid or unlock it."
+            "If there is a switch between them, add it to the grid or unlock it. In a net that models only its open "
+            "points, give net.line a column controllable, with True for each line that can be switched."
         )
 
 
