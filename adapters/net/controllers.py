@@ -78,6 +78,12 @@ def laws_of(net: Grid, label: int) -> list[Law] | None:
             f"controller {label}: it controls {element} {labels[row]}, which the grid does not have. Drop the "
             "controller, or take it out of service."
         )
+    for part in ("q_model", "pqv_area"):
+        if isinstance(name := getattr(controller, part, None), str):
+            raise InputError(
+                f'controller {label}: its {part} is only the text "{name}", as pandapower saves no more of it in a '
+                f"file. Give the controller its {part} again in Python, or pass run_control=False (--no-run-control)."
+            )
     try:
         laws = list(reader(net, copy.copy(controller)))
     except (ValueError, KeyError, TypeError, AttributeError) as error:

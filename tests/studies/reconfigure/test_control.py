@@ -285,3 +285,17 @@ def test_a_state_is_found_that_makes_room_for_a_further_tap_step():
     result = ppr.reconfigure(net := grids.real("mv_oberrhein"), limits=limits, controls=ALL)
     assert judges.loss_mw(solved := judges.applied(result, net)) <= 0.91433
     assert solved.res_bus.vm_pu.max() <= 1.05
+
+
+@pytest.mark.parametrize("part", ["q_model", "pqv_area"])
+def test_what_a_file_has_lost_of_an_inverter_is_named(part, tmp_path):
+    net = grids.sketch("0-1 1-2 2/0")
+    parts = {"q_model": QModels.QModelConstQ(0.1), "pqv_area": PQVAreas.PQAreaSTATCOM(-0.1, 0.1)}
+    ct.DERController(net, pp.create_sgen(net, 2, 0.5, sn_mva=1), **{part: parts[part]})
+    ppr.write(net, tmp_path / "net.json")
+    saved = ppr.read(tmp_path / "net.json")
+    if not isinstance(getattr(saved.controller.object[0], part), str):
+        pytest.skip("this pandapower saves it whole")
+    with pytest.raises(ppr.InputError, match=f"controller 0: its {part} is only the text"):
+        ppr.reconfigure(saved)
+    assert ppr.reconfigure(saved, run_control=False).feasible
