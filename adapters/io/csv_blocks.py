@@ -121,6 +121,7 @@ def plain_numbers(text: str, rows: int, separator: str, decimal: str) -> np.ndar
     shapes = [line.split(b";") for line in set(content.translate(None, b"0123456789").splitlines())]
     are_numbers = all(_SKELETON.fullmatch(cell) for cell in set().union(*shapes))
     is_plain = not any(sign in content and wrong.search(content) for sign, wrong in _NOT_PLAIN.items())
+    is_plain &= b"\r" not in content or content.count(b"\r") == content.count(b"\r\n")
     if not (are_numbers and is_plain and len(set(map(len, shapes))) == 1):
         raise ValueError
     header = b"%%%%MatrixMarket matrix array real general\n%d %d\n" % (len(shapes[0]), rows)

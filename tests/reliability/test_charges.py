@@ -68,7 +68,7 @@ def test_one_walk_prices_every_exchange_of_a_loop(seed):
         standing, prices = space.objective.charge(space.closed(state)), exchanger._prices
         found = np.empty((1000, 3))
         wanted = ~np.isin(np.arange(len(space.loops.pick_edge)), state)
-        count = frozen.price_towards(space.loops, exchanger._tree, exchanger._frozen, wanted, prices, found)
+        count = frozen.price_towards(*exchanger._arrays[:3], wanted, np.arange(len(state)), prices, found)
         assert count
         for price, loop, pick in found[:count]:
             other = (*state[: int(loop)], int(pick), *state[int(loop) + 1 :])

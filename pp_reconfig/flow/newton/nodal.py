@@ -36,11 +36,11 @@ def solve(network: Network, closed: np.ndarray, loading: Injections, start: np.n
         network.parts(closed & is_ideal)[live], return_index=True, return_inverse=True
     )[1:]
     branches = np.flatnonzero(closed & ~is_ideal & live[edges.ends[:, 0]])
-    equations = _Equations(network, loading, bus, live, branches)
-    if (voltage := equations.solve(start[live][first])) is None:
+    balance = _PowerBalance(network, loading, bus, live, branches)
+    if (voltage := balance.solve(start[live][first])) is None:
         return None
-    at_ends = voltage[equations.ends]
-    current = (equations.two_ports * at_ends[:, None, :]).sum(axis=2)
+    at_ends = voltage[balance.ends]
+    current = (balance.two_ports * at_ends[:, None, :]).sum(axis=2)
     power, by_node = at_ends * current.conj(), np.where(live, voltage[bus], np.nan)
     carried, inner = np.zeros(edges.rating.shape), slice(network.bus_count, None)
     carried[branches] = abs(np.where(edges.by_power[branches, None], power, current))
@@ -48,7 +48,7 @@ def solve(network: Network, closed: np.ndarray, loading: Injections, start: np.n
     return NodalFlow(by_node, float(power[edges.element[branches] != "xward"].real.sum() + iron), carried)
 
 
-class _Equations:
+class _PowerBalance:
     """V · conj(Y V) = generation − load, at each bus. A bus is the nodes that ideal switches fuse."""
 
     def __init__(

@@ -70,8 +70,8 @@ def check(
             *notes,
             *unused_notes(grid),
             *idle_tap_notes(grid),
+            *outage_problems(adapted),
         )
-        problems += outage_problems(adapted)
         verifier = Verifier(adapted, space.solver)
         try:
             verdict = verifier.verify(space.network.edges.closed, solved=adapted.solve_as_given())

@@ -13,6 +13,7 @@ CELLS = st.floats(allow_nan=False, allow_infinity=False).map(repr) | st.text(
 @settings(max_examples=500)
 @example(["1e1+", "1"])
 @example(["1-2", "1"])
+@example(["0.0", "0\r0"])
 @example(["-0.0", "1"])
 @example(["1.250.000", "1"])
 @example(["1e-05", "0.30000000000000004"])

@@ -54,12 +54,13 @@ def test_a_grid_that_does_not_converge_still_shows_its_structure():
         ("line", "failures_per_km_year", -0.1),
     ],
 )
-def test_lists_an_optional_cell_that_a_study_of_outages_refuses(table, column, value):
+def test_notes_an_optional_cell_that_a_study_of_outages_refuses(table, column, value):
     net = grids.sketch("0-1 1-2 2/0")
     net[table][column] = value
     with pytest.raises(ppr.InputError, match=column) as refusal:
         ppr.assess_reliability(net, failures=ppr.Failures(backfeed="unlimited"))
     found = ppr.check(net)
-    (problem,) = found.unsupported.problem
+    (problem,) = found.notes
     assert problem.startswith(str(refusal.value))
-    assert found.loss_mw == pytest.approx(judges.loss_mw(net)) and not found.notes
+    assert found.loss_mw == pytest.approx(judges.loss_mw(net))
+    assert found.unsupported.empty
