@@ -11,7 +11,7 @@ from statistics import median
 from typing import Any
 
 import pandapower as pp
-from common import cpu, grid, header, row
+from common import cpu, grid, header, row, timed
 
 import pp_reconfig as ppr
 
@@ -48,13 +48,13 @@ def one_at_a_time(*cases: tuple[str, float | None]) -> None:
 def oberrhein() -> None:
     one_at_a_time(("mv_oberrhein", None))
     net = grid("mv_oberrhein")
-    header("restore_each on mv_oberrhein", "Faults", "Zones", "Time", "Fully resupplied")
+    header("restore_each on mv_oberrhein", "Faults", "Zones", "CPU time", "On the clock", "Fully resupplied")
     for title, faults in (("lines", "line"), ("lines, transformers and buses", None)):
         units = [cpu(partial(pp.runpp, net))[1] for _ in range(30)]
-        table, seconds = cpu(partial(ppr.restore_each, net, faults))
+        (table, seconds), waited = timed(partial(cpu, partial(ppr.restore_each, net, faults)))
         units += [cpu(partial(pp.runpp, net))[1] for _ in range(30)]
-        cost = f"{seconds:.1f} s, {seconds / median(units):.0f} runpp"
-        row(title, len(table), table.zone.nunique(), cost, table.fully_restored.sum())
+        costs = (f"{own:.1f} s, {own / median(units):.0f} runpp" for own in (seconds, waited))
+        row(title, len(table), table.zone.nunique(), *costs, table.fully_restored.sum())
 
 
 def feeders() -> None:

@@ -55,6 +55,7 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def _jit(**options: Any) -> Any:
+    options.setdefault("forceinline", False)  # or all that an `inlined` function calls inherits that
     return numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options)
 
 
@@ -63,6 +64,9 @@ class _Part(JITCodeLibrary):
 
     This leaves both to the kernel that links it.
     """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass

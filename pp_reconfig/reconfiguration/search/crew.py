@@ -28,6 +28,9 @@ class Crew:
     def run(self, runs: list[tuple[Run, State]]) -> None:
         """Each run from its own state."""
         problem, before = self.problem, self.problem.best
+        problem.exchanger.freeze(before)
+        for exchanger in self._exchangers:
+            exchanger.share(problem.exchanger)
         tasks = list(zip(runs, self._exchangers, self.rng.spawn(len(runs)), strict=False))
         outcomes = list(on_all_cores(_run, tasks))
         for exchanger in self._exchangers:

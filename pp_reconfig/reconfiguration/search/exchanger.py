@@ -22,7 +22,7 @@ class Exchanger(Scorer):
         self._tree = exchange.allocate_spanning(self.loops)
         self._prices = frozen.allocate_prices(self.loops)
         self._frozen: frozen.FrozenCurrents
-        self._frozen_at: State = ()
+        self._frozen_at: State | None = None
         self.work = 0.0  # spent on frozen currents, in nodes solved
 
     @property
@@ -53,11 +53,20 @@ class Exchanger(Scorer):
         return found
 
     def freeze(self, state: State) -> float:
-        """Stand at `state` and freeze its currents. Returns the frozen cost for each loop.
-
-        Where the flow has no solution, the currents of a lighter load are scaled up.
-        """
+        """Stand at `state` and freeze its currents. Returns the frozen cost for each loop."""
         self.stand_at(state)
+        if self._frozen_at != state:
+            self._frozen_at, self._frozen = state, self._currents(state)
+        self._frozen = self._frozen._replace(shift=np.zeros_like(self._frozen.shift), charges=self._pricing)
+        self.work += 3 * self.space.flow_work * max(int((self._islands.loading.weight > 0).sum()), 1)
+        return max(self._frozen.cost / len(state) + self._charge_per_loop, 1e-200)
+
+    def share(self, other: "Exchanger") -> None:
+        """Take over the currents that another has frozen last, which spares a flow if they are asked for."""
+        self._frozen_at, self._frozen = other._frozen_at, other._frozen
+
+    def _currents(self, state: State) -> frozen.FrozenCurrents:
+        """Where the flow has no solution, those of a lighter load are scaled up."""
         loading, closed = self._islands.loading, self._all_closed.copy()
         closed[self.loops.pick_edge[list(state)]] = False
         if setpoints := self.space.setpoints:  # where the search for them starts, which is near enough
@@ -74,14 +83,7 @@ class Exchanger(Scorer):
                 currents = solved / scale
                 break
         self._islands.flows[0] += 1
-        self._frozen_at = state
-        self.work += 3 * self.space.flow_work * len(paid.weight)
-        self._frozen = frozen.freeze(
-            self.space.members, self.space.objective.resistance, currents, paid.weight
-        )
-        if self._pricing is not None:
-            self._frozen = self._frozen._replace(charges=self._pricing)
-        return max(self._frozen.cost / len(state) + self._charge_per_loop, 1e-200)
+        return frozen.freeze(self.space.members, self.space.objective.resistance, currents, paid.weight)
 
     def anneal(
         self, hot: float, cold: float, rounds: int, random: np.ndarray, toll: float | None = None

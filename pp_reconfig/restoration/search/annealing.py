@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.restoration.problem import RestoreProblem
-from pp_reconfig.restoration.search.archive import WEIGHT, PlanArchive, copy_into, has_plan, record, tally
+from pp_reconfig.restoration.search.archive import WEIGHT, PlanArchive, copy_into, record, tally
 from pp_reconfig.restoration.search.feeder_flow import FeederFlows, settle
 from pp_reconfig.restoration.search.supply import (
     DARK,
@@ -69,7 +69,7 @@ def anneal_for_cost(problem: RestoreProblem, only: np.ndarray, work: float, rng:
             temperature=0.5,
             price=1 / _typical_cost(sections),
             least_penalty=10.0,
-            drift=_drift(sections),
+            drift=_drift(sections) ** 3,
             least_weight=1 - SAME,
             enough_weight=np.inf,
         )
@@ -82,7 +82,7 @@ def _typical_cost(sections: Sections) -> float:
 
 def _drift(sections: Sections) -> float:
     """More ties take more moves to react to a penalty."""
-    return 1 + 0.21 / max(int((~sections.given).sum()), 1) ** 0.5
+    return 1 + 0.07 / max(int((~sections.given).sum()), 1) ** 0.5
 
 
 def _run(
@@ -261,7 +261,7 @@ def _stage(
         )
         is_allowed = depth and weight > stage.least_weight and operations <= len(archive.scores)
         if is_first or (is_allowed and proposed < bar):
-            work -= settle(sections, supply, depth, flow, has_plan(archive))
+            work -= settle(sections, supply, depth, flow, np.bool_(False))
             record(sections, supply, depth, weight, archive)
             if proposed + _penalty(supply.violation[depth], penalties) < bar:
                 bare = proposed

@@ -239,7 +239,9 @@ def explore(
         if needed == NEVER:
             continue
         if needed == 0 or rules.mode != EXHAUSTIVE:
-            counters[WORK] += settle(sections, supply, depth, flow, has_plan(archive))
+            counters[WORK] += settle(
+                sections, supply, depth, flow, rules.mode != GUIDED and has_plan(archive)
+            )
             counters[VARIANTS] += 1
             if dark.debts == 0:
                 record(sections, supply, depth, dark.supplied, archive)

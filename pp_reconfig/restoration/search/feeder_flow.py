@@ -55,7 +55,9 @@ def _key(sections: Sections, supply: Supply, labels: np.ndarray, feeder: int, li
 
 
 @subroutine
-def settle(sections: Sections, supply: Supply, depth: int, flow: FeederFlows, is_hasty: bool) -> int:
+def settle(
+    sections: Sections, supply: Supply, depth: int, flow: FeederFlows, is_hasty: bool | np.bool_
+) -> int:
     """Fill in the violation and loss of each feeder that has changed. Returns the work, in nodes solved.
 
     With `is_hasty`, a violation that is beyond doubt is good to two or three digits only.
