@@ -35,7 +35,7 @@ class Ladder:
             blend = Blend(self._problem, start, groups)
             for score, chosen in _knapsack(blend.score, blend.offers(), self._cap + _REACH):
                 if self._is_wanted(score):
-                    self._offer(blend.state(chosen))
+                    self._offer(blend.state(group for group in range(len(groups)) if chosen >> group & 1))
 
     def _rung(self, score: Score) -> int:
         return max(score.operations, self._cap - _REACH)
@@ -51,19 +51,15 @@ class Ladder:
             self._rungs[self._rung(score)] = score, state
 
 
-def _knapsack(present: Score, offers: list[Score], most: int) -> list[tuple[Score, tuple[int, ...]]]:
-    """For each number of operations near the `most`, the best sum of offers, and which those are."""
-    best: dict[int, tuple[float, float, tuple[int, ...]]] = {
-        present.operations: (present.violation, present.cost, ())
-    }
+def _knapsack(present: Score, offers: list[Score], most: int) -> list[tuple[Score, int]]:
+    """For each number of operations up to the `most`, the best sum of offers, and which those are, as bits."""
+    best = {present.operations: (present.violation, present.cost, 0)}
     for group, offer in enumerate(offers):
-        eases, saves, spares = (own - its for own, its in zip(present, offer, strict=True))
+        eases, saves = present.violation - offer.violation, present.cost - offer.cost
+        added, bit = offer.operations - present.operations, 1 << group
         for operations, (violation, cost, chosen) in list(best.items()):
-            option, after = (
-                (max(violation - eases, 0.0), cost - saves, (*chosen, group)),
-                operations - int(spares),
-            )
-            if after not in best or option < best[after]:
-                best[after] = option
-    sums = [(Score(*own[:2], operations), own[2]) for operations, own in best.items() if operations <= most]
-    return sorted(sums)
+            option = max(violation - eases, 0.0), cost - saves, chosen | bit
+            best[operations + added] = min(option, best.get(operations + added, option))
+    return sorted(
+        (Score(*own[:2], operations), own[2]) for operations, own in best.items() if operations <= most
+    )
