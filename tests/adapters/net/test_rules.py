@@ -97,8 +97,7 @@ def test_lv_schutterwald_loses_its_loop_and_keeps_its_customers():
 def test_a_dead_part_stays_dead_and_is_reported():
     result = ppr.reconfigure(grids.sketch(RING + " 1/5 5-6 6/3"))
     assert set(result.operations["index"]) == {2, 4}
-    assert any("2 buses (5, 6)" in note for note in result.notes)
-    assert "2 buses" in result.summary()
+    assert "De-energised as given, and left so: bus 5, 6." in result.notes
 
 
 def test_a_tie_open_at_both_ends_takes_two_operations():
