@@ -12,7 +12,7 @@ from hashlib import sha256
 from inspect import ismodule
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -20,6 +20,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 from pp_reconfig.runtime.budget import Clock
+from pp_reconfig.runtime.linking import LinkingCompiler, by_symbol
 from pp_reconfig.runtime.references import Reference  # noqa: F401  (so that every stamp draws on it)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,6 +36,11 @@ def kernel(function: Function) -> Function:
     It then needs no reference counts, which otherwise cost more than the arithmetic on a small grid.
     """
     return _compile(function, _nrt=False)
+
+
+def shared_kernel(function: Function) -> Function:
+    """A large kernel that several others call. It becomes machine code once, for them all."""
+    return cast(Function, by_symbol(kernel(function))) if _is_tried() else kernel(function)
 
 
 def subroutine(function: Function) -> Function:
@@ -86,9 +92,13 @@ class _PartCompiler(Compiler):
         return super().compile_extra(function)
 
 
+def _is_tried() -> bool:
+    """Parts and symbols count on how numba works inside. With a newer release, compiling just takes longer."""
+    return numba.version_info.short <= _NEWEST_TRIED
+
+
 def _part_compiler() -> type:
-    """`_Part` counts on how numba works inside. With a release that is newer, compiling just takes longer."""
-    return _PartCompiler if numba.version_info.short <= _NEWEST_TRIED else Compiler
+    return _PartCompiler if _is_tried() else Compiler
 
 
 def _compile(function: Function, **options: bool) -> Function:
@@ -96,7 +106,7 @@ def _compile(function: Function, **options: bool) -> Function:
 
     It has no public way to say so. Without its private one a cache could go stale, so then none is kept.
     """
-    jit = _jit(**options)
+    jit = _jit(pipeline_class=LinkingCompiler if _is_tried() else Compiler, **options)
     dispatcher = jit(function)
     with suppress(RuntimeError, AttributeError):  # no folder can be written, or that name is gone
         dispatcher.enable_caching()

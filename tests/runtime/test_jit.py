@@ -10,7 +10,7 @@ import pytest
 from pp_reconfig.runtime import jit
 from pp_reconfig.runtime.jit import kernel
 
-_CALLEE = "from pp_reconfig.runtime.jit import subroutine\n@subroutine\ndef factor():\n    return {}\n"
+_CALLEE = "from pp_reconfig.runtime.jit import {0}\n@{0}\ndef factor():\n    return {1}\n"
 _CALLER = (
     "from pp_reconfig.runtime.jit import kernel\nfrom pp_reconfig.callee import factor\n"
     "@kernel\ndef scaled(x):\n    return factor() * x\n"
@@ -21,17 +21,30 @@ _SCRIPT = (
 )
 
 
-def test_a_cached_kernel_is_used_until_its_callee_changes(tmp_path):
-    def run():
-        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
-        command = [sys.executable, "-c", _SCRIPT]
-        return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True).stdout
+def run(folder):
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(folder / "cache")}
+    command = [sys.executable, "-c", _SCRIPT]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True).stdout
 
+
+@pytest.mark.parametrize("kind", ["subroutine", "shared_kernel"])
+def test_a_cached_kernel_is_used_until_its_callee_changes(kind, tmp_path):
     (tmp_path / "caller.py").write_text(_CALLER)
-    (tmp_path / "callee.py").write_text(_CALLEE.format(2))
-    assert [run(), run()] == ["14 0\n", "14 1\n"]
-    (tmp_path / "callee.py").write_text(_CALLEE.format(3))
-    assert run() == "21 0\n"
+    (tmp_path / "callee.py").write_text(_CALLEE.format(kind, 2))
+    assert [run(tmp_path), run(tmp_path)] == ["14 0\n", "14 1\n"]
+    (tmp_path / "callee.py").write_text(_CALLEE.format(kind, 3))
+    assert run(tmp_path) == "21 0\n"
+
+
+@pytest.mark.skipif(not jit._is_tried(), reason="this numba copies every callee")
+def test_a_cached_kernel_has_a_shared_callee_compiled_again_that_the_cache_has_lost(tmp_path):
+    (tmp_path / "caller.py").write_text(_CALLER)
+    (tmp_path / "callee.py").write_text(_CALLEE.format("shared_kernel", 2))
+    assert run(tmp_path) == "14 0\n"
+    for path in tmp_path.glob("cache/*/callee.*"):
+        path.unlink()
+    assert run(tmp_path) == "14 1\n"
+    assert list(tmp_path.glob("cache/*/callee.*"))
 
 
 def double(x):

@@ -11,10 +11,10 @@ from pp_reconfig.flow.sweep.ordering import grow, refer
 from pp_reconfig.flow.sweep.settling import mark_unsolved, solve_steps
 from pp_reconfig.flow.sweep.tuning import tune
 from pp_reconfig.model.network import Injections
-from pp_reconfig.runtime.jit import kernel
+from pp_reconfig.runtime.jit import shared_kernel
 
 
-@kernel
+@shared_kernel
 def sweep(
     circuit: Circuit,
     closed: np.ndarray,

@@ -13,7 +13,7 @@ from pp_reconfig.flow.sweep.circuit import (
     Circuit,
     Tree,
 )
-from pp_reconfig.runtime.jit import inlined, kernel
+from pp_reconfig.runtime.jit import inlined, shared_kernel
 
 
 @inlined
@@ -29,7 +29,7 @@ def reciprocal(phasor: complex) -> complex:
     return complex(phasor.real * scale, -phasor.imag * scale)
 
 
-@kernel
+@shared_kernel
 def grow(circuit: Circuit, closed: np.ndarray, sources: np.ndarray, tree: Tree) -> bool:
     """Order what the `closed` edges join to `sources`, breadth first. False if it has too many loops.
 
@@ -88,7 +88,7 @@ def grow(circuit: Circuit, closed: np.ndarray, sources: np.ndarray, tree: Tree) 
     return True
 
 
-@kernel
+@shared_kernel
 def refer(circuit: Circuit, tree: Tree) -> bool:
     """Refer each slot to its source. False if a switch fuses sources of different angles."""
     for slot in range(tree.size[ROOTS]):
