@@ -6,20 +6,25 @@ from itertools import pairwise
 
 import networkx as nx
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 Adjacency = dict[int, list[tuple[int, int]]]  # node: [(edge, the node at its other end)]
 
 
 def components(node_count: int, ends: np.ndarray) -> np.ndarray:
-    """For each node, the number of its connected component."""
-    start, end = ends[np.argsort(ends[:, 0], kind="stable")].T.astype(np.int32, order="C")
-    rows = np.searchsorted(start, np.arange(node_count + 1)).astype(
-        np.int32
-    )  # as SciPy takes them unconverted
-    matrix = csr_array((np.ones(len(end)), end, rows), shape=(node_count, node_count))
-    return connected_components(matrix, directed=False)[1]
+    """For each node, the number of its connected component, in the order of their lowest nodes.
+
+    In each round, every part joins its lowest neighbour. On a small grid, SciPy's checks alone take longer.
+    """
+    nodes = np.arange(node_count)
+    lowest, (one, other) = nodes.copy(), ends.T
+    while len(one):
+        np.minimum.at(lowest, np.maximum(one, other), np.minimum(one, other))
+        while (further := lowest[lowest]).tobytes() != lowest.tobytes():
+            lowest = further[further]
+        one, other = lowest[one], lowest[other]
+        apart = one != other
+        one, other = one[apart], other[apart]
+    return (lowest == nodes).cumsum()[lowest] - 1
 
 
 def adjacency(ends: np.ndarray, edges: Iterable[int]) -> Adjacency:
