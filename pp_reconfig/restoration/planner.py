@@ -1,6 +1,7 @@
 """From an outage to the best plan that can be carried out."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -51,7 +52,7 @@ class Planner:
 
     def solve(self, checker: LimitCheck | None = None) -> Solution:
         """The best plan. Limits that cannot be met are eased, if that breaks no other and interrupts nobody."""
-        loading, checker = self.loadings()[-1], checker or self.outage.checker
+        loading, checker = self.loadings[-1], checker or self.outage.checker
         given, isolated = self.outage.sections[0].given, self.outage.isolation.closed
         if self._setpoints:  # no setpoint may break a limit to ease another
             as_given = checker.under(self._setpoints.held(loading, self._setpoints.given))
@@ -76,6 +77,7 @@ class Planner:
             )
         return solution
 
+    @cached_property
     def loadings(self) -> list[Injections]:
         """A plan has to hold under one of these: with the generation of the dark parts back, or kept off.
 
@@ -103,7 +105,7 @@ class Planner:
         positions, setpoints = self._setpoints.given, self._setpoints
         if setpoints:
             running = self.outage.rules.generation.without(self.outage.off_at_reclosing)
-            for loading in (joined(running, checker.loading), *self.loadings()):
+            for loading in (joined(running, checker.loading), *self.loadings):
                 positions = setpoints.best(
                     checker.under(setpoints.sought(loading, closely=True, remedy=True)), closed
                 )
@@ -158,7 +160,7 @@ class Planner:
     def _best(self, checker: LimitCheck, known: list[np.ndarray]) -> Solution | None:
         """A plan may fail on its way, when load that it interrupts comes back without its generation. That moment
         then joins the steps, and the search starts again."""
-        loadings = self.loadings()
+        loadings = list(self.loadings)
         tried: dict[bytes, Execution] = {}
         problems = [self.problem(checker.under(loading), known) for loading in loadings]
         self._mildest, is_proven = problems[-1].archive.mildest, all(problem.proven for problem in problems)
@@ -194,7 +196,7 @@ class Planner:
     ) -> Iterator[Plan]:
         """Of each group of equal plans, the one that interrupts least; then of fewest setpoint steps and least loss."""
         running = checker.alike(self.outage.rules.generation.without(self.outage.off_at_reclosing))
-        checkers = [checker.under(loading) for loading in self.loadings()]
+        checkers = [checker.under(loading) for loading in self.loadings]
 
         def ends_within_limits(plan: Plan) -> bool:
             """A search has held only its best plan to every step."""

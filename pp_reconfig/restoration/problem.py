@@ -1,6 +1,7 @@
 """What every method of restoration works on: the sections after isolation, the limits, and the plans found."""
 
 from functools import cached_property
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,11 @@ from pp_reconfig.restoration.search.monotony import is_monotone, relieving_secti
 from pp_reconfig.restoration.search.supply import SAME, new_supply
 from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.runtime.threads import aside
 
 MOST_OPERATIONS = 99
+_ROUNDED_ALIKE = 1e-10  # weights that differ by more never rank alike
+_QUICK_REACH = 2  # operations
 _SLICE = 500_000  # of work, between two looks at the clock
 _LOOKS, _HOPELESS = 20, 1e-3  # how often a search looks how far it is, and the least pace at which it goes on
 
@@ -55,7 +59,7 @@ class SearchEnd(NamedTuple):
 
 
 class RestoreProblem:
-    """Work is counted in nodes solved, so that a search ends at the same plan on any machine."""
+    """Work is counted in nodes of new shapes, so that a search ends at the same plan on any machine."""
 
     def __init__(
         self,
@@ -77,7 +81,7 @@ class RestoreProblem:
         self.archive = new_archive(sections, self.most_operations)
         self.supply = new_supply(sections, closed, MOST_OPERATIONS)
         self._stack = new_stack(sections, MOST_OPERATIONS)
-        self.flow = new_flow(checker, sections)
+        self.flow = new_flow(checker, sections, section_of)
         prices = np.repeat(sections.cost / sections.operations, sections.operations * sections.movable)
         self._least_costs = np.sort(prices).cumsum()  # of one operation, of two, and so on
         self.offer(sections.given)
@@ -88,7 +92,7 @@ class RestoreProblem:
 
     @property
     def variants(self) -> int:
-        """How many states have been solved."""
+        """How many states have been judged."""
         return int(self._stack.counters[VARIANTS])
 
     def closed(self, state: np.ndarray) -> np.ndarray:
@@ -99,14 +103,18 @@ class RestoreProblem:
 
     def plans(self, ranks: int | None = None) -> list[Plan]:
         """The plans that meet the limits, the best first: all, or the first `ranks` for each number of operations."""
-        states, scores, found = self.archive.states, self.archive.scores[:, :ranks], {}
-        for operations, rank in np.argwhere(scores[:, :, WEIGHT] > -1).tolist():
-            (weight, cost, loss, moved), state = scores[operations, rank].tolist(), states[operations, rank]
-            found[state.tobytes()] = Plan(state.copy(), weight, cost, operations, loss, moved)
+        places = np.argwhere(self.archive.scores[:, :ranks, WEIGHT] > -1).tolist()
+        found = {plan.state.tobytes(): plan for plan in starmap(self._plan, places)}
         return sorted(found.values(), key=Plan.rank)
 
     def best(self) -> Plan | None:
-        return next(iter(self.plans(1)), None)
+        weight = self.archive.scores[:, 0, WEIGHT]
+        heaviest = (weight > max(weight.max() - _ROUNDED_ALIKE, -1)).nonzero()[0].tolist()
+        return min(map(self._plan, heaviest), key=Plan.rank, default=None)
+
+    def _plan(self, operations: int, rank: int = 0) -> Plan:
+        weight, cost, loss, moved = self.archive.scores[operations, rank].tolist()
+        return Plan(self.archive.states[operations, rank].copy(), weight, cost, operations, loss, moved)
 
     def offer(self, state: np.ndarray) -> None:
         """Solve a radial state, and keep it if it is among the best."""
@@ -184,4 +192,5 @@ class RestoreProblem:
         stack.counters[[DEPTH, CUT_SHORT]] = NOT_BEGUN, 0
 
     def _explore(self, rules: SearchRules, until: int) -> bool:
-        return explore(self.sections, self.supply, rules, self._stack, self.archive, self.flow, until)
+        with aside(is_long=rules.reach > _QUICK_REACH):
+            return explore(self.sections, self.supply, rules, self._stack, self.archive, self.flow, until)

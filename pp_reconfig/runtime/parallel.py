@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from pp_reconfig.model.errors import InputError, ReconfigError
 from pp_reconfig.runtime.budget import Budget, Monitor, available_cores, monitored
+from pp_reconfig.runtime.threads import taking_turns
 from pp_reconfig.runtime.workers import NoParcel, local_pool, work
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ def spread(
     budget: Budget,
     text: str,
     processes: bool = False,
+    in_turns: bool = False,
     on_finish: Callable[[int, Outcome], None] | None = None,
     on_crash: Callable[[Item], Outcome] | None = None,
 ) -> dict[int, Outcome]:
@@ -54,12 +56,13 @@ def spread(
         budget: Is told of the progress, under the heading `text`.
         processes: Use the local cores through processes, not threads. They take seconds to start, which
             pays for long work that holds the GIL.
+        in_turns: Local threads take turns, which pays for work of many short calls.
         on_finish: Called in this thread with each position and outcome, as they come.
         on_crash: Gives the outcome of an item that ends its worker process each time. Without it, that is an error.
     """
     check_executor(executor)
     outcomes = {}
-    with closing(_run(partial(function, shared), items, executor, budget, processes)) as finished:
+    with closing(_run(partial(function, shared), items, executor, budget, processes, in_turns)) as finished:
         for position, outcome in finished:
             if _is_interrupted(budget):  # the item may have been cut short
                 break
@@ -93,9 +96,11 @@ def _is_dask(executor: object) -> bool:
     return distributed is not None and isinstance(executor, distributed.Client)
 
 
-def _run(task: Callable, items: Sequence, executor: Any, budget: Budget, processes: bool) -> _Finished:
+def _run(
+    task: Callable, items: Sequence, executor: Any, budget: Budget, processes: bool, in_turns: bool
+) -> _Finished:
     if executor is None or not items:
-        return _locally(task, items, budget, processes)
+        return _locally(task, items, budget, processes, in_turns)
     if _is_dask(executor):
         return _on_dask(executor, task, items, budget)
     if isinstance(executor, ThreadPoolExecutor):
@@ -103,7 +108,7 @@ def _run(task: Callable, items: Sequence, executor: Any, budget: Budget, process
     return _on_executor(executor, _pack(task), items, budget)
 
 
-def _locally(task: Callable, items: Sequence, budget: Budget, processes: bool) -> _Finished:
+def _locally(task: Callable, items: Sequence, budget: Budget, processes: bool, in_turns: bool) -> _Finished:
     cores = min(available_cores(), len(items), _MOST_WORKERS)
     if cores <= 1:
         for position, item in enumerate(items):
@@ -114,7 +119,7 @@ def _locally(task: Callable, items: Sequence, budget: Budget, processes: bool) -
         yield from _on_own_processes(cores, _pack(task), items, budget)
     else:
         with ThreadPoolExecutor(cores) as threads:
-            yield from _on_threads(threads, task, items, budget)
+            yield from _on_threads(threads, taking_turns(task) if in_turns else task, items, budget)
 
 
 def _on_threads(executor: Executor, task: Callable, items: Sequence, budget: Budget) -> _Finished:

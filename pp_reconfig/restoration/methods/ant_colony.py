@@ -16,6 +16,7 @@ from pp_reconfig.restoration.search.feeder_flow import FeederFlows
 from pp_reconfig.restoration.search.supply import ZERO, Supply, begin, regrow, sum_below
 from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
+from pp_reconfig.runtime.threads import aside
 
 _COLLAPSED = 1e12  # the objective of a state without a solution
 _SHEDDING_WORK = 1e6
@@ -89,9 +90,9 @@ def _send_ants(
 ) -> tuple[np.ndarray, np.ndarray]:
     states, objectives = np.zeros(tours.shape, dtype=bool), np.zeros(len(tours))
     penalties = float(params.current_penalty), float(params.voltage_penalty)
-    _colony(
-        problem.sections, problem.supply, problem.archive, problem.flow, penalties, tours, states, objectives
-    )
+    arrays = problem.sections, problem.supply, problem.archive, problem.flow
+    with aside():
+        _colony(*arrays, penalties, tours, states, objectives)
     return states, objectives
 
 

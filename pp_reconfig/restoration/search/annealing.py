@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.restoration.problem import RestoreProblem
-from pp_reconfig.restoration.search.archive import WEIGHT, PlanArchive, copy_into, record, tally
-from pp_reconfig.restoration.search.feeder_flow import FeederFlows, settle
+from pp_reconfig.restoration.search.archive import WEIGHT, PlanArchive, copy_into, has_plan, record, tally
+from pp_reconfig.restoration.search.feeder_flow import FeederFlows, estimate, solve
 from pp_reconfig.restoration.search.supply import (
     DARK,
     SAME,
@@ -27,6 +27,7 @@ from pp_reconfig.restoration.search.supply import (
 from pp_reconfig.restoration.sections import SOURCES, Sections
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.random_streams import below, stream, uniform
+from pp_reconfig.runtime.threads import aside
 
 _STAGES = 8
 _TEMPERATURES = np.geomspace(0.3, 0.03, _STAGES)  # in typical weights of a section
@@ -97,9 +98,10 @@ def _run(
     problem.prepare(state, best, only)
     arrays = problem.sections, problem.supply, problem.archive, problem.flow
     penalties, chance = np.ones(problem.supply.violation.shape[1]), stream(rng)
-    for stage in stages:
-        if not problem.budget.spent():
-            _stage(*arrays, stage, state, penalties, chance, int(work / len(stages)))
+    with aside():
+        for stage in stages:
+            if not problem.budget.spent():
+                _stage(*arrays, stage, state, penalties, chance, int(work / len(stages)))
 
 
 @inlined
@@ -261,8 +263,10 @@ def _stage(
         )
         is_allowed = depth and weight > stage.least_weight and operations <= len(archive.scores)
         if is_first or (is_allowed and proposed < bar):
-            work -= settle(sections, supply, depth, flow, np.bool_(False))
-            record(sections, supply, depth, weight, archive)
+            work -= estimate(sections, supply, depth, flow)
+            if not has_plan(archive) or proposed + _penalty(supply.violation[depth], penalties) < bar:
+                solve(sections, supply, depth, flow, np.bool_(False))
+                record(sections, supply, depth, weight, archive)
             if proposed + _penalty(supply.violation[depth], penalties) < bar:
                 bare = proposed
                 _adopt(sections, supply, depth, state)

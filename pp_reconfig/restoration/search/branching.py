@@ -11,7 +11,7 @@ import numpy as np
 
 from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.restoration.search.archive import COST, SAME_COST, WEIGHT, PlanArchive, has_plan, record
-from pp_reconfig.restoration.search.feeder_flow import FeederFlows, settle
+from pp_reconfig.restoration.search.feeder_flow import FeederFlows, estimate, solve
 from pp_reconfig.restoration.search.supply import (
     NEVER,
     SAME,
@@ -131,43 +131,63 @@ def _branch_on_openings(
             if _needed(rules, stack, dark, spent, cost, weight, keep) < NEVER:
                 _add(stack, depth, link, place, place + supply.count_below[section])
     for link in range(len(supply.state)):  # opening a loop cuts nothing off
-        is_own = supply.state[link] and labels[sections.ends[link, 1]] == feeder
-        if sections.meshed[link] and is_own and not supply.pinned[link]:
+        is_free = sections.meshed[link] and supply.state[link] and not supply.pinned[link]
+        if is_free and labels[sections.ends[link, 1]] == feeder:
             _add(stack, depth, link)
 
 
+@subroutine
+def _openings_left(rules: SearchRules, dark: DarkLoad, spare: int) -> int:
+    """How many of `spare` operations can relieve a feeder. Where no weight may be lost, each takes a closing too."""
+    slack = dark.supplied + dark.owed - rules.goal[WEIGHT]
+    for island in dark.islands:
+        slack += island
+    return spare if slack + SAME >= rules.lightest else spare // 2
+
+
 @inlined
-def _enough(rules: SearchRules, violation: float, spare: int, slack: float) -> float:
-    """What may be left of a violation after one opening, with `spare` operations and `slack` weight to lose."""
-    openings = spare if slack + SAME >= rules.lightest else spare // 2
+def _enough(rules: SearchRules, violation: float, openings: int) -> float:
+    """What may be left of a violation after the first of some openings."""
     if openings <= 1:
         return 0.0
     return violation * (1 - 1 / openings) if rules.mode == GUIDED and violation < DIVERGED else np.inf
 
 
+@inlined
+def _worst(violations: np.ndarray) -> int:
+    worst = 0
+    for feeder in range(len(violations)):
+        worst = feeder if violations[feeder] > violations[worst] else worst
+    return worst
+
+
 @subroutine
 def _branch(
-    sections: Sections, supply: Supply, rules: SearchRules, stack: SearchStack, dark: DarkLoad, needed: int
+    sections: Sections,
+    supply: Supply,
+    rules: SearchRules,
+    stack: SearchStack,
+    dark: DarkLoad,
+    needed: int,
+    openings: int,
 ) -> None:
     """List the branches of the state at the top of the stack."""
     depth = stack.counters[DEPTH]
-    violations, worst = supply.violation[depth], 0
-    for head in range(len(violations)):
-        worst = head if violations[head] > violations[worst] else worst
+    violations = supply.violation[depth]
+    worst = _worst(violations)
     broken = violations[worst] > 0 and (rules.mode != EXHAUSTIVE or needed == 0)
     stack.enough[depth] = np.inf
     if not broken or rules.mode == EXHAUSTIVE:
         for link in supply.ties[: dark.ties]:
             _add(stack, depth, link)
+    is_dead_end = stack.spent[depth] == rules.reach or (openings == 0 and rules.mode == MONOTONE)
+    if is_dead_end and stack.counters[CUT_SHORT]:  # until that is known, an opening may still show it
+        return
     for head in range(len(violations) if broken else 0):
         if head == worst or rules.mode == EXHAUSTIVE:
             _branch_on_openings(sections, supply, rules, stack, dark, head)
     if broken and rules.mode != EXHAUSTIVE:
-        slack = dark.supplied + dark.owed - rules.goal[WEIGHT]
-        for island in dark.islands:
-            slack += island
-        spare = rules.reach - stack.spent[depth] - needed
-        stack.enough[depth] = _enough(rules, violations[worst], spare, slack)
+        stack.enough[depth] = _enough(rules, violations[worst], openings)
 
 
 @subroutine
@@ -238,15 +258,20 @@ def explore(
         needed = _needed(rules, stack, dark, spent, cost, 0.0, False)
         if needed == NEVER:
             continue
+        openings = _openings_left(rules, dark, rules.reach - spent - needed)
         if needed == 0 or rules.mode != EXHAUSTIVE:
-            counters[WORK] += settle(
-                sections, supply, depth, flow, rules.mode != GUIDED and has_plan(archive)
-            )
+            counters[WORK] += estimate(sections, supply, depth, flow)
             counters[VARIANTS] += 1
-            if dark.debts == 0:
-                record(sections, supply, depth, dark.supplied, archive)
-            if depth and supply.violation[depth, feeder] > stack.enough[depth - 1]:
+            violations, enough = supply.violation[depth], stack.enough[depth - 1] if depth else np.inf
+            guides = (
+                rules.mode == GUIDED and violations[feeder] <= enough and (openings > 1 or enough < np.inf)
+            )
+            if guides or violations[_worst(violations)] == 0 or not has_plan(archive):
+                solve(sections, supply, depth, flow, rules.mode != GUIDED and has_plan(archive))
+                if dark.debts == 0:
+                    record(sections, supply, depth, dark.supplied, archive)
+            if violations[feeder] > enough:
                 _pass_over(supply, stack, depth - 1)
                 continue
-        _branch(sections, supply, rules, stack, dark, needed)
+        _branch(sections, supply, rules, stack, dark, needed, openings)
     return False

@@ -1,20 +1,22 @@
-"""Solving a state one feeder at a time. A feeder is swept only when it has changed, and to a new shape."""
+"""Solving a state one feeder at a time. A feeder is swept only for a new shape, and where an estimate will not do."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.circuit import NODES, Circuit, Phasors, Tree
+from pp_reconfig.flow.sweep.circuit import Circuit, Phasors, Tree
 from pp_reconfig.flow.sweep.figures import FIGURES
 from pp_reconfig.flow.sweep.iteration import sweep
 from pp_reconfig.model.network import Injections
 from pp_reconfig.operations.limit_check import LimitCheck
-from pp_reconfig.restoration.search.supply import STALE, Supply
+from pp_reconfig.restoration.search.overloads import Ratings, least_violation, new_ratings
+from pp_reconfig.restoration.search.supply import STALE, ZERO, Supply, regrow
 from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.runtime.jit import inlined, subroutine
 from pp_reconfig.runtime.references import by_reference
 
 _REMEMBERED = 1 << 15
+_UNSOLVED = np.inf  # the loss of a feeder whose violation is an estimate
 
 
 @by_reference
@@ -27,12 +29,14 @@ class FeederFlows(NamedTuple):
     tree: Tree
     phasors: Phasors
     figures: np.ndarray
+    ratings: Ratings
+    node_counts: np.ndarray  # by section
     link_keys: np.ndarray  # random numbers; a shape's key is the XOR of those of its closed links
     keys: np.ndarray
     answers: np.ndarray  # [place, 2]: violation and loss
 
 
-def new_flow(checker: LimitCheck, sections: Sections) -> FeederFlows:
+def new_flow(checker: LimitCheck, sections: Sections, section_of: np.ndarray) -> FeederFlows:
     return FeederFlows(
         circuit=checker.solver.adjustable,
         sources=checker.network.sources,
@@ -40,6 +44,8 @@ def new_flow(checker: LimitCheck, sections: Sections) -> FeederFlows:
         tree=checker.solver.tree,
         phasors=checker.solver.flow,
         figures=np.empty((len(checker.loading.weight), FIGURES)),
+        ratings=new_ratings(checker, sections, section_of),
+        node_counts=np.bincount(section_of[section_of >= 0]),
         link_keys=np.random.default_rng(0).integers(1, 2**63, len(sections.edge)),
         keys=np.zeros(_REMEMBERED, dtype=np.int64),
         answers=np.zeros((_REMEMBERED, 2)),
@@ -55,12 +61,10 @@ def _key(sections: Sections, supply: Supply, labels: np.ndarray, feeder: int, li
 
 
 @subroutine
-def settle(
-    sections: Sections, supply: Supply, depth: int, flow: FeederFlows, is_hasty: bool | np.bool_
-) -> int:
-    """Fill in the violation and loss of each feeder that has changed. Returns the work, in nodes solved.
+def estimate(sections: Sections, supply: Supply, depth: int, flow: FeederFlows) -> int:
+    """Give each feeder that has changed what is known of it, or else the least violation that it can have.
 
-    With `is_hasty`, a violation that is beyond doubt is good to two or three digits only.
+    Returns the work, in nodes of new shapes. That is the same whether or not they are solved after this.
     """
     work, labels = 0, supply.feeder[depth]
     for feeder in range(len(sections.heads)):
@@ -69,18 +73,40 @@ def settle(
         key = _key(sections, supply, labels, feeder, flow.link_keys)
         place = key % _REMEMBERED
         if flow.keys[place] != key:
-            for link in sections.heads:
-                supply.closed[sections.edge[link]] = (
-                    supply.state[link] and labels[sections.ends[link, 1]] == feeder
-                )
-            flow.keys[place], flow.phasors.is_hasty[0] = key, is_hasty
-            flow.answers[place, 0], flow.answers[place, 1] = sweep(
-                flow.circuit, supply.closed, flow.sources, flow.loading, flow.tree, flow.phasors, flow.figures
-            )
-            flow.phasors.is_hasty[0] = False
-            work += flow.tree.size[NODES] * len(flow.figures)
-        supply.violation[depth, feeder], supply.loss[depth, feeder] = (
-            flow.answers[place, 0],
-            flow.answers[place, 1],
-        )
+            size = regrow(sections, supply, labels, feeder, ZERO)
+            flow.keys[place], flow.answers[place, 1] = key, _UNSOLVED
+            flow.answers[place, 0] = least_violation(sections, supply, flow.ratings, size)
+            nodes = len(flow.sources)
+            for section in supply.order[:size]:
+                nodes += flow.node_counts[section]
+            work += nodes * len(flow.figures)
+        supply.key[depth, feeder] = key
+        supply.violation[depth, feeder] = flow.answers[place, 0]
+        supply.loss[depth, feeder] = flow.answers[place, 1]
     return work
+
+
+@subroutine
+def solve(
+    sections: Sections, supply: Supply, depth: int, flow: FeederFlows, is_hasty: bool | np.bool_
+) -> None:
+    """Sweep each feeder that has only an estimate.
+
+    With `is_hasty`, a violation that is beyond doubt is good to two or three digits only.
+    """
+    labels = supply.feeder[depth]
+    for feeder in range(len(sections.heads)):
+        if supply.loss[depth, feeder] != _UNSOLVED:
+            continue
+        for link in sections.heads:
+            is_own = labels[sections.ends[link, 1]] == feeder
+            supply.closed[sections.edge[link]] = supply.state[link] and is_own
+        flow.phasors.is_hasty[0] = is_hasty
+        violation, loss = sweep(
+            flow.circuit, supply.closed, flow.sources, flow.loading, flow.tree, flow.phasors, flow.figures
+        )
+        flow.phasors.is_hasty[0] = False
+        supply.violation[depth, feeder], supply.loss[depth, feeder] = violation, loss
+        place = supply.key[depth, feeder] % _REMEMBERED
+        if flow.keys[place] == supply.key[depth, feeder]:
+            flow.answers[place, 0], flow.answers[place, 1] = violation, loss

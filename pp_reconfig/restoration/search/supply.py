@@ -26,6 +26,7 @@ class Supply(NamedTuple):
     feeder: np.ndarray  # [depth, section]: a position in `heads`
     violation: np.ndarray  # [depth, feeder]
     loss: np.ndarray
+    key: np.ndarray  # of the feeder's shape
     order: np.ndarray  # scratch from here on: the sections last spread over, each before those below it
     via: np.ndarray  # by section: the link that reached it
     count_below: np.ndarray  # by section, itself included
@@ -57,6 +58,7 @@ def new_supply(sections: Sections, closed: np.ndarray, deepest: int) -> Supply:
         feeder=np.zeros((deepest + 1, count), dtype=np.int32),
         violation=np.zeros((deepest + 1, max(heads, 1))),
         loss=np.zeros((deepest + 1, max(heads, 1))),
+        key=np.zeros((deepest + 1, max(heads, 1)), dtype=np.int64),
         feeding=np.zeros(heads, dtype=bool),
         ties=np.zeros(2 * links + 1, dtype=np.int64),
         weight_below=np.zeros(count),
@@ -163,6 +165,7 @@ def move(sections: Sections, supply: Supply, depth: int, link: int) -> int:
     for head in range(len(sections.heads)):
         supply.violation[depth + 1, head] = supply.violation[depth, head]
         supply.loss[depth + 1, head] = supply.loss[depth, head]
+        supply.key[depth + 1, head] = supply.key[depth, head]
     flip(sections, supply, link)
     low, high = sections.ends[link, 0], sections.ends[link, 1]
     feeder = max(labels[low], labels[high])

@@ -77,6 +77,7 @@ class Backfeed:
             budget=Budget(),
             text="Faults",
             processes=len(cases) > _ZONES_FOR_PROCESSES,
+            in_turns=self.prepared.goes_in_turns,
         )
         self.solved += len(solved)
         if len(solved) < len(cases):

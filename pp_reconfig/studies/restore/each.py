@@ -165,6 +165,7 @@ def _solve_zones(
         budget=Budget(),
         text="Faults",
         processes=len(faults) > _ZONES_FOR_PROCESSES,
+        in_turns=prepared.goes_in_turns,
     )
     ends = {zone: end for zone, cells in solved.items() if (end := cells.pop("end_state", None))}
     for zone in for_the_judge(solved, ends):

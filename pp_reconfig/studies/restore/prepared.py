@@ -26,7 +26,7 @@ from pp_reconfig.studies.common.operating import at_steps_of, operating_rules
 from pp_reconfig.studies.common.options import check_options
 
 RestoreMethod = str | Auto | Enumerate | AntColony
-_MOST_CELLS = 30_000_000  # steps times nodes
+_FEW_CELLS, _MOST_CELLS = 3_000, 30_000_000  # steps times nodes
 
 
 class NoSourceLeft(InputError):
@@ -61,6 +61,13 @@ class PreparedGrid:
         self._generators = self.grid.generators()
         self._check_as_given()
         self.notes = [*self.normal.notes, *unused_notes(grid)]  # those that hold for every fault
+
+    @property
+    def goes_in_turns(self) -> bool:
+        """Whether the flows are too short for threads to gain from. A time limit would count the wait for a turn."""
+        network = self.grid.network
+        is_small = network.node_count * len(self.hours) <= _FEW_CELLS and not network.regulation.devices
+        return is_small and self._options["time_limit_s"] is None
 
     def outage(self, faults: Sequence[Fault]) -> Outage:
         outage = self.normal.outage(faults, planned=bool(self._options["planned"]))
