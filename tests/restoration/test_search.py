@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import grids
 import pp_reconfig as ppr
+from control_room import ControlRoom
 from judges import applied, loss_mw
 from pp_reconfig.restoration.methods import auto
 from restoration_judges import SmallNet, feasible_trees, replay, supplied_buses
@@ -188,3 +189,11 @@ def test_a_search_that_is_cut_short_gives_a_safe_plan_and_claims_no_proof(option
     result = ppr.restore(net, [("line", 21)], **options)
     assert result.feasible and not result.proven_minimal and result.unsupplied_mw > 0
     replay(result, net, figures=False)
+
+
+@pytest.mark.slow
+def test_a_short_plan_is_found_that_mends_an_exporting_feeder_with_more_load():
+    net = grids.real("1-MV-semiurb--2-sw")
+    result = ppr.restore(net, [("line", 75)])
+    assert result.feasible and result.unsupplied_mw == 0 and len(restoring(result)) == 3
+    assert not ControlRoom(net, emergency=True).restore(result)

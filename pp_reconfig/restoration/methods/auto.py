@@ -6,13 +6,13 @@ from pp_reconfig.model.methods import Auto
 from pp_reconfig.restoration.methods import enumeration
 from pp_reconfig.restoration.problem import MOST_OPERATIONS, Plan, RestoreProblem
 from pp_reconfig.restoration.search.annealing import anneal_for_cost, anneal_for_load
-from pp_reconfig.restoration.search.branching import GUIDED, MONOTONE
+from pp_reconfig.restoration.search.branching import EXHAUSTIVE, GUIDED, MONOTONE
 
 _FEW_LINKS = 14  # with no more, enumeration is quick whatever the limits
 _SOME_LINKS = 40  # with no more, a proof has a chance in any grid
 _WORK_PER_TIE = 100_000
 _LONG_PROOF = 2_000_000
-_LOCAL_REACH = 5
+_SHORT_REACH, _LOCAL_REACH = 3, 5
 
 
 def search(problem: RestoreProblem, params: Auto, rng: np.random.Generator) -> None:
@@ -27,6 +27,7 @@ def search(problem: RestoreProblem, params: Auto, rng: np.random.Generator) -> N
         _shorten(problem, one_end, 0.2 * work)
         _undercut(problem, one_end, 0.3 * work)
         _improve(problem, one_end, 0.1 * work)
+        _try_all_short_plans(problem, one_end, 0.3 * work)
     _choose_ends(problem)
     _prove(problem, work)
 
@@ -97,6 +98,13 @@ def _undercut(problem: RestoreProblem, only: np.ndarray, work: float) -> None:
         if not problem.search(GUIDED, reach, until - problem.work, best, only=only).finished:
             return
         reach += 1
+
+
+def _try_all_short_plans(problem: RestoreProblem, only: np.ndarray, work: float) -> None:
+    """Where power is exported, more load can mend a feeder. The guided search does not see that."""
+    best = problem.best()
+    if (problem.checker.loading.load.real < 0).any() and problem.reach_to_beat(best) > _SHORT_REACH:
+        problem.search(EXHAUSTIVE, _SHORT_REACH, work, best, only=only)
 
 
 def _choose_ends(problem: RestoreProblem) -> None:
