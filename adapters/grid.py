@@ -45,6 +45,16 @@ def is_net(grid: Grid) -> bool:
     )
 
 
+def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
+    """A column as floats: NaN where a cell is empty or not a number, or the column is missing."""
+    if column not in table:
+        return np.full(len(table), np.nan)
+    cells = table[column]
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiub":
+        return cells.to_numpy(float)
+    return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
 class Change(NamedTuple):
     """One cell to write. In a case dict, `index` is the number of a bus, else the row from 0."""
 
@@ -99,7 +109,9 @@ class Signature:
         self, grid: Grid, element: str, column: str, *, apart_from: Iterable[int] = ()
     ) -> "Signature":
         """This signature, with the states in one column of `grid` as a further condition."""
-        states = _states(grid, element, column).drop(list(apart_from))
+        states = _states(grid, element, column)
+        if free := list(apart_from):
+            states = states[~states.index.isin(free)]
         return replace(self, assumed=(*self.assumed, (element, column, states)))
 
 
@@ -110,9 +122,7 @@ def _states(grid: Grid, element: str, column: str) -> pd.Series:
 
 
 def _rows(table: pd.DataFrame, columns: list[str]) -> np.ndarray:
-    values = [
-        pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan) for column in columns
-    ]
+    values = [numbers(table, column) for column in columns]
     return np.column_stack([table.index.to_numpy(float), *values])[np.argsort(table.index)]
 
 

@@ -28,6 +28,8 @@ def override(movable: np.ndarray, element: str, labels: pd.Index, *wishes: Mappi
             raise InputError(
                 f"controllable is {wish!r}. Map each {element} index to True or False: {{12: False}}."
             )
+        if not len(wish):
+            continue
         flags = pd.Series(wish, dtype=object)
         rows = labels.get_indexer(flags.index)
         if (label := first_of(flags.index[rows < 0])) is not None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.grid import Grid, numbers
 from pp_reconfig.adapters.net.ties import has_low_switch, switched_lines
 from pp_reconfig.model.errors import InputError, describe, first_of
 from pp_reconfig.model.graph import components
@@ -100,16 +100,6 @@ def without_unmodelled(net: Grid) -> Grid:
     return type(net)(
         dict(net) | {element: net[element].iloc[:0] for element in _NOT_MODELLED if element in net}
     )
-
-
-def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
-    """A column as floats: NaN where a cell is empty or not a number, or the column is missing."""
-    if column not in table:
-        return np.full(len(table), np.nan)
-    cells = table[column]
-    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiub":
-        return cells.to_numpy(float)
-    return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
 def names(table: pd.DataFrame) -> pd.Series:

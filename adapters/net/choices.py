@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_reconfig.adapters.net.checks import numbers
+from pp_reconfig.adapters.grid import numbers
 from pp_reconfig.adapters.net.converted import ConvertedNet
 from pp_reconfig.adapters.net.plants import q_range_mvar
 from pp_reconfig.adapters.net.positions import shunt_table, tap_tables

@@ -11,9 +11,9 @@ from pandapower.auxiliary import ControllerNotConverged, NetCalculationNotConver
 from pandapower.control import DERController, DiscreteShuntController
 from pandapower.control.run_control import prepare_run_ctrl, run_control
 
-from pp_reconfig.adapters.grid import Change, Grid
+from pp_reconfig.adapters.grid import Change, Grid, numbers
 from pp_reconfig.adapters.net import judge
-from pp_reconfig.adapters.net.checks import BUS_COLUMNS, numbers
+from pp_reconfig.adapters.net.checks import BUS_COLUMNS
 from pp_reconfig.model.errors import InputError, ReconfigError, listing
 
 _SETPOINTS = {"trafo": ["tap_pos"], "trafo3w": ["tap_pos"], "shunt": ["step"]}

@@ -14,8 +14,7 @@ from pandapower.control import (
 )
 from pandapower.control.controller.DERController import QModels
 
-from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.net.checks import numbers
+from pp_reconfig.adapters.grid import Grid, numbers
 from pp_reconfig.adapters.net.positions import characteristic
 from pp_reconfig.flow.sweep.settling import MOST_ROUNDS
 from pp_reconfig.model import regulation as model

@@ -11,9 +11,9 @@ import pandas as pd
 
 from pp_reconfig.adapters.converted import STATE_COLUMN, Cells, ConvertedGrid, SolvedState
 from pp_reconfig.adapters.faults import FaultFinder
-from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
+from pp_reconfig.adapters.grid import Change, Grid, Signature, numbers, write_changes
 from pp_reconfig.adapters.net import internals, judge, plants, service
-from pp_reconfig.adapters.net.checks import check_net, names, numbers
+from pp_reconfig.adapters.net.checks import check_net, names
 from pp_reconfig.adapters.net.control_loop import ControlLoop, Settled
 from pp_reconfig.adapters.net.emergency import with_emergency_limits
 from pp_reconfig.adapters.net.network import build_network

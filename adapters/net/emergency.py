@@ -4,8 +4,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.net.checks import named, numbers
+from pp_reconfig.adapters.grid import Grid, numbers
+from pp_reconfig.adapters.net.checks import named
 from pp_reconfig.adapters.net.judge import RATED_TABLES, UNRATED_KA
 from pp_reconfig.adapters.net.optional import OptionalColumns
 from pp_reconfig.model.errors import InputError, first_row

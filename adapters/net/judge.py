@@ -9,8 +9,8 @@ import pandapower as pp
 import pandas as pd
 
 from pp_reconfig.adapters.converted import Loadings
-from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.net.checks import BUS_COLUMNS, NUMBER_COLUMNS, numbers
+from pp_reconfig.adapters.grid import Grid, numbers
+from pp_reconfig.adapters.net.checks import BUS_COLUMNS, NUMBER_COLUMNS
 from pp_reconfig.adapters.net.internals import forget_flow
 from pp_reconfig.model.errors import InputError, ReconfigError
 from pp_reconfig.model.limits import Limits, loading_limit, voltage_band

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
 
-from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.grid import Grid, numbers
 from pp_reconfig.adapters.locks import below_high_voltage
 from pp_reconfig.adapters.net import quirks
-from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, names, numbers, within_reach
+from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, names, within_reach
 from pp_reconfig.adapters.net.internals import PerUnit, per_unit, share_precedence
 from pp_reconfig.adapters.net.judge import UNRATED_KA, allowed_percent, bus_band, pandapower_errors
 from pp_reconfig.adapters.net.plants import build_plants

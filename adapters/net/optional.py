@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.net.checks import named, numbers
+from pp_reconfig.adapters.grid import Grid, numbers
+from pp_reconfig.adapters.net.checks import named
 from pp_reconfig.model.errors import InputError, first_row
 
 

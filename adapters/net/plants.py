@@ -3,8 +3,8 @@
 import numpy as np
 from pandapower.pypower import idx_bus, idx_gen
 
-from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.net.checks import named, numbers
+from pp_reconfig.adapters.grid import Grid, numbers
+from pp_reconfig.adapters.net.checks import named
 from pp_reconfig.adapters.net.internals import PerUnit
 from pp_reconfig.adapters.net.reactive_limits import is_enforced
 from pp_reconfig.model.errors import InputError, first_row

@@ -8,8 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.net.checks import numbers
+from pp_reconfig.adapters.grid import Grid, numbers
 from pp_reconfig.adapters.net.converted import ConvertedNet
 from pp_reconfig.adapters.net.internals import PerUnit, per_unit
 from pp_reconfig.adapters.net.judge import pandapower_errors

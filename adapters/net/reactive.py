@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.adapters.dispatch import DRIVEN, DispatchGrid, Machine
-from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.grid import Grid, numbers
 from pp_reconfig.adapters.net import judge
-from pp_reconfig.adapters.net.checks import names, numbers
+from pp_reconfig.adapters.net.checks import names
 from pp_reconfig.adapters.net.converted import ConvertedNet
 from pp_reconfig.adapters.net.positions import shunt_table
 from pp_reconfig.adapters.net.reactive_controllers import controller_warnings, without_controllers

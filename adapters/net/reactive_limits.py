@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pandapower
 
-from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.net.checks import named, numbers
+from pp_reconfig.adapters.grid import Grid, numbers
+from pp_reconfig.adapters.net.checks import named
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import InputError, first_row
 

@@ -8,9 +8,9 @@ import numpy as np
 from pandapower.control import ConstControl
 from pandapower.control.basic_controller import Controller
 
-from pp_reconfig.adapters.grid import Change, Grid
+from pp_reconfig.adapters.grid import Change, Grid, numbers
 from pp_reconfig.adapters.net import judge
-from pp_reconfig.adapters.net.checks import names, numbers
+from pp_reconfig.adapters.net.checks import names
 from pp_reconfig.adapters.net.choices import chosen_devices
 from pp_reconfig.adapters.net.control_loop import ControlLoop
 from pp_reconfig.adapters.net.controllers import Law, ReactiveAim, has_limits_of_its_own, laws_of

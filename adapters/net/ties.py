@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.grid import Grid, numbers
 from pp_reconfig.adapters.locks import HIGHEST_MOVABLE_KV, override
 
 
@@ -40,10 +40,9 @@ def unused_ties(net: Grid) -> np.ndarray:
 
 
 def _is_low(net: Grid, buses: object) -> np.ndarray:
-    is_low = (
-        pd.to_numeric(net.bus.vn_kv, errors="coerce").to_numpy(float, na_value=np.nan) <= HIGHEST_MOVABLE_KV
+    return np.isin(
+        np.asarray(buses), net.bus.index.to_numpy()[numbers(net.bus, "vn_kv") <= HIGHEST_MOVABLE_KV]
     )
-    return np.isin(np.asarray(buses), net.bus.index[is_low])
 
 
 def unlocked(net: Grid, element: str, by_rule: np.ndarray, controllable: Mapping[int, bool]) -> np.ndarray:

@@ -84,4 +84,6 @@ def outside(
 
 def violation_table(rows: Iterable[tuple] = ()) -> pd.DataFrame:
     """The `violations` of a result."""
-    return pd.DataFrame(list(rows), columns=VIOLATION_COLUMNS)
+    return pd.DataFrame(
+        list(rows) or np.empty((0, len(VIOLATION_COLUMNS)), object), columns=VIOLATION_COLUMNS
+    )

@@ -18,6 +18,9 @@ class StateFigures(NamedTuple):
 
     @classmethod
     def of(cls, figures: np.ndarray, weight: np.ndarray) -> "StateFigures":
+        if len(figures) == 1:
+            row = figures[0]
+            return cls(row[VIOLATION], row[LOSS] * weight[0], row[MIN_VM], row[MAX_LOADING])
         extremes = figures[:, MIN_VM].min(), figures[:, MAX_LOADING].max()
         return cls(figures[:, VIOLATION].sum(), figures[:, LOSS] @ weight, *extremes)
 

@@ -151,9 +151,8 @@ class ExchangeOrder:
         best, start = None, switcher.start
         for tried, (_, tie, pick) in enumerate(map(np.ndarray.tolist, cheapest), 1):
             move = switcher.transfer(start, self._switches(tie), self._switches(pick), self._ceiling)
-            option = _Exchange(
-                switcher.risk(move, start, self._ceiling), np.nan_to_num(move.figures.loss), tie, pick, move
-            )
+            loss = 0.0 if np.isnan(move.figures.loss) else move.figures.loss
+            option = _Exchange(switcher.risk(move, start, self._ceiling), loss, tie, pick, move)
             if not (option.risk.violation or self._only_eases(start.closed, move, option.risk)):
                 best = min(best or option, option, key=lambda exchange: exchange[:-1])
             if best and tried >= (tries if best.risk == HARMLESS else _PATIENCE * tries):

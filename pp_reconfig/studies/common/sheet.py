@@ -81,8 +81,12 @@ def route_rows(network: Network, consumers: Consumers, route: Route) -> list[Pla
 
 def plan_table(network: Network, rows: Iterable[PlanRow]) -> pd.DataFrame:
     """In a grid without ratings, the loadings are missing. One without chosen setpoints has no column for them."""
-    kinds = {name: float for name, kind in PlanRow.__annotations__.items() if kind is float}
-    table = pd.DataFrame(list(rows), columns=PlanRow._fields).astype(kinds | {"index": np.int64})
+    kinds = {name: float for name, kind in PlanRow.__annotations__.items() if kind is float} | {
+        "index": np.int64
+    }
+    table = pd.DataFrame(list(rows), columns=PlanRow._fields)
+    if others := {name: kinds[name] for name, kind in table.dtypes.items() if kind != kinds.get(name, kind)}:
+        table = table.astype(others)
     if not np.isfinite(network.edges.rating).any():
         table[["max_loading_percent", "pickup_max_loading_percent"]] = np.nan
     return table if network.regulation.chosen else table.drop(columns="setpoint")

@@ -24,13 +24,12 @@ def unbeaten(points: Mapping[State, Point], operations: Callable[[State], Any]) 
     front: list[State] = []
     for state in sorted(points, key=points.__getitem__):
         if front:
-            has_loss, has_outages = (
-                abs(own - last) <= EQUAL_COST * abs(last)
-                for own, last in zip(points[state], points[front[-1]], strict=True)
-            )
+            (loss, outages), (last_loss, last_outages) = points[state], points[front[-1]]
+            has_loss = abs(loss - last_loss) <= EQUAL_COST * abs(last_loss)
+            has_outages = abs(outages - last_outages) <= EQUAL_COST * abs(last_outages)
             if has_loss and has_outages:
                 front[-1] = min(front[-1], state, key=operations)
-            if has_outages or points[state][1] > points[front[-1]][1]:
+            if has_outages or outages > last_outages:
                 continue
             if has_loss:
                 front.pop()
