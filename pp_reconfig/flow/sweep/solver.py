@@ -50,10 +50,12 @@ class Solver:
         """[step, device]: where each settles, or is best set. NaN at a step without a solution."""
         return self.figures(closed, loading, sources, with_positions=True)[:, FIGURES:]
 
-    def excess(self, closed: np.ndarray, loading: Injections | None = None) -> np.ndarray:
+    def excess(
+        self, closed: np.ndarray, loading: Injections | None = None, sources: np.ndarray | None = None
+    ) -> np.ndarray:
         """By limit: the most that a state passes it by, at the steps that have a solution."""
         self.flow.excess[:] = 0
-        self.figures(closed, loading)
+        self.figures(closed, loading, sources)
         return self.flow.excess.copy()
 
     def voltages(self) -> np.ndarray:

@@ -10,7 +10,8 @@ from pp_reconfig.reconfiguration.search.crew import Crew
 from pp_reconfig.reconfiguration.search.pushing import push_setpoints
 
 _SCORING_ALL = 3e5  # the work up to which every state is scored; 20 times that once a limit binds
-_FEW_LOOPS = 64  # with more, a run that follows the limits keeps to where one binds
+_FEW_LOOPS = 24  # with more, walks on exact flows seldom leave the valley that they start in
+_MANY_LOOPS = 64  # with more, each keeps to where a limit binds
 _PUSHES = 12  # the work for moving setpoints past a limit, in that of the annealings
 
 
@@ -25,10 +26,18 @@ def search(problem: ReconfigProblem, params: Auto, rng: np.random.Generator) -> 
     if space.objective.is_rough or phases.limit_binds(problem):
         if scoring_all <= 20 * _SCORING_ALL:
             return exhaustive.search(problem)
-        is_wide = (
-            len(problem.start) > _FEW_LOOPS and problem.exchanger.has_islands and not space.objective.is_rough
-        )
-        phases.follow_limits(crew, effort, phases.binding_islands(problem) if is_wide else [])
+        _meet_limits(crew, effort)
     if space.setpoints:
         push_setpoints(problem, effort, _PUSHES * phases.work_of(problem, effort), rng)
     return phases.finish(problem, effort)
+
+
+def _meet_limits(crew: Crew, effort: float) -> None:
+    problem = crew.problem
+    loops, is_priced = len(problem.start), not problem.space.objective.is_rough
+    if is_priced and loops > _FEW_LOOPS:
+        phases.press_on_limits(crew, effort)
+        if problem.scores[problem.best].feasible:
+            effort /= 2
+    is_wide = is_priced and loops > _MANY_LOOPS and problem.exchanger.has_islands
+    phases.follow_limits(crew, effort, phases.binding_islands(problem) if is_wide else [])

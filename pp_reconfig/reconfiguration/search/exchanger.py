@@ -56,18 +56,28 @@ class Exchanger(Scorer):
         """Stand at `state` and freeze its currents. Returns the frozen cost for each loop."""
         self.stand_at(state)
         if self._frozen_at != state:
-            self._frozen_at, self._frozen = state, self._currents(state)
+            self._frozen_at = state
+            self._frozen = self._currents(state, self._islands.loading, self.space.objective.resistance)
         self._frozen = self._frozen._replace(shift=np.zeros_like(self._frozen.shift), charges=self._pricing)
         self.work += 3 * self.space.flow_work * max(int((self._islands.loading.weight > 0).sum()), 1)
         return max(self._frozen.cost / len(state) + self._charge_per_loop, 1e-200)
+
+    def freeze_under(self, state: State, load: np.ndarray, resistance: np.ndarray) -> None:
+        """Likewise, as if the buses had that much more load and the edges that much more resistance."""
+        self.stand_at(state)
+        loading = self._islands.loading._replace(load=self._islands.loading.load.copy())
+        loading.load[:, : len(load)] += load
+        currents = self._currents(state, loading, self.space.objective.resistance + resistance)
+        self._frozen_at, self._frozen = None, currents._replace(charges=self._pricing)
+        self.work += 3 * self.space.flow_work * len(loading.weight)
 
     def share(self, other: "Exchanger") -> None:
         """Take over the currents that another has frozen last, which spares a flow if they are asked for."""
         self._frozen_at, self._frozen = other._frozen_at, other._frozen
 
-    def _currents(self, state: State) -> frozen.FrozenCurrents:
+    def _currents(self, state: State, loading: Injections, resistance: np.ndarray) -> frozen.FrozenCurrents:
         """Where the flow has no solution, those of a lighter load are scaled up."""
-        loading, closed = self._islands.loading, self._all_closed.copy()
+        closed = self._all_closed.copy()
         closed[self.loops.pick_edge[list(state)]] = False
         if setpoints := self.space.setpoints:  # where the search for them starts, which is near enough
             loading = setpoints.held(loading, setpoints.of(loading.settings["position"][0]))
@@ -83,7 +93,7 @@ class Exchanger(Scorer):
                 currents = solved / scale
                 break
         self._islands.flows[0] += 1
-        return frozen.freeze(self.space.members, self.space.objective.resistance, currents, paid.weight)
+        return frozen.freeze(self.space.members, resistance, currents, paid.weight)
 
     def anneal(
         self, hot: float, cold: float, rounds: int, random: np.ndarray, toll: float | None = None

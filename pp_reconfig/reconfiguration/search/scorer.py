@@ -97,6 +97,11 @@ class Scorer:
         self.settle(state)
         return self._islands.score[:, 0].copy()
 
+    @property
+    def island_of(self) -> np.ndarray:
+        """By node, in the state that was settled last."""
+        return self._islands.home
+
     def loops_at(self, state: State, island: int | None) -> np.ndarray:
         """The loops of a state whose open picks have an end in an island, or all."""
         if island is None:
