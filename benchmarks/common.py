@@ -82,6 +82,12 @@ def median_s(call: Callable[[], Any], repeats: int) -> float:
     return sorted(timed(call)[1] for _ in range(repeats))[repeats // 2]
 
 
+def medians_in_turn(*calls: Callable[[], Any], repeats: int) -> list[float]:
+    """The median time of each call, after one to warm up. They take turns, so that all see the same machine."""
+    times = [[timed(call)[1] for call in calls] for _ in range(repeats + 1)]
+    return np.median(times[1:], axis=0).tolist()
+
+
 def runpp_s(net: Any) -> float:
     """The unit of every speed target: one warm `runpp` on the same net."""
     return median_s(lambda: pp.runpp(net), 11)

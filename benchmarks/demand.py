@@ -1,8 +1,9 @@
 """Reconfiguration over a period: `python benchmarks/demand.py [levels] [year]`."""
 
 import tracemalloc
+from functools import partial
 
-from common import grid, header, median_s, peak_mb, row, run_parts, runpp_s, timed
+from common import grid, header, medians_in_turn, peak_mb, row, run_parts, runpp_s, timed
 
 import pp_reconfig as ppr
 
@@ -14,8 +15,8 @@ def levels() -> None:
     for name in ("feeder33", "feeder84", "feeder136", "feeder417", "mv_oberrhein"):
         net = grid(name)
         demand = ppr.Demand.typical_day(net, seed=DRAW)
-        one = median_s(lambda net=net: ppr.reconfigure(net), 7)
-        many = median_s(lambda net=net, demand=demand: ppr.reconfigure(net, demand=demand), 7)
+        study = partial(ppr.reconfigure, net)
+        one, many = medians_in_turn(study, partial(study, demand=demand), repeats=7)
         row(name, f"{one * 1e3:.0f}", f"{many * 1e3:.0f}", f"{many / one:.1f}")
 
 

@@ -1,15 +1,24 @@
 """One exact flow on a new topology, against power-grid-model's fastest method on the same batch."""
 
+from functools import partial
+
 import numpy as np
 import power_grid_model as pgm
-from common import grid, header, median_s, row
+from common import grid, header, medians_in_turn, row
 
 from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.reconfiguration.islands import Islands
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.search.scorer import Scorer
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
 
 METHODS = ("newton_raphson", "iterative_current")  # its linear methods are approximations
+
+
+class Undivided(RadialStates):
+    def search_islands(self) -> Islands:
+        return self.islands.as_one()
 
 
 def table(kind: str, component: str, shape: int | tuple[int, int], **columns: object) -> np.ndarray:
@@ -68,18 +77,17 @@ def compare(name: str, count: int) -> None:
 
     ours = np.array([problem.scores[state].cost for state in states])
     assert np.allclose(theirs(METHODS[0]), ours, rtol=1e-6), "the two flows disagree"
-    their_s, method = min((median_s(lambda m=method: theirs(m), 5), method) for method in METHODS)
-    our_s = median_s(lambda: problem.exchanger.score_all(states), 5)
-    row(
-        name,
-        f"{our_s / len(states) * 1e6:.1f}",
-        f"{their_s / len(states) * 1e6:.0f}",
-        method,
-        f"{their_s / our_s:.1f}",
-    )
+    scorers = [Scorer(own, space.network.loading) for own in (Undivided(space.network), space, space)]
+    scorers[-1].settle(problem.start)
+    calls = [partial(theirs, method) for method in METHODS] + [
+        partial(own.score_all, states) for own in scorers
+    ]
+    each_us = np.array(medians_in_turn(*calls, repeats=9)) / len(states) * 1e6
+    their_us, our_us = each_us[: len(METHODS)].min(), each_us[len(METHODS) :]
+    row(name, f"{their_us:,.0f}", *(f"{own:.1f} ({their_us / own:.1f})" for own in our_us))
 
 
 if __name__ == "__main__":
-    header("Feeder", "Sweep, µs", "power-grid-model, µs", "Its fastest method", "Ratio")
+    header("Feeder", "power-grid-model", "The whole grid", "Feeder by feeder", "The changed feeders")
     for feeder, batch in (("feeder136", 2000), ("feeder417", 1000), ("feeder880", 500), ("feeder10476", 40)):
         compare(feeder, batch)

@@ -6,7 +6,9 @@ Times are CPU time, summed over all threads.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from statistics import median
 from typing import Any
 
 import pandapower as pp
@@ -30,20 +32,28 @@ def median_cpu_s(call: Callable[[], Any], repeats: int) -> float:
 
 def yearly_cost() -> None:
     net = grid("mv_oberrhein")
-    unit = median_cpu_s(partial(pp.runpp, net), 11)
+    pp.runpp(net)
     header(
         "Method", "Seeds", f"At most {BY_BRANCH_EXCHANGE:,}", "Worst", "Median time in runpp calls", "Longest"
     )
     for method, seeds in (("auto", 30), ("copt_ainet", 5), ("evolutionary", 5)):
         run = partial(ppr.reconfigure, net, costs=COSTS, failures=UNLIMITED, method=method)
         run()
-        runs = [cpu(partial(run, seed=seed)) for seed in range(seeds)]
+        units, runs = [], []
+        for seed in range(seeds):
+            units += [cpu(partial(pp.runpp, net))[1] for _ in range(3)]
+            runs.append(cpu(partial(run, seed=seed)))
+        unit = median(units)
         costs, calls = (
             [result.yearly_cost for result, _ in runs],
             sorted(seconds / unit for _, seconds in runs),
         )
         hits = sum(cost <= BY_BRANCH_EXCHANGE for cost in costs)
         row(method, seeds, hits, f"{max(costs):,.0f}", f"{calls[seeds // 2]:.1f}", f"{calls[-1]:.1f}")
+    within = partial(ppr.reconfigure, net, costs=COSTS, failures=replace(UNLIMITED, backfeed="within_limits"))
+    ppr.restore(net, [("line", 38)])
+    seconds = cpu(within)[1]
+    print(f"\nWith back-feed within limits: {seconds:.0f} s, {seconds / unit:.0f} runpp calls")
 
 
 def unlimited() -> None:

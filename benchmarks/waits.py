@@ -23,6 +23,15 @@ WARM = {
     "1-MVLV-urban-all-0-sw": 5,
     TENFOLD: 2,
 }
+BINDING: list[tuple[str, str, dict[str, Any]]] = [
+    ("1-HVMV-mixed-all-0-sw", "", {}),
+    ("feeder417", "with `max_operations=40`", {"max_operations": 40}),
+    ("feeder417", "at 66 % loading", {"limits": ppr.Limits(max_loading_percent=66)}),
+    *(
+        ("feeder417", f"at {vm_pu} pu", {"limits": ppr.Limits(min_vm_pu=vm_pu)})
+        for vm_pu in (0.9555, 0.9565, 0.957)
+    ),
+]
 
 
 def in_runpp_calls(net: Any, call: Callable[[int], Any], repeats: int) -> tuple[list[Any], float, float]:
@@ -71,19 +80,25 @@ def warm() -> None:
 
 def limits() -> None:
     ppr.reconfigure(grid("feeder136"), limits=ppr.Limits(min_vm_pu=0.96))
-    header("Grid", "Seeds", "As given, kW", "Best seed", "Worst seed", "Violations", "In `runpp` calls")
-    for name, options in (("1-HVMV-mixed-all-0-sw", {}), ("feeder417", {"max_operations": 40})):
+    header("Grid", "Feasible", "As given, kW", "Best seed", "Worst seed", "Violations", "In `runpp` calls")
+    for name, condition, options in BINDING:
         net = grid(name)
         results, unit, whole = in_runpp_calls(
             net, lambda seed, net=net, options=options: ppr.reconfigure(net, seed=seed, **options), 10
         )
-        losses = [
-            results[0].initial_loss_mw,
-            *(pick(result.loss_mw for result in results) for pick in (min, max)),
-        ]
-        broken = f"{len(ppr.check(net).violations)} to {max(len(result.violations) for result in results)}"
-        title = name + "".join(f" with `{option}={value}`" for option, value in options.items())
-        row(title, len(results), *(f"{1e3 * loss:,.3f}" for loss in losses), broken, f"{whole / unit:.0f}")
+        feasible = [result for result in results if result.feasible]
+        reached = [result.loss_mw for result in feasible or results]
+        losses = results[0].initial_loss_mw, min(reached), max(reached)
+        given = ppr.check(net, limits=options.get("limits")).violations
+        broken = f"{len(given)} to {max(len(result.violations) for result in results)}"
+        share = f"{len(feasible)} of {len(results)}"
+        row(
+            f"{name} {condition}".strip(),
+            share,
+            *(f"{1e3 * loss:,.3f}" for loss in losses),
+            broken,
+            f"{whole / unit:.0f}",
+        )
 
 
 def year() -> None:
