@@ -48,9 +48,10 @@ def test_a_cold_annealing_leaves_the_least_loss_for_a_limit_only_if_that_has_a_p
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_feeder417_meets_a_voltage_that_only_a_far_state_does(seed):
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("vm_pu", [0.9565, 0.957])
+def test_feeder417_meets_a_voltage_that_only_a_far_state_does(vm_pu, seed):
     net = grids.real("feeder417")
-    end = applied(ppr.reconfigure(net, limits=ppr.Limits(min_vm_pu=0.9565), seed=seed), net)
+    end = applied(ppr.reconfigure(net, limits=ppr.Limits(min_vm_pu=vm_pu), seed=seed), net)
     pp.runpp(end)
-    assert end.res_bus.vm_pu.min(skipna=False) >= 0.9565 - 1e-6
+    assert end.res_bus.vm_pu.min(skipna=False) >= vm_pu - 1e-6

@@ -13,14 +13,15 @@ from pp_reconfig.model.loops import State
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search import runs
 from pp_reconfig.reconfiguration.search.crew import BATCH, Crew, descend
-from pp_reconfig.reconfiguration.search.pressure import ALL_HOT, COOL_AND_HOT, Pressure
+from pp_reconfig.reconfiguration.search.pressure import ALL_HOT, COOL_AND_HOT, Pressure, Temper
 
 _WORK = 8e6  # for all annealings together
 _FEWEST_RUNS, _LOOP_PAIRS_FOR_A_RUN = 20, 45
 _UNDER_A_CAP = 2  # times the runs and the work
 _MANY_LOOPS = 150  # with more, the work allows so few runs that each has to be slow
 _WALKS, _PATIENCE = 32, 12  # for each island at most, and without a gain
-_PRESSINGS, _EASED = 24, 0.9  # runs, and the share of a violation that may be left for more to follow
+_PRESSINGS = 24  # runs in a bout
+_LEFT_FOR_HOT_BOUT = (0.9,) * 2 + (0.15,) * 10  # each follows if less than this share of a violation is left
 _WORK_FOR_PRESSING, _WORK_FOR_LIMITS = 4, 8  # in that of the annealings
 _CHEAPEST = 8  # states that show where a limit binds
 _REACH = 2
@@ -62,13 +63,18 @@ def press_on_limits(crew: Crew, effort: float) -> None:
     """On frozen currents again, with prices on the limits. Hotter, if that eases a violation and does not cure it."""
     problem = crew.problem
     cheapest, first = (*barred(problem), problem.best)[0], problem.scores[problem.best].violation
-    for tempers in (COOL_AND_HOT, ALL_HOT, ALL_HOT):
+    work = _WORK_FOR_PRESSING * work_of(problem, effort)
+
+    def bout(tempers: tuple[Temper, ...]) -> None:
         pressures = [Pressure(problem, cheapest, temper) for temper in tempers]
-        work = _WORK_FOR_PRESSING * work_of(problem, effort)
         for _ in crew.batches("Pricing the limits", runs=_PRESSINGS * effort, work=work):
             crew.run([(pressure.run, problem.best) for pressure in pressures])
-        if not 0 < problem.scores[problem.best].violation < _EASED * first:
+
+    bout(COOL_AND_HOT)
+    for share in _LEFT_FOR_HOT_BOUT:
+        if problem.budget.spent() or not 0 < problem.scores[problem.best].violation < share * first:
             return
+        bout(ALL_HOT)
 
 
 def follow_limits(crew: Crew, effort: float, islands: list[int]) -> None:
