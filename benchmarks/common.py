@@ -82,10 +82,19 @@ def median_s(call: Callable[[], Any], repeats: int) -> float:
     return sorted(timed(call)[1] for _ in range(repeats))[repeats // 2]
 
 
-def medians_in_turn(*calls: Callable[[], Any], repeats: int) -> list[float]:
+def medians_in_turn(*calls: Callable[[], Any], repeats: int, clock: Callable = timed) -> list[float]:
     """The median time of each call, after one to warm up. They take turns, so that all see the same machine."""
-    times = [[timed(call)[1] for call in calls] for _ in range(repeats + 1)]
+    times = [[clock(call)[1] for call in calls] for _ in range(repeats + 1)]
     return np.median(times[1:], axis=0).tolist()
+
+
+def worst_in_runpp_calls(net: Any, calls: list[Callable[[], Any]], times: list[float]) -> float:
+    """The five slowest are timed again, since the largest of many single times is mostly the machine's."""
+    pairs = (
+        medians_in_turn(calls[slow], lambda: pp.runpp(net), repeats=5, clock=cpu)
+        for slow in np.argsort(times)[-5:]
+    )
+    return max(seconds / unit for seconds, unit in pairs)
 
 
 def runpp_s(net: Any) -> float:

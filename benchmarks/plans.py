@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 
 import pandapower as pp
-from common import cpu, grid, header, row
+from common import cpu, grid, header, row, worst_in_runpp_calls
 
 import pp_reconfig as ppr
 
@@ -24,15 +24,16 @@ GRIDS = ["mv_oberrhein"] + [
 
 
 def every_fault(name: str, replays: bool) -> None:
-    net, results, times, units, objections = grid(name), [], [], [], 0
+    net, calls, results, times, units, objections = grid(name), [], [], [], [], 0
     flows: dict = {}
     pp.runpp(net)
     for fault in [(table, index) for table in ("line", "trafo") for index in net[table].index]:
         try:
-            result, seconds = cpu(partial(ppr.restore, net, [fault]))
+            result, seconds = cpu(call := partial(ppr.restore, net, [fault]))
         except ppr.InputError as error:
             print(error, file=sys.stderr)
             continue
+        calls.append(call)
         results.append(result)
         times.append(seconds)
         if len(results) % 5 == 1:
@@ -51,7 +52,8 @@ def every_fault(name: str, replays: bool) -> None:
         sum((result.operations.stage == "restore").sum() for result in results),
         f"{sum(result.proven_minimal for result in results) / len(results):.0%}",
         objections if replays else "not replayed",
-        *(f"{seconds / median(units):.1f}" for seconds in (median(times), max(times))),
+        f"{median(times) / median(units):.1f}",
+        f"{worst_in_runpp_calls(net, calls, times):.1f}",
     )
 
 

@@ -11,42 +11,38 @@ from statistics import median
 from typing import Any
 
 import pandapower as pp
-from common import cpu, grid, header, row, timed
+from common import cpu, grid, header, row, timed, worst_in_runpp_calls
 
 import pp_reconfig as ppr
 
 
-def each_fault(net: Any, **options: Any) -> tuple[list[Any], list[float], float]:
-    """The result and the time of a whole `restore` call for each line, and that of the `runpp` calls in between."""
+def each_fault(net: Any) -> tuple[list[Any], float, float]:
+    """The result of a whole `restore` call for each line, and their median and worst time in `runpp` calls."""
+    calls = [partial(ppr.restore, net, [("line", line)]) for line in net.line.index]
     results, times, units = [], [], []
-    for line in net.line.index:
-        result, seconds = cpu(partial(ppr.restore, net, [("line", line)], **options))
+    for result, seconds in map(cpu, calls):
         results.append(result)
         times.append(seconds)
         if len(results) % 5 == 0:
             units.append(cpu(partial(pp.runpp, net))[1])
-    return results, times, median(units)
+    return results, median(times) / median(units), worst_in_runpp_calls(net, calls, times)
 
 
 def operations(result: Any) -> int:
     return int((result.operations.stage == "restore").sum())
 
 
-def one_at_a_time(*cases: tuple[str, float | None]) -> None:
-    header("Grid", "Faults", "runpp", "Median", "Worst", "Proven minimal", "Most operations")
-    for name, min_vm_pu in cases:
-        results, times, unit = each_fault(grid(name), limits=ppr.Limits(min_vm_pu=min_vm_pu))
-        spans = (
-            f"{seconds * 1e3:,.0f} ms, {seconds / unit:.1f} runpp" for seconds in (median(times), max(times))
-        )
+def one_at_a_time(*names: str) -> None:
+    header("Grid", "Faults", "Median", "Worst", "Proven minimal", "Most operations")
+    for name in names:
+        results, usual, worst = each_fault(grid(name))
         proven = sum(result.proven_minimal for result in results)
-        title = name if min_vm_pu is None else f"{name} at {min_vm_pu} pu"
         share = f"{proven} ({proven / len(results):.1%})"
-        row(title, len(results), f"{unit * 1e3:.0f} ms", *spans, share, max(map(operations, results)))
+        row(name, len(results), f"{usual:.1f}", f"{worst:.1f}", share, max(map(operations, results)))
 
 
 def oberrhein() -> None:
-    one_at_a_time(("mv_oberrhein", None))
+    one_at_a_time("mv_oberrhein")
     net = grid("mv_oberrhein")
     header("restore_each on mv_oberrhein", "Faults", "Zones", "CPU time", "On the clock", "Fully resupplied")
     for title, faults in (("lines", "line"), ("lines, transformers and buses", None)):
@@ -58,7 +54,7 @@ def oberrhein() -> None:
 
 
 def feeders() -> None:
-    one_at_a_time(("feeder136", None), ("feeder417", None))
+    one_at_a_time("feeder136", "feeder417")
 
 
 def ants() -> None:
