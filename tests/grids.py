@@ -2,7 +2,7 @@
 
 import copy
 import os
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 
 import numpy as np
@@ -44,15 +44,26 @@ def _real(name):
     return (_MAKERS.get(name) or getattr(pn, name))()
 
 
-@cache
-def _empty():
+def built_once(build):
+    """Each call gets its own copy of the net, since copying is far quicker than pandapower's `create`."""
+    nets = {}
+
+    @wraps(build)
+    def copied(*args, **options):
+        key = repr((args, options))
+        if key not in nets:
+            nets[key] = build(*args, **options)
+        return copy.deepcopy(nets[key])
+
+    return copied
+
+
+@built_once
+def empty():
     return pp.create_empty_network()
 
 
-def empty():
-    return copy.deepcopy(_empty())
-
-
+@built_once
 def sketch(text, *, sources=(0,), p_mw=1.0):
     """`"0-1 1-2 2/0"`: 20 kV lines of 1 km with a switch at the first bus, which `/` opens.
 
@@ -72,6 +83,7 @@ def sketch(text, *, sources=(0,), p_mw=1.0):
     return net
 
 
+@built_once
 def small(seed, *, buses=8, ties=2, sources=1, switched=0.8, generation=False, charging=True):
     """A random radial 20 kV net with open ties, whose states are few enough for `runpp` to solve all."""
     rng, net = np.random.default_rng(seed), empty()
@@ -94,6 +106,7 @@ def small(seed, *, buses=8, ties=2, sources=1, switched=0.8, generation=False, c
     return net
 
 
+@built_once
 def messy(seed):
     """A random net with every element that is modelled, and index labels in no order."""
     rng, net = np.random.default_rng(seed), empty()

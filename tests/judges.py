@@ -10,9 +10,14 @@ import pandapower as pp
 import pandapower.topology as top
 
 
+def runpp(net, **options):
+    """pandapower's own solver from a flat start. To name both spares a sixth of the time on a small net."""
+    pp.runpp(net, lightsim2grid=False, init_vm_pu="flat", **options)
+
+
 def loss_mw(net):
     """Run `runpp`, and sum the losses that it reports."""
-    pp.runpp(net)
+    runpp(net)
     branches = sum(net[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "trafo3w", "impedance"))
     return branches + net.res_switch.reindex(columns=["p_from_mw", "p_to_mw"]).sum().sum()
 

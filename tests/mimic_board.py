@@ -6,6 +6,8 @@ import networkx as nx
 import numpy as np
 import pandapower as pp
 
+import judges
+
 GRID = "grid"
 GENERATION = ("sgen", "gen", "storage")
 _BAND = {"min_vm_pu": 0.9, "max_vm_pu": 1.1}
@@ -92,7 +94,7 @@ class MimicBoard:
         net.gen.loc[net.gen.bus.isin(cold), "in_service"] = False
         net.load.loc[net.load.bus.isin(cold), "scaling"] *= self.cold_load
         try:
-            pp.runpp(net, numba=self.numba)
+            judges.runpp(net, numba=self.numba)
         except pp.LoadflowNotConverged:
             return False
         finally:

@@ -24,6 +24,7 @@ Q_MODELS = [
 ]
 
 
+@grids.built_once
 def substation(text, *, sources=(0,), p_mw=1.0, km=4.0, taps=4):
     """`grids.sketch` with longer lines, in which each source is a 110/20 kV transformer with a tap changer."""
     net = grids.sketch(text, sources=sources, p_mw=p_mw)
@@ -69,7 +70,7 @@ def settled(net):
     """A copy after `runpp(run_control=True)`. Its `hunts` says whether that gave up."""
     net = copy.deepcopy(net)
     try:
-        pp.runpp(net, run_control=True)
+        judges.runpp(net, run_control=True)
         net["hunts"] = False
     except ControllerNotConverged:
         net["hunts"] = True

@@ -3,9 +3,10 @@
 import numpy as np
 import pandapower as pp
 
-from grids import empty
+from grids import built_once, empty
 
 
+@built_once
 def node_breaker(seed, *, disconnectors=True, feeders=3, length=3):
     """Two stations with bays, one with parallel transformers; feeders with ties, generation, fuses and LV ties."""
     rng, net = np.random.default_rng(seed), empty()

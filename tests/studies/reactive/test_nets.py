@@ -13,6 +13,7 @@ from dispatch_grids import add_transformer, confirmed_net, meets_net_limits, net
 from pandapower.control import ConstControl, DiscreteTapControl
 from pandapower.toolbox import nets_equal
 
+import judges
 import pp_reconfig as ppr
 from pp_reconfig import Controls
 from pp_reconfig.reactive.methods import auto
@@ -21,7 +22,7 @@ from pp_reconfig.reactive.methods import auto
 def by_brute_force(net, element="trafo", positions=range(-4, 5), steps=range(4)):
     trial, losses = copy.deepcopy(net), []
     for trial[element]["tap_pos"], trial.shunt["step"] in itertools.product(positions, steps):
-        pp.runpp(trial)
+        judges.runpp(trial)
         losses += [net_loss(trial)] * meets_net_limits(trial)
     return min(losses)
 
