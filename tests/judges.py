@@ -12,7 +12,8 @@ import pandapower.topology as top
 
 def runpp(net, **options):
     """pandapower's own solver from a flat start. To name both spares a sixth of the time on a small net."""
-    pp.runpp(net, lightsim2grid=False, init_vm_pu="flat", **options)
+    start = {} if "init" in net.user_pf_options else {"init_vm_pu": "flat"}
+    pp.runpp(net, lightsim2grid=False, **start, **options)
 
 
 def loss_mw(net):
