@@ -1,6 +1,6 @@
-"""Kernels that call a large kernel where it lies in memory.
+"""Which machine code a kernel calls: its own copy of a small callee, and a large one where it lies in memory.
 
-numba would copy it into each of them, and optimise and assemble it anew. Here the caller holds a symbol instead.
+numba would copy a large one into each caller, and optimise and assemble it anew. Here the caller holds a symbol.
 Before such a caller is loaded from the cache, its callee is, and gives the symbol its address.
 """
 
@@ -11,9 +11,10 @@ from hashlib import sha256
 from importlib import import_module
 from typing import Any
 
-from llvmlite.binding import add_symbol
+from llvmlite.binding import Linkage, add_symbol
 from numba import types
 from numba.core.cgutils import get_or_insert_function
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin
@@ -65,10 +66,25 @@ def _export(module: str, name: str, kinds: tuple) -> Any:
     return compiled.signature.return_type
 
 
+class _WithOwnCopies(JITCodeLibrary):
+    """The copies of a callee in two kernels round differently, and numba has both call the one that was loaded first.
+
+    That order differs between compiling and reading the cache, so one seed would give two answers.
+    """
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+
+
 class LinkingCompiler(Compiler):
     """Has the cache keep, with a kernel, the way to each symbol that it needs."""
 
     def compile_extra(self, function: Any) -> Any:
+        self.state.library = _WithOwnCopies(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         compiled = super().compile_extra(function)
         for symbol, export in _exports.items():
             with suppress(NameError):

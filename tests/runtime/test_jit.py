@@ -19,11 +19,15 @@ _SCRIPT = (
     "import pp_reconfig; pp_reconfig.__path__.append('.'); from pp_reconfig.caller import scaled;"
     "print(scaled(7), len(scaled.stats.cache_hits))"
 )
+_LONG_SEARCH = (
+    "import pp_reconfig as ppr; method = ppr.ChuBeasley(repair=False, spread=1, evaluations=20_000);"
+    "print(ppr.dispatch_reactive(ppr.cases.load('ieee118'), method=method).history.loss_mw.tolist())"
+)
 
 
-def run(folder):
+def run(folder, script=_SCRIPT):
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(folder / "cache")}
-    command = [sys.executable, "-c", _SCRIPT]
+    command = [sys.executable, "-c", script]
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True).stdout
 
 
@@ -45,6 +49,14 @@ def test_a_cached_kernel_has_a_shared_callee_compiled_again_that_the_cache_has_l
         path.unlink()
     assert run(tmp_path) == "14 1\n"
     assert list(tmp_path.glob("cache/*/callee.*"))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not jit._is_tried(), reason="this numba lets kernels share their copies of a callee")
+def test_a_seed_takes_the_same_way_with_an_empty_cache_as_with_a_full_one(tmp_path):
+    compiling, cached = run(tmp_path, _LONG_SEARCH), run(tmp_path, _LONG_SEARCH)
+    assert compiling.count(",") > 10
+    assert compiling == cached
 
 
 def double(x):
