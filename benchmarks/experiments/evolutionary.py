@@ -1,6 +1,7 @@
 """Cebrian, Romero and Mantovani (2005), on their 135-bus system, which is feeder136."""
 
 from statistics import fmean
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -38,6 +39,17 @@ def _runs(net, method: ppr.Evolutionary) -> list:
     return reconfigured("feeder136, 0.95 to 1.05 pu", net, method, RUNS, limits=LIMITS)
 
 
+def _first_search(run: SimpleNamespace) -> SimpleNamespace:
+    """A run as it stood after `GENERATIONS`. One that was infeasible then may have got a second search."""
+    length = GENERATIONS + 1
+    return SimpleNamespace(
+        value=run.incumbent[length - 1],
+        feasible=run.feasible and len(run.incumbent) == length,
+        incumbent=run.incumbent[:length],
+        seconds=run.seconds[:length],
+    )
+
+
 def _groups(net, target_kw: float) -> None:
     """Section 4.1, and Figures 10 to 12."""
     header(
@@ -47,6 +59,7 @@ def _groups(net, target_kw: float) -> None:
     for population, ax in zip(POPULATIONS, axes, strict=True):
         for group, settings in GROUPS.items():
             runs = _runs(net, ppr.Evolutionary(population=population, generations=GENERATIONS, **settings))
+            runs = [_first_search(run) for run in runs]
             losses, seconds = (
                 [run.value for run in runs if run.feasible],
                 fmean(run.seconds[-1] for run in runs),
