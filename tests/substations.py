@@ -1,9 +1,27 @@
-"""Generated node-breaker grids, as a utility models them."""
+"""Grids with switchgear: a small ring, and generated node-breaker grids as a utility models them."""
+
+import copy
 
 import numpy as np
 import pandapower as pp
 
-from grids import built_once, empty
+from grids import built_once, empty, sketch
+
+
+def ring(text="0-1 1-2 2-3 0-4 4-5 5/3", **options):
+    """Line n has the switches n and 100 + n, and a feeder starts with a breaker. A bus draws 30 A."""
+    net = sketch(text, **options)
+    for line, bus in net.line.to_bus.items():
+        pp.create_switch(net, bus, line, "l", index=100 + line)
+    net.switch["type"] = np.where(net.switch.bus.isin(net.ext_grid.bus), "CB", "LBS")
+    return net
+
+
+def with_open(net, *switches):
+    """A copy."""
+    net = copy.deepcopy(net)
+    net.switch.loc[list(switches), "closed"] = False
+    return net
 
 
 @built_once

@@ -1,57 +1,157 @@
-"""A grid that is given as it stands after the trip: how it was switched before, and what the fault cut off."""
+"""A grid that is given as it stands after the trip: what the faults cut off, and how it was switched before.
+
+A part may be de-energised because people work on it. So it counts as cut off only where the switches show that:
+
+- It holds the fault or is the one way to it, behind a switch that can have tripped or that isolates the fault.
+- It lies beyond a fault that is isolated all round, and no breaker or feeder of its own is open.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
+from pp_reconfig.model.feeders import Feeders
 from pp_reconfig.model.graph import as_graph
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.service import Fault, Switchgear
-from pp_reconfig.restoration.isolation import Zones
+from pp_reconfig.restoration.isolation import Isolation, Zones
 
 
-def before_the_trip(network: Network, gear: Switchgear, zones: Zones, faults: Sequence[Fault]) -> np.ndarray:
-    """By edge: closed before the faults. That is the grid as given, unless a fault lies at buses without supply."""
-    closed = network.edges.closed
-    for fault in faults:
-        if fault.edges or fault.nodes:
-            closed = _resupplied(network, gear, zones, fault, closed)
-    return closed
+class BeforeTheTrip(NamedTuple):
+    """A grid as it stood before its faults."""
+
+    closed: np.ndarray  # by edge
+    supplied: np.ndarray  # by node
+    in_doubt: np.ndarray  # by node: de-energised beside a fault, which is not shown to be the cause
 
 
-def cut_off_beside(network: Network, faults: Sequence[Fault], closed: np.ndarray) -> np.ndarray:
-    """By node: the parts beside faulted elements that are out of service, and that the network therefore lacks."""
-    part = network.parts(closed)
-    return np.isin(part, part[[node for fault in faults for node in fault.beside]])
+class TripReader:
+    """Reads from the open switches of a grid which of its de-energised parts some faults have cut off."""
 
+    def __init__(
+        self, network: Network, gear: Switchgear, zones: Zones, faults: Sequence[Fault], *, planned: bool
+    ) -> None:
+        self._network = network
+        self._gear = gear
+        self._zones = zones
+        self._faults = faults
+        self._planned = planned  # work trips nothing
+        edges = network.edges
+        self._ends = edges.ends
+        self._is_head = self._with_their_branches(Feeders(network).station[edges.ends].any(axis=1))
+        is_protection = gear.clears_faults & (edges.element == "switch")
+        self._feeds_a_part = self._is_head | self._with_their_branches(is_protection)
 
-def _resupplied(
-    network: Network, gear: Switchgear, zones: Zones, fault: Fault, given: np.ndarray
-) -> np.ndarray:
-    """Close one switch after another onto the dead parts at a fault, the likeliest to have fed them first."""
-    ends, isolation = network.edges.ends, zones.isolate([fault])
-    part, live = network.parts(given), network.supplied(given)
-    own = np.isin(np.arange(len(given)), isolation.faulted)
-    if live[isolation.zone].any() or live[ends[own & given]].any():
-        return given
-    holding = np.isin(part, part[[*np.flatnonzero(isolation.zone), *ends[own & given].ravel()]])
-    dead = np.isin(part, part[ends[isolation.barred]]) & ~live
-    if not dead[: network.bus_count].any():
-        return given
-    graph, closed = as_graph(ends, np.flatnonzero(given)), given.copy()
-    graph.add_nodes_from(network.sources.tolist())
-    hops = nx.multi_source_dijkstra_path_length(graph, set(network.sources.tolist()))
+    def read(self) -> BeforeTheTrip:
+        network = self._network
+        closed = network.edges.closed
+        placed = [fault for fault in self._faults if not fault.beside]
+        for _ in placed:  # one fault may lie behind another
+            for fault in placed:
+                closed = self._closed_before(fault, closed)
+        supplied = network.supplied(closed)
+        near = [node for fault in self._faults for node in fault.beside]
+        for fault in self._faults:
+            if fault.beside:
+                supplied = supplied | self._cut_off_beside(fault, closed)
+        near += self._ends[self._zones.isolate(self._faults).barred].ravel().tolist()
+        part = network.parts(closed)
+        return BeforeTheTrip(closed, supplied, np.isin(part, part[near]) & ~supplied)
 
-    def rank(edge: int) -> tuple:
-        is_at_fault = holding[ends[edge]].any() or isolation.barred[edge]
-        distance = min(hops.get(node, np.inf) for node in ends[edge].tolist())
-        return not own[edge], not is_at_fault, not gear.clears_faults[edge], distance
-
-    while True:
+    def _closed_before(self, fault: Fault, closed: np.ndarray) -> np.ndarray:
+        network = self._network
+        isolation = self._zones.isolate([fault])
+        part = network.parts(closed)
         live = network.supplied(closed)
-        able = (gear.isolates & network.edges.switchable) | own
-        onto = able & ~closed & live[ends].any(axis=1) & (dead & ~live)[ends].any(axis=1)
-        if not onto.any():
+        own = np.isin(np.arange(len(closed)), isolation.faulted)
+        joined = [*np.flatnonzero(isolation.zone), *self._ends[own & closed].ravel()]
+        if live[joined].any():
             return closed
-        closed[min(np.flatnonzero(onto).tolist(), key=rank)] = True
+        holding = np.isin(part, part[joined])
+        around = np.unique(part[self._ends[isolation.barred]])
+        beside = [part == number for number in around if not (live | holding)[part == number].any()]
+        fed = self._way_to_fault(isolation, holding, beside, closed)
+        if fed is None:
+            return closed
+        beyond = np.zeros_like(fed)
+        if not len(isolation.opened):
+            for nodes in beside:
+                if not self._has_own_cause(nodes, closed, isolation.barred):
+                    beyond |= nodes & ~fed
+        if not (fed | beyond)[: network.bus_count].any():
+            return closed
+        usable = (self._gear.isolates & network.edges.switchable) | own
+        usable &= isolation.barred | ~beyond[self._ends].any(axis=1)
+        return self._resupplied(closed, fed | beyond, usable, isolation)
+
+    def _way_to_fault(
+        self, isolation: Isolation, holding: np.ndarray, beside: list[np.ndarray], closed: np.ndarray
+    ) -> np.ndarray | None:
+        """By node: the de-energised parts through which a fault had its supply. None if the grid shows no way."""
+        live = self._network.supplied(closed)
+        may_isolate = not (self._planned and len(isolation.opened))
+        if may_isolate and (isolation.barred & ~closed & live[self._ends].any(axis=1)).any():
+            return holding
+        if self._has_tripped(holding, closed):
+            return holding
+        above = [nodes for nodes in beside if self._has_tripped(nodes, closed)]
+        if len(above) == 1:
+            return holding | above[0]
+        return None
+
+    def _cut_off_beside(self, fault: Fault, closed: np.ndarray) -> np.ndarray:
+        """By node, for an element that is out of service, and that the network therefore lacks."""
+        part = self._network.parts(closed)
+        live = self._network.supplied(closed)
+        beside = [part == number for number in np.unique(part[list(fault.beside)])]
+        fed = [nodes for nodes in beside if live[nodes].any()]
+        if not fed:
+            fed = [nodes for nodes in beside if self._has_tripped(nodes, closed)]
+            if len(fed) != 1:
+                return np.zeros_like(live)
+        no_edges = np.zeros_like(closed)
+        beyond = [nodes for nodes in beside if not self._has_own_cause(nodes, closed, no_edges)]
+        return np.any([*fed, *beyond], axis=0)
+
+    def _has_tripped(self, nodes: np.ndarray, closed: np.ndarray) -> bool:
+        """Whether a part lies behind an open switch that clears faults, or that heads a feeder."""
+        if self._planned:
+            return False
+        live = self._network.supplied(closed)
+        onto = ~closed & nodes[self._ends].any(axis=1) & live[self._ends].any(axis=1)
+        return bool((onto & self._gear.isolates & (self._is_head | self._gear.clears_faults)).any())
+
+    def _has_own_cause(self, nodes: np.ndarray, closed: np.ndarray, at_fault: np.ndarray) -> bool:
+        """Whether a part may have been switched off, away from the edges `at_fault`."""
+        around = ~closed & ~at_fault & nodes[self._ends].any(axis=1)
+        return bool((around & self._feeds_a_part).any())
+
+    def _with_their_branches(self, marked: np.ndarray) -> np.ndarray:
+        """By edge: each open one that is marked, and the other switches on its branch."""
+        edges = self._network.edges
+        return np.isin(edges.owner, edges.owner[marked & ~edges.closed])
+
+    def _resupplied(
+        self, given: np.ndarray, cut_off: np.ndarray, usable: np.ndarray, isolation: Isolation
+    ) -> np.ndarray:
+        """Close one switch after another onto what is `cut_off`, the likeliest to have fed it first."""
+        network = self._network
+        graph = as_graph(self._ends, np.flatnonzero(given))
+        graph.add_nodes_from(network.sources.tolist())
+        hops = nx.multi_source_dijkstra_path_length(graph, set(network.sources.tolist()))
+
+        def rank(edge: int) -> tuple:
+            is_isolating = isolation.barred[edge]
+            has_tripped = self._is_head[edge] and not self._planned
+            distance = min(hops.get(node, np.inf) for node in self._ends[edge].tolist())
+            return not has_tripped, not is_isolating, not self._gear.clears_faults[edge], distance
+
+        closed = given.copy()
+        while True:
+            live = network.supplied(closed)
+            onto = usable & ~closed & live[self._ends].any(axis=1) & (cut_off & ~live)[self._ends].any(axis=1)
+            if not onto.any():
+                return closed
+            closed[min(np.flatnonzero(onto).tolist(), key=rank)] = True

@@ -16,7 +16,7 @@ from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.operations.setpoints import Setpoints
 from pp_reconfig.operations.switchgear import Bays, switch_of_transformer
-from pp_reconfig.restoration.after_trip import before_the_trip, cut_off_beside
+from pp_reconfig.restoration.after_trip import BeforeTheTrip, TripReader
 from pp_reconfig.restoration.isolation import Isolation, Zones
 from pp_reconfig.restoration.sections import Sections, build_sections
 
@@ -36,15 +36,17 @@ class NormalState:
         self.movable = network.edges.movable & ~in_parallel(network)
 
     def outage(self, faults: Sequence[Fault], *, planned: bool) -> "Outage":
-        normal, edges = self, self.network.edges
+        normal = self
+        edges = self.network.edges
+        before = BeforeTheTrip(edges.closed, self.supplied, np.zeros_like(self.supplied))
         if not self.supplied[: self.network.bus_count].all():
-            closed = before_the_trip(self.network, self.rules.gear, self.zones, faults)
-            if not np.array_equal(closed, edges.closed):
-                normal = NormalState(replace(self.network, edges=replace(edges, closed=closed)), self.rules)
-        network, isolation = normal.network, normal.zones.isolate(faults)
-        supplied = normal.supplied
-        if any(fault.beside for fault in faults):
-            supplied = supplied | cut_off_beside(network, faults, network.edges.closed)
+            before = TripReader(self.network, self.rules.gear, self.zones, faults, planned=planned).read()
+        if not np.array_equal(before.closed, edges.closed):
+            normal = NormalState(
+                replace(self.network, edges=replace(edges, closed=before.closed)), self.rules
+            )
+        network = normal.network
+        isolation = normal.zones.isolate(faults)
         left = network.plants.is_source & ~isolation.zone[network.plants.node]
         if not np.array_equal(left, network.plants.is_source):
             network = replace(network, plants=replace(network.plants, is_source=left))
@@ -52,7 +54,9 @@ class NormalState:
         isolation = replace(isolation, closed=isolation.closed & (edges.closed | ~isolation.barred))
         if left.any():
             isolation = normal._without_back_feed(isolation, checker)
-        return Outage(faults, planned, normal, edges.closed, supplied, isolation, checker)
+        return Outage(
+            faults, planned, normal, edges.closed, before.supplied, before.in_doubt, isolation, checker
+        )
 
     def switches_of(self, upward_arcs: np.ndarray) -> list[int]:
         found = (
@@ -87,6 +91,7 @@ class Outage:
     normal: NormalState
     given: np.ndarray  # by edge: closed in the user's grid, which may stand after the trip
     supplied: np.ndarray  # by node, before the faults
+    in_doubt: np.ndarray  # by node: de-energised beside a fault, which is not shown to be the cause
     isolation: Isolation
     checker: LimitCheck  # with scratch space of its own, and without the sources in the zone
 
@@ -102,6 +107,13 @@ class Outage:
     def live(self) -> np.ndarray:
         """By node, once the faults are isolated."""
         return self.network.supplied(self.isolation.closed)
+
+    @cached_property
+    def off_for_good(self) -> np.ndarray:
+        """By node: the buses that are de-energised apart from the faults, and all that is joined to them."""
+        network = self.normal.network
+        part = network.parts(network.edges.closed)
+        return np.isin(part, part[np.flatnonzero(~self.supplied[: network.bus_count])])
 
     @cached_property
     def protection(self) -> dict[Fault, list[int] | None]:
@@ -130,8 +142,7 @@ class Outage:
     @cached_property
     def sections(self) -> tuple[Sections, np.ndarray]:
         """The sections, and that of each node."""
-        ends, buses = self.network.edges.ends, np.arange(self.network.node_count) < self.network.bus_count
-        usable = ~self.isolation.barred & ~(buses & ~self.supplied)[ends].any(axis=1)
+        usable = ~self.isolation.barred & ~self.off_for_good[self.network.edges.ends].any(axis=1)
         free = self.normal.movable & usable
         free[self._against_back_feed(free)] = True
         return build_sections(

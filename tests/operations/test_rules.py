@@ -14,17 +14,9 @@ from control_room import ControlRoom
 from judges import applied, operate
 from pages import said
 from pp_reconfig.cli.main import main
+from substations import ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
-
-
-def ring(text="0-1 1-2 2-3 0-4 4-5 5/3", **options):
-    """Line n has the switches n and 100 + n, and a feeder starts with a breaker."""
-    net = grids.sketch(text, **options)
-    for line, bus in net.line.to_bus.items():
-        pp.create_switch(net, bus, line, "l", index=100 + line)
-    net.switch["type"] = np.where(net.switch.bus.isin(net.ext_grid.bus), "CB", "LBS")
-    return net
 
 
 def steps(table, *stages):

@@ -196,4 +196,9 @@ def _notes(prepared: PreparedGrid, outage: Outage, sheet: Sheet) -> list[str]:
         )
     if len(dead := network.nodes.bus[~outage.supplied[: network.bus_count]]):
         notes.append(f"De-energised apart from the fault, and left so: bus {listing(dead, 20)}.")
+    if len(doubtful := network.nodes.bus[outage.in_doubt[: network.bus_count]]):
+        notes.append(
+            f"The switches do not show that this outage cut off bus {listing(doubtful)}. If it did, and nobody "
+            "works there, give the grid as it stood before: close the switch that fed that part."
+        )
     return [*notes, *prepared.notes, *[NO_TIMES] * (not outage.rules.gear.minutes.any())]
