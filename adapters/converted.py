@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change, Grid, Signature
+from pp_reconfig.adapters.tags import tagged_elements
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.limits import LOADING_SLACK_PERCENT, VOLTAGE_SLACK_PU, Limits, outside
 from pp_reconfig.model.network import Edges, Injections, Network
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
+from pp_reconfig.model.tags import Tags
 from pp_reconfig.model.timeline import Injectors, Timeline
 from pp_reconfig.operations.pickup import Generation
 
@@ -53,6 +55,7 @@ class ConvertedGrid(ABC):
     limits: Limits
     signature: Signature
     network: Network
+    tags: Tags
     set_aside: tuple[Change, ...] = ()  # takes the controllers of chosen setpoints out of service
     control_notes: tuple[str, ...] = ()
     control_warning = ""
@@ -94,6 +97,14 @@ class ConvertedGrid(ABC):
     @abstractmethod
     def changed(self, changes: Iterable[Change]) -> Self:
         """A copy whose Newton-Raphson has these cells. Its `network` is still that of the grid as given."""
+
+    def _read_tags(self, grid: Grid) -> None:
+        """No switch of a tagged element may close."""
+        network = self.network
+        self.tags = Tags.of(network, tagged_elements(grid, network))
+        if self.tags.holding:
+            movable = network.edges.movable & ~self.tags.locked_open(network)
+            self.network = replace(network, edges=replace(network.edges, movable=movable))
 
     def solve_as_swept(self, closed: np.ndarray, cells: Cells = ()) -> SolvedState | None:
         """`solve` with no controllers but those that the sweep follows."""
@@ -178,4 +189,18 @@ def state_changes(edges: Edges, closed: np.ndarray, chosen: np.ndarray) -> list[
     rows = zip(
         edges.element[chosen].tolist(), edges.index[chosen].tolist(), closed[chosen].tolist(), strict=True
     )
-    return [Change(element, index, STATE_COLUMN[element], state) for element, index, state in rows]
+    return [
+        Change(element, index, STATE_COLUMN.get(element, "in_service"), state)
+        for element, index, state in rows
+    ]
+
+
+def closed_after(edges: Edges, changes: Iterable[Change]) -> np.ndarray:
+    """By edge: the states once these cells are written."""
+    states = {
+        (change.element, change.index): bool(change.value)
+        for change in changes
+        if change.column == STATE_COLUMN.get(change.element, "in_service")
+    }
+    keys = zip(edges.element.tolist(), edges.index.tolist(), strict=True)
+    return np.array([states.get(key, given) for key, given in zip(keys, edges.closed.tolist(), strict=True)])

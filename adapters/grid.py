@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.model.errors import InputError, first_of
+from pp_reconfig.model.tags import TAG_COLUMN
 
 Grid = Any  # a pandapowerNet or a PYPOWER case dict; neither has a type that is cheap to import
 
@@ -20,6 +21,9 @@ CASE_COLUMNS = {
     ("bus", "type"): 1,
     ("gen", "Vg"): 5,
 }
+
+# The fields of a case dict that hold its tags, with a 0 or 1 for each row of the table.
+CASE_TAG_FIELDS = {"branch": TAG_COLUMN, "bus": f"bus_{TAG_COLUMN}"}
 
 _NET_STRUCTURE = {
     "bus": ["vn_kv"],
@@ -53,6 +57,21 @@ def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiub":
         return cells.to_numpy(float)
     return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def case_flags(case: Grid, element: str) -> np.ndarray:
+    """By row of a case's table: whether it is tagged out."""
+    field = CASE_TAG_FIELDS[element]
+    count = len(case[element])
+    try:
+        values = np.nan_to_num(np.asarray(case.get(field, ()), dtype=float)).ravel()
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if len(values) not in (0, count) or not np.isin(values, [0, 1]).all():
+        raise InputError(
+            f"The field {field} is not a 0 or 1 for each of the {count:,} rows of {element}. Correct it."
+        )
+    return values != 0 if len(values) else np.zeros(count, dtype=bool)
 
 
 class Change(NamedTuple):
@@ -136,23 +155,63 @@ def write_changes(grid: Grid, changes: Iterable[Change]) -> None:
         for (element, column), values in columns.items():
             grid[element][column] = values
     else:
-        tables = {element: np.array(grid[element], dtype=float) for element, _ in groups}
-        for (element, column), cells in groups.items():
-            table = tables[element]
-            labels = pd.Index(table[:, 0].astype(int)) if element == "bus" else pd.RangeIndex(len(table))
-            table[_positions(labels, element, cells), CASE_COLUMNS[element, column]] = list(cells.values())
-        grid.update(tables)
+        grid.update(_case_fields(grid, groups))
+
+
+def read_cells(grid: Grid, changes: Iterable[Change]) -> list[Change]:
+    """The changes that would undo these."""
+    found = []
+    for change in changes:
+        if is_net(grid):
+            value = grid[change.element].at[change.index, change.column]
+        else:
+            row = _positions(_case_labels(grid, change.element), change.element, [change.index])[0]
+            value = grid[change.element][row][CASE_COLUMNS[change.element, change.column]]
+        found.append(change._replace(value=value))
+    return found
+
+
+def _case_fields(
+    case: Grid, groups: Mapping[tuple[str, str], Mapping[int, bool | float]]
+) -> dict[str, np.ndarray]:
+    fields: dict[str, np.ndarray] = {}
+    for (element, column), cells in groups.items():
+        rows = _positions(_case_labels(case, element), element, cells)
+        if column == TAG_COLUMN:
+            flags = fields.setdefault(CASE_TAG_FIELDS[element], case_flags(case, element).astype(float))
+            flags[rows] = list(cells.values())
+        else:
+            table = fields.setdefault(element, np.array(case[element], dtype=float))
+            table[rows, CASE_COLUMNS[element, column]] = list(cells.values())
+    return fields
+
+
+def _case_labels(case: Grid, element: str) -> pd.Index:
+    if element == "bus":
+        return pd.Index(np.asarray(case["bus"])[:, 0].astype(int))
+    return pd.RangeIndex(len(case[element]))
 
 
 def _net_column(
     table: pd.DataFrame, element: str, column: str, cells: Mapping[int, bool | float]
 ) -> np.ndarray:
     rows, new = _positions(table.index, element, cells), np.array(list(cells.values()))
+    if column == TAG_COLUMN:
+        return _tag_column(table, rows, new)
     values = table[column].to_numpy(copy=True)
     if not np.array_equal(new.astype(values.dtype), new):
         values = values.astype(float)
     values[rows] = new
     return values
+
+
+def _tag_column(table: pd.DataFrame, rows: np.ndarray, new: np.ndarray) -> Any:
+    """It may hold empty cells. In a plain column of truth values, pandapower would give a new row True."""
+    flags = np.zeros(len(table), dtype=bool)
+    if TAG_COLUMN in table:
+        flags = table[TAG_COLUMN].astype(object).isin([True]).to_numpy(bool, copy=True)
+    flags[rows] = new
+    return pd.array(flags, dtype="boolean")
 
 
 def _positions(labels: pd.Index, element: str, wanted: Iterable[int]) -> np.ndarray:

@@ -21,7 +21,7 @@ Kinds = dict[str, str]  # NumPy's letter for each column
 
 # Columns that pandapower adds only when they are used.
 _OPTIONAL = {
-    **dict.fromkeys(("controllable", "remote"), "b"),
+    **dict.fromkeys(("controllable", "remote", "tagged_out"), "b"),
     **dict.fromkeys(("min_vm_pu", "max_vm_pu", "max_loading_percent"), "f"),
 }
 _NEVER_EMPTY = ("in_service", "closed")

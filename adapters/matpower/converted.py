@@ -56,6 +56,7 @@ class ConvertedCase(ConvertedGrid):
         )
         free = self.network.edges.index[self.network.edges.movable]
         self.signature = Signature.of(case).assuming(case, "branch", "status", apart_from=free)
+        self._read_tags(self.case)
 
     def solve(self, closed: np.ndarray, cells: Cells = ()) -> SolvedState | None:
         case = self.case | {name: self.case[name].copy() for name in ("bus", "gen", "branch")}

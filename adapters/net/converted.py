@@ -54,6 +54,7 @@ class ConvertedNet(ConvertedGrid):
         cuts = service.cut_points(net) if outage else np.zeros(len(net.line), dtype=bool)
         is_cut = service.by_edge(net, edges, "line", cuts, False) & ~edges.switchable
         self.network = replace(self.network, edges=replace(edges, movable=edges.movable | is_cut))
+        self._read_tags(net)
         owns = {
             element: (edges.element == element) & (edges.switchable | is_cut)
             for element in ("switch", "line")

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_reconfig.model.service import Consumers, Switchgear
+from pp_reconfig.model.tags import Tags
 from pp_reconfig.operations.pickup import Generation
 
 
 @dataclass(frozen=True, kw_only=True)
 class OperatingRules:
     gear: Switchgear
+    tags: Tags
     consumers: Consumers
     generation: Generation  # at the steps at which the rows of a plan are solved
     draws: np.ndarray  # by node: power may be drawn or fed in there, at some time

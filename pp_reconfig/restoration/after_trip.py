@@ -4,6 +4,8 @@ A part may be de-energised because people work on it. So it counts as cut off on
 
 - It holds the fault or is the one way to it, behind a switch that can have tripped or that isolates the fault.
 - It lies beyond a fault that is isolated all round, and no breaker or feeder of its own is open.
+
+A part that holds the tag of another element never counts. One beside such a tag counts only behind a feeder's head.
 """
 
 from collections.abc import Sequence
@@ -15,7 +17,8 @@ import numpy as np
 from pp_reconfig.model.feeders import Feeders
 from pp_reconfig.model.graph import as_graph
 from pp_reconfig.model.network import Network
-from pp_reconfig.model.service import Fault, Switchgear
+from pp_reconfig.model.service import Fault
+from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.restoration.isolation import Isolation, Zones
 
 
@@ -31,10 +34,10 @@ class TripReader:
     """Reads from the open switches of a grid which of its de-energised parts some faults have cut off."""
 
     def __init__(
-        self, network: Network, gear: Switchgear, zones: Zones, faults: Sequence[Fault], *, planned: bool
+        self, network: Network, rules: OperatingRules, zones: Zones, faults: Sequence[Fault], *, planned: bool
     ) -> None:
         self._network = network
-        self._gear = gear
+        self._gear = gear = rules.gear
         self._zones = zones
         self._faults = faults
         self._planned = planned  # work trips nothing
@@ -43,6 +46,11 @@ class TripReader:
         self._is_head = self._with_their_branches(Feeders(network).station[edges.ends].any(axis=1))
         is_protection = gear.clears_faults & (edges.element == "switch")
         self._feeds_a_part = self._is_head | self._with_their_branches(is_protection)
+        tags = rules.tags.apart_from(faults)
+        self._is_tagged = tags.nodes(network)
+        self._is_locked = tags.locked_open(network)
+        self._by_tag = np.zeros(network.node_count, dtype=bool)  # in a tagged zone, or across its border
+        self._by_tag[edges.ends[zones.isolate(tags.holding).barred]] = True
 
     def read(self) -> BeforeTheTrip:
         network = self._network
@@ -67,9 +75,9 @@ class TripReader:
         live = network.supplied(closed)
         own = np.isin(np.arange(len(closed)), isolation.faulted)
         joined = [*np.flatnonzero(isolation.zone), *self._ends[own & closed].ravel()]
-        if live[joined].any():
-            return closed
         holding = np.isin(part, part[joined])
+        if (live | self._is_tagged)[holding].any():
+            return closed
         around = np.unique(part[self._ends[isolation.barred]])
         beside = [part == number for number in around if not (live | holding)[part == number].any()]
         fed = self._way_to_fault(isolation, holding, beside, closed)
@@ -83,6 +91,7 @@ class TripReader:
         if not (fed | beyond)[: network.bus_count].any():
             return closed
         usable = (self._gear.isolates & network.edges.switchable) | own
+        usable &= ~self._is_locked
         usable &= isolation.barred | ~beyond[self._ends].any(axis=1)
         return self._resupplied(closed, fed | beyond, usable, isolation)
 
@@ -91,7 +100,8 @@ class TripReader:
     ) -> np.ndarray | None:
         """By node: the de-energised parts through which a fault had its supply. None if the grid shows no way."""
         live = self._network.supplied(closed)
-        may_isolate = not (self._planned and len(isolation.opened))
+        is_isolated = not len(isolation.opened)
+        may_isolate = is_isolated or not (self._planned or self._by_tag[holding].any())
         if may_isolate and (isolation.barred & ~closed & live[self._ends].any(axis=1)).any():
             return holding
         if self._has_tripped(holding, closed):
@@ -117,16 +127,17 @@ class TripReader:
 
     def _has_tripped(self, nodes: np.ndarray, closed: np.ndarray) -> bool:
         """Whether a part lies behind an open switch that clears faults, or that heads a feeder."""
-        if self._planned:
+        if self._planned or self._is_tagged[nodes].any():
             return False
         live = self._network.supplied(closed)
         onto = ~closed & nodes[self._ends].any(axis=1) & live[self._ends].any(axis=1)
-        return bool((onto & self._gear.isolates & (self._is_head | self._gear.clears_faults)).any())
+        trips = self._is_head if self._by_tag[nodes].any() else self._is_head | self._gear.clears_faults
+        return bool((onto & trips & self._gear.isolates & ~self._is_locked).any())
 
     def _has_own_cause(self, nodes: np.ndarray, closed: np.ndarray, at_fault: np.ndarray) -> bool:
         """Whether a part may have been switched off, away from the edges `at_fault`."""
         around = ~closed & ~at_fault & nodes[self._ends].any(axis=1)
-        return bool((around & self._feeds_a_part).any())
+        return bool((around & self._feeds_a_part).any() or (self._by_tag | self._is_tagged)[nodes].any())
 
     def _with_their_branches(self, marked: np.ndarray) -> np.ndarray:
         """By edge: each open one that is marked, and the other switches on its branch."""

@@ -40,7 +40,7 @@ class NormalState:
         edges = self.network.edges
         before = BeforeTheTrip(edges.closed, self.supplied, np.zeros_like(self.supplied))
         if not self.supplied[: self.network.bus_count].all():
-            before = TripReader(self.network, self.rules.gear, self.zones, faults, planned=planned).read()
+            before = TripReader(self.network, self.rules, self.zones, faults, planned=planned).read()
         if not np.array_equal(before.closed, edges.closed):
             normal = NormalState(
                 replace(self.network, edges=replace(edges, closed=before.closed)), self.rules
@@ -143,6 +143,7 @@ class Outage:
     def sections(self) -> tuple[Sections, np.ndarray]:
         """The sections, and that of each node."""
         usable = ~self.isolation.barred & ~self.off_for_good[self.network.edges.ends].any(axis=1)
+        usable &= ~self.rules.tags.locked_open(self.network)
         free = self.normal.movable & usable
         free[self._against_back_feed(free)] = True
         return build_sections(

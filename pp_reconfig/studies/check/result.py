@@ -23,6 +23,7 @@ class Inspection(Findings):
     switch_types: pd.DataFrame  # how each type was taken
     staying_loops: pd.DataFrame
     dead_parts: pd.DataFrame
+    tags: pd.DataFrame  # each element that is tagged out, and whether its tag holds
     loss_mw: float = np.nan
     min_vm_pu: float = np.nan
     max_loading_percent: float = np.nan

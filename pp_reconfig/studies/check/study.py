@@ -16,6 +16,7 @@ from pp_reconfig.model.limits import Limits, as_limits, violation_table
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.scope import describe_loop, in_parallel
 from pp_reconfig.model.service import Switchgear
+from pp_reconfig.model.tags import Tags
 from pp_reconfig.operations.breaches import waive
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
@@ -34,6 +35,7 @@ _COLUMNS = {
     "switch_types": ["type", "taken_as", "switches"],
     "staying_loops": ["elements"],
     "dead_parts": ["buses", "load_mw"],
+    "tags": ["element", "index", "name", "holds"],
 }
 
 
@@ -44,7 +46,7 @@ def check(
     controllable: Mapping[int, bool] | None = None,
     run_control: bool = True,
 ) -> Inspection:
-    """List a grid's sources, feeders, switches, loops that stay, de-energised parts and violations.
+    """List a grid's sources, feeders, switches, loops that stay, de-energised parts, tags and violations.
 
     A problem that would be an error in a study is a row of `unsupported` here.
 
@@ -64,10 +66,11 @@ def check(
         rules = operating_rules(adapted)
         space = radial_states(adapted, rules)
         notes = waive(space.network, space.circuit, space.solver.excess(space.network.edges.closed))
-        fields |= _structure(space, rules.gear)
+        fields |= _structure(space, rules.gear, rules.tags)
         fields["notes"] = (
             *["The figures leave out what is not modelled."] * bool(problems),
             *notes,
+            *rules.tags.notes(),
             *unused_notes(grid),
             *idle_tap_notes(grid),
             *outage_problems(adapted),
@@ -102,13 +105,13 @@ def _flow(verdict: SolvedState) -> dict[str, Any]:
     }
 
 
-def _structure(space: RadialStates, gear: Switchgear) -> dict[str, Any]:
+def _structure(space: RadialStates, gear: Switchgear, tags: Tags) -> dict[str, Any]:
     network, closed = space.network, space.network.edges.closed
     sources = (network.nodes.bus[network.sources], network.nodes.base_kv[network.sources])
     setpoints = network.loading.setpoint[0, network.plants.is_source]
     feeder = space.feeders.of_nodes(closed)[: network.bus_count]
     feeders = feeder_loads(space, network.loading, closed)
-    switches = _switches(space, gear)
+    switches = _switches(space, gear, tags)
     typed = switches[switches.element == "switch"]
     kinds = typed.assign(type=typed.type.fillna("").astype(str)).groupby(["type", "taken_as"], sort=False)
     return {
@@ -122,16 +125,21 @@ def _structure(space: RadialStates, gear: Switchgear) -> dict[str, Any]:
             {"elements": [describe_loop(network, loop) for loop in space.scope.staying]}, dtype=object
         ),
         "dead_parts": _dead_parts(network, space.scope.supplied),
+        "tags": pd.DataFrame(
+            [(tag.element, tag.label, tag.name, tag in tags.holding) for tag in tags.holding + tags.ignored],
+            columns=_COLUMNS["tags"],
+        ),
         "_space": space,
         "_gear": gear,
     }
 
 
-def _switches(space: RadialStates, gear: Switchgear) -> pd.DataFrame:
+def _switches(space: RadialStates, gear: Switchgear, tags: Tags) -> pd.DataFrame:
     edges, free = space.network.edges, space.scope.free.copy()
     free[space.scope.followers[:, 1]] = True
     reasons = {
         "": free,
+        "tagged out": tags.locked_open(space.network),
         "on a transformer": ~edges.movable & edges.is_transformer[edges.owner],
         "locked or at high voltage": ~edges.movable,
         "a disconnector": space.edge_operations == 0,

@@ -87,6 +87,7 @@ class InspectionView(View["Inspection"]):
             problems,
             leading,
             self._dead_parts(),
+            self._tags(),
             *maps(self.grid_state(), "As given"),
             Gallery("Chart", [voltage].copy),
             self._sources(),
@@ -103,6 +104,14 @@ class InspectionView(View["Inspection"]):
             Field("Buses", lambda row: self.places.bus_list(row["buses"])),
         ]
         return tabulate("De-energised parts", dead, fields, in_summary=_IN_SUMMARY)
+
+    def _tags(self) -> TextTable:
+        fields = [
+            Field("Element", self.name),
+            Field("Where", self.where),
+            Field("The tag", lambda row: "holds" if row["holds"] else "is ignored: it has supply"),
+        ]
+        return tabulate("Tagged out", self.result.tags, fields, most=None, in_summary=_IN_SUMMARY)
 
     def _sources(self) -> TextTable:
         fields = [

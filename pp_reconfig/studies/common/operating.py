@@ -29,6 +29,7 @@ def operating_rules(
     draws[generation.node] = draws[network.plants.node] = draws[network.regulation.nodes] = True
     return OperatingRules(
         gear=grid.switchgear(),
+        tags=grid.tags,
         consumers=consumers,
         generation=generation,
         draws=draws,

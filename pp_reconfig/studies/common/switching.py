@@ -2,14 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pp_reconfig.adapters.convert import refuse_supply_to_tags
 from pp_reconfig.adapters.converted import ConvertedGrid, state_changes
-from pp_reconfig.adapters.grid import Change
+from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
 from pp_reconfig.adapters.labels import labels_of
 from pp_reconfig.flow.sweep.figures import MAX_LOADING, MIN_VM
 from pp_reconfig.model.limits import VIOLATION_COLUMNS, violation_table
@@ -84,6 +85,21 @@ class SwitchingResult(Result):
 
     def _changes(self) -> list[Change]:
         return [*self._changes_for(self._closed), *self._regulated]
+
+    def _write(self, grid: Grid, changes: list[Change]) -> None:
+        self._signature_for(changes).check(grid)
+        refuse_supply_to_tags(grid, changes)
+        write_changes(grid, changes)
+
+    def _signature_for(self, changes: list[Change]) -> Signature:
+        """A plan may move what the study's signature counts on, such as the switch of a transformer."""
+        signature = self._run.signature
+        written = {(change.element, change.index, change.column) for change in changes}
+        assumed = tuple(
+            (element, column, states[[(element, index, column) not in written for index in states.index]])
+            for element, column, states in signature.assumed
+        )
+        return replace(signature, assumed=assumed)
 
     def _changes_for(self, closed: np.ndarray) -> list[Change]:
         edges = self._network.edges

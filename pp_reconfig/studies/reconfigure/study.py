@@ -86,7 +86,7 @@ def reconfigure(
     timeline = None if profiles is None else adapted.timeline(profiles)
     rules = operating_rules(adapted, transition, timeline)
     space = radial_states(adapted, rules, max_operations)
-    notes = space.notes() + unused_notes(grid)
+    notes = space.notes() + adapted.tags.notes() + unused_notes(grid)
     if timeline is None:
         study: AtOneDemand | OverPeriod = AtOneDemand(adapted, space, rules, budget)
     else:

@@ -87,7 +87,9 @@ def assess_reliability(
     effects = backfeed.effects(model, closed, executor) if backfeed else model.effects(closed)
     indices, tables = model.indices(effects), Tables(model, effects)
     loads = tables.loads(load_rows(adapted, load_mw))
-    notes = assumption_notes(adapted, model) + unused_notes(grid) + (backfeed.notes() if backfeed else [])
+    notes = assumption_notes(adapted, model) + adapted.tags.notes() + unused_notes(grid)
+    if backfeed:
+        notes += backfeed.notes()
     if len(dead := loads.index[loads.saifi.isna()]):
         notes.append(
             f"Without supply as given, and not counted: {counted(len(dead), 'load')} ({listing(dead)})."

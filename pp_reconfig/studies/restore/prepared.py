@@ -60,7 +60,7 @@ class PreparedGrid:
         )
         self._generators = self.grid.generators()
         self._check_as_given()
-        self.notes = [*self.normal.notes, *unused_notes(grid)]  # those that hold for every fault
+        self.notes = [*self.normal.notes, *self.grid.tags.notes(), *unused_notes(grid)]  # for every fault
 
     @property
     def goes_in_turns(self) -> bool:

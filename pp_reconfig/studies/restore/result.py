@@ -1,15 +1,17 @@
 """The result of `restore`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.grid import Change, Grid, write_changes
+from pp_reconfig.adapters.grid import Change
+from pp_reconfig.adapters.tags import tag_changes
 from pp_reconfig.model.errors import counted, describe, listing
 from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.model.service import Fault
 from pp_reconfig.operations.limit_check import at_steps
 from pp_reconfig.presentation.words import in_words
 from pp_reconfig.restoration.outage import Outage
@@ -57,6 +59,7 @@ class Restoration(SwitchingResult):
     ties: pd.DataFrame
     back_to_normal: pd.DataFrame
     _context: Context
+    _faults: Sequence[Fault]
     _alternatives: list[np.ndarray]  # the state of each, by edge
     _faulted: np.ndarray  # edges
     _faulted_nodes: np.ndarray
@@ -73,17 +76,7 @@ class Restoration(SwitchingResult):
         return bool(self.violations["existing"].all())
 
     def _changes(self) -> list[Change]:
-        return [*super()._changes(), *self._disconnections]
-
-    def _write(self, grid: Grid, changes: list[Change]) -> None:
-        """Isolation also moves what the signature counts on, such as a transformer's switch."""
-        written, signature = {change[:3] for change in changes}, self._run.signature
-        assumed = tuple(
-            (element, column, states[[(element, index, column) not in written for index in states.index]])
-            for element, column, states in signature.assumed
-        )
-        replace(signature, assumed=assumed).check(grid)
-        write_changes(grid, changes)
+        return [*super()._changes(), *self._disconnections, *tag_changes(self._faults, tagged=True)]
 
     def _verdict(self) -> str:
         existing = int(self.violations["existing"].sum())
@@ -151,6 +144,7 @@ def wrap(
             sheet.unsupplied_mw(outage.live),
             sheet.unsupplied_customers(outage.live),
         ),
+        _faults=outage.faults,
         _alternatives=states,
         _gear=outage.rules.gear,
         _network=grid.network,

@@ -109,7 +109,8 @@ def schedule(
     edges = np.concatenate([space.loops.pick_edge, space.scope.followers[:, 1]])
     edges = edges[np.argsort(space.network.edges.index[edges])]
     options["demand"] = period.timeline.demand
-    notes = [scheduler.note(), *changes.notes(), *record.notes(), *space.notes(), *unused_notes(grid)]
+    notes = [scheduler.note(), *changes.notes(), *record.notes(), *space.notes()]
+    notes += [*adapted.tags.notes(), *unused_notes(grid)]
     notes += [f"Your check rejects every state that was tried at step {listing(rejected)}."] * bool(
         len(rejected)
     )
