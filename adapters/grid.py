@@ -206,7 +206,7 @@ def _net_column(
 
 
 def _tag_column(table: pd.DataFrame, rows: np.ndarray, new: np.ndarray) -> Any:
-    """It may hold empty cells. In a plain column of truth values, pandapower would give a new row True."""
+    """Of a type that can hold the empty cell of a row that is added later."""
     flags = np.zeros(len(table), dtype=bool)
     if TAG_COLUMN in table:
         flags = table[TAG_COLUMN].astype(object).isin([True]).to_numpy(bool, copy=True)

@@ -53,11 +53,14 @@ class Switcher:
         kept_off: np.ndarray | None = None,
         islands: Sequence[np.ndarray] = (),
         slack: float = 0.0,
+        fence: np.ndarray | None = None,
     ) -> None:
         """Starts in the state `closed`. `kept_off` is by unit of generation.
 
-        A violation that is there may grow by `slack` in a move.
+        A violation that is there may grow by `slack` in a move. `fence` marks the edges around what is to end
+        without supply: once that has lost it, no closing gives it back.
         """
+        self._fence = np.zeros_like(closed) if fence is None else fence
         self.rules, self.network, self._slack = rules, checker.network, slack
         self.kept_off = rules.generation.none() if kept_off is None else kept_off
         self.checker = checker.alike(rules.generation.without(self.kept_off))
@@ -73,7 +76,25 @@ class Switcher:
         self.start = move._replace(operations=(), cold=self.start.cold)
 
     def step(self, move: Move, edge: int, closes: bool, note: str = "", **marks: Any) -> Move:
-        """One operation, whatever the switch."""
+        """One operation, whatever the switch. Before a closing, the fence opens in the part that gets supply."""
+        if closes and self._fence[edge]:
+            return move
+        if closes:
+            for post in self._fence_behind(move, edge):
+                move = self._moved(move, post, False, "opens while it has no supply")
+        return self._moved(move, edge, closes, note, **marks)
+
+    def _fence_behind(self, move: Move, tie: int) -> list[int]:
+        """The closed edges of the fence that closing `tie` would give supply, the nearest to it only."""
+        if not (self._fence & move.closed).any():
+            return []
+        closed = move.closed & ~self._fence
+        closed[tie] = True
+        part = self.network.parts(closed)
+        fed = self.network.supplied(closed | move.closed) & ~move.live & (part == part[self._ends[tie, 0]])
+        return np.flatnonzero(self._fence & move.closed & fed[self._ends].any(axis=1)).tolist()
+
+    def _moved(self, move: Move, edge: int, closes: bool, note: str, **marks: Any) -> Move:
         closed, live, cold = move.closed.copy(), move.live, move.cold
         closed[edge] = closes
         makes_loop = bool(closes and live[self._ends[edge]].all())
@@ -219,11 +240,11 @@ class Switcher:
     def _guarded(self, move: Move, edge: int, closes: bool, note: str, guards: list[int]) -> Move:
         for guard in guards:
             move = self.step(
-                move, guard, False, f"takes the current off {self.network.describe(edge)}", is_guard=True
+                move, guard, False, f"takes the current off {self.network.describe(edge)}", guards=edge
             )
         move = self.step(move, edge, closes, note)
         for guard in guards:
-            move = self.step(move, guard, True, "recloses", is_guard=True)
+            move = self.step(move, guard, True, "recloses", guards=edge)
         return move
 
     def _why_not(self, looped: Sequence[Operation]) -> str:

@@ -42,7 +42,7 @@ class Operation(NamedTuple):
     loop_current_ka: float = np.nan
     is_forced: bool = False  # a disconnector switches current, as nothing else can
     is_trip: bool = False
-    is_guard: bool = False  # it takes the current off a disconnector, or gives it back
+    guards: int | None = None  # the disconnector that it takes the current off, or gives it back to
 
     @property
     def violation(self) -> float:

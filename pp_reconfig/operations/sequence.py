@@ -90,7 +90,8 @@ class Sequencer:
             if self._stays_live[dark]:
                 around = pending[(piece[self._ends[pending]] == piece[dark]).any(axis=1)].tolist()
                 gain = weight[piece == piece[dark]].sum() / max(effort[[tie, *around]].sum(), 1e-9)
-                ranked.append((-gain, piece[fed] not in settled, tie, around))
+                base_kv = self._network.nodes.base_kv[fed]  # a transformer gets supply on its high side
+                ranked.append((-gain, piece[fed] not in settled, -base_kv, tie, around))
         for *_, tie, around in sorted(ranked):
             yield partial(self._pick_up, move, tie, around)
 
@@ -106,15 +107,16 @@ class Sequencer:
         for tie in sorted(loops, key=lambda tie: bool(loops[tie])):
             if not loops[tie]:
                 yield partial(switcher.operate, move, tie, True)
-            for edge in sorted(loops[tie], key=lambda edge: (not self._gear.breaks_load[edge], edge)):
+            for edge in self._in_opening_order(np.array(sorted(loops[tie]), dtype=int)):
                 yield partial(switcher.transfer, move, [tie], [edge], self._ceiling)
 
     def _to_open(self, move: Move) -> list[int]:
+        return self._in_opening_order(np.flatnonzero(move.closed & ~self._target))
+
+    def _in_opening_order(self, edges: np.ndarray) -> list[int]:
         """Disconnectors go last, when most are dead, and a transformer's low side before its high one."""
-        pending, base_kv = np.flatnonzero(move.closed & ~self._target), self._network.nodes.base_kv
-        return pending[
-            np.lexsort((base_kv[self._ends[pending, 0]], ~self._gear.breaks_load[pending]))
-        ].tolist()
+        base_kv = self._network.nodes.base_kv[self._ends[edges, 0]]
+        return edges[np.lexsort((base_kv, ~self._gear.breaks_load[edges]))].tolist()
 
     def _is_for_good(self, move: Move, edge: int) -> bool:
         """Whether an opening leaves dark only what stays so."""

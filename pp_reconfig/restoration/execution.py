@@ -80,14 +80,18 @@ def _execute(
     checker = checker.under(rules.generation.without(off)).guarding(outage.isolation.closed)
     if outage.planned:  # a source in the zone supplies until its load has been moved away
         checker = checker.on(outage.normal.network)
-    switcher = Switcher(checker, rules, outage.given, kept_off=off)
+    fence = _fence(outage, target)
+    switcher = Switcher(checker, rules, outage.given, kept_off=off, fence=fence)
     cleared = start = switcher.start
     if not outage.planned:
-        cleared = _cleared(outage, Switcher(checker, rules, outage.given) if off.any() else switcher)
-        start = _reclosed(outage, switcher, cleared)
+        around_zone = _fence(outage, outage.isolation.closed)
+        cleared = _cleared(outage, Switcher(checker, rules, outage.given, fence=around_zone))
+        start = _reclosed(outage, Switcher(checker, rules, outage.given, kept_off=off), cleared)
     resetting = setpoints.resetting(checker, (start.closed, target), setpoints.given, positions)
     if resetting.ahead:
-        switcher = Switcher(setpoints.holding(checker, resetting.between), rules, outage.given, kept_off=off)
+        switcher = Switcher(
+            setpoints.holding(checker, resetting.between), rules, outage.given, kept_off=off, fence=fence
+        )
     sequencer = Sequencer(switcher, target)
     move = sequencer.reach(start._replace(cold=switcher.start.cold))
     risk = sequencer.risk(move, start)
@@ -131,12 +135,14 @@ def _reclosed(outage: Outage, switcher: Switcher, move: Move) -> Move:
 
 def _isolating(outage: Outage, move: Move) -> list[bool]:
     """For planned work, where the two stages mix. The switch beside a disconnector goes with it."""
-    rows, border = move.operations, set(outage.isolation.opened.tolist())
+    border = set(outage.isolation.opened.tolist())
+    return [row.edge in border or row.guards in border for row in move.operations]
 
-    def served(place: int) -> int:
-        way = -1 if rows[place].closes else 1
-        while rows[place].is_guard:
-            place += way
-        return rows[place].edge
 
-    return [served(place) in border for place in range(len(rows))]
+def _fence(outage: Outage, target: np.ndarray) -> np.ndarray:
+    """By edge: those that isolate the faults, and the other open ones around what `target` leaves without supply."""
+    network = outage.network
+    is_dark = ~network.supplied(target)
+    fence = ~target & is_dark[network.edges.ends].any(axis=1)
+    fence[outage.isolation.opened] = True
+    return fence
