@@ -68,8 +68,13 @@ class ExchangeOrder:
         closed: np.ndarray,
         target: State,
         positions: tuple[np.ndarray, Callable[[State], np.ndarray]],
+        most_operations: int | None = None,
     ) -> None:
-        """`positions` has the chosen setpoints at the start, and gives those to end with in a state."""
+        """`positions` has the chosen setpoints at the start, and gives those to end with in a state.
+
+        The way may take more operations than the state counts for, where a switch has to relieve a disconnector.
+        """
+        self._most_operations = np.inf if most_operations is None else most_operations
         self._space, self._rules, self._closed, self._target = space, rules, closed, target
         self._goal = space.closed(target)
         setpoints, (self._start, self._end_in) = space.setpoints, positions
@@ -94,7 +99,13 @@ class ExchangeOrder:
         )
 
     def _switching(self, may_stop: bool) -> tuple[list[Stage], State]:
-        stages = list(self._by_price()) if not np.array_equal(self._closed, self._goal) else []
+        stages: list[Stage] = []
+        spare = self._most_operations
+        for stage in self._by_price() if not np.array_equal(self._closed, self._goal) else ():
+            if len(stage) > spare:
+                break
+            stages.append(stage)
+            spare -= len(stage)
         closed = reduce(after, stages, self._closed)
         if np.array_equal(closed, self._goal):
             return stages, self._target
@@ -103,11 +114,8 @@ class ExchangeOrder:
         rest = sequencer.reach(switcher.start)
         risk, reached = sequencer.risk(rest, switcher.start), self._space.state_of(closed)
         is_unsafe = risk.violation and switcher.start.figures.violation <= self._ceiling
-        if (
-            may_stop
-            and len(reached) == len(self._target)
-            and (is_unsafe or self._only_eases(closed, rest, risk))
-        ):
+        is_unwanted = may_stop and (is_unsafe or self._only_eases(closed, rest, risk))
+        if len(reached) == len(self._target) and (is_unwanted or len(rest.operations) > spare):
             return stages, reached
         return [*stages, with_remarks(switcher, rest)], self._target
 

@@ -105,9 +105,12 @@ class ReconfigProblem:
         return self.ranked(states)
 
     def collect(self, exchanger: Exchanger) -> None:
-        """Take over what an exchanger has found."""
+        """Take over what an exchanger has found. A state beyond the cap on operations never joins."""
         found, flows = exchanger.report()
+        cap = self.space.max_operations
         for solved, state, score in found:
+            if cap is not None and score.operations > cap:
+                continue
             self.scores[state] = score
             if not self.history or score.beats(self.scores[self.best]):
                 self.best = state

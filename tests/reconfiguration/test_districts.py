@@ -23,10 +23,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
 RING = 7  # lines
 
 
-def substations():
-    """Five rings of 20 kV, each open at its end, below a closed ring of 110 kV. Switch i is on line i."""
+def substations(count=5):
+    """Rings of 20 kV, each open at its end, below a closed ring of 110 kV. Switch i is on line i."""
     net, rng = grids.empty(), np.random.default_rng(0)
-    above = pp.create_buses(net, 6, 110)
+    above = pp.create_buses(net, count + 1, 110)
     pp.create_ext_grid(net, above[0], vm_pu=1.02)
     for bus in above[1:]:
         ring = pp.create_buses(net, RING, 20)
@@ -140,3 +140,12 @@ def test_in_a_messy_net_the_islands_add_up_to_the_whole(seed):
         if score.converged:
             expected = whole[VIOLATION], whole[LOSS] * space.network.base_mva
             assert score[:2] == pytest.approx(expected, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("cap", [8, 10, 12])
+def test_the_cap_holds_where_a_limit_cannot_be_met(cap):
+    net = substations(8)
+    net.bus["max_vm_pu"] = np.where(net.bus.index == net.trafo.lv_bus[0], 0.95, 1.1)
+    result = ppr.reconfigure(net, max_operations=cap)
+    assert (judges.applied(result, net).switch.closed != net.switch.closed).sum() == cap
+    assert len(result.operations) == cap and (result.alternatives.operations <= cap).all()

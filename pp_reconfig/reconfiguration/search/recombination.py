@@ -62,14 +62,19 @@ class Blend:
     def improve(self) -> bool:
         """Flip all groups that pay alone, or the best of them if that is better. False if none does."""
         offers = self.offers()
-        if not (paying := [group for group, offer in enumerate(offers) if offer.beats(self.score)]):
+        if not (paying := [group for group, offer in enumerate(offers) if self._pays(offer)]):
             return False
         best = min(paying, key=lambda group: by_merit(offers[group]))
         while len(paying) > 1:
-            if (together := self._problem.peek(self._with(paying)[None], self._picks)[0]).beats(offers[best]):
+            together = self._problem.peek(self._with(paying)[None], self._picks)[0]
+            if self._pays(together) and together.beats(offers[best]):
                 return self._flip(paying, together)
             paying = sorted(paying, key=lambda group: by_merit(offers[group]))[: len(paying) // 2]
         return self._flip([best], offers[best])
+
+    def _pays(self, offer: Score) -> bool:
+        cap = self._problem.space.max_operations
+        return offer.beats(self.score) and (cap is None or offer.operations <= cap)
 
     def _with(self, flipped: Iterable[int]) -> np.ndarray:
         picks = self._picks.copy()

@@ -71,7 +71,7 @@ class Vetting:
     def _order(self, state: State, rules: OperatingRules) -> ExchangeOrder:
         space = self._problem.space
         positions = space.setpoints.given, self._problem.positions
-        return ExchangeOrder(space, rules, space.network.edges.closed, state, positions)
+        return ExchangeOrder(space, rules, space.network.edges.closed, state, positions, space.max_operations)
 
     def _under_all_controllers(self, states: list[State]) -> list[State]:
         """The first finalist that holds the limits when the judge runs every controller goes to the front."""

@@ -43,8 +43,9 @@ class Changes:
             loading = period.timeline.loading(steps)._replace(weight=np.ones(1))
             before = np.where(is_stepped, before, after)  # an inverter follows its schedule by itself
             at_step = at_steps_of(rules, grid, period.timeline, steps, loading)
+            spare = self._spare(positions, before, first)
             order = ExchangeOrder(
-                space, at_step, closed, target, (before, partial(_whatever_the_state, after))
+                space, at_step, closed, target, (before, partial(_whatever_the_state, after)), spare
             )
             way = order.route()
             if way.reached != target and self._is_worse(way.reached, target, slice(first, end)):
@@ -67,6 +68,15 @@ class Changes:
 
     def notes(self) -> list[str]:
         return plan_notes(self._rows) + [STOPS_SHORT] * self._stopped
+
+    def _spare(self, positions: np.ndarray, standing: np.ndarray, step: int) -> int | None:
+        """The switch operations that the cap leaves at a step. The steps of taps from there on are set aside."""
+        space = self._period.space
+        if space.max_operations is None:
+            return None
+        way = np.vstack([standing, positions[step:]])
+        tap_steps = int(space.setpoints.steps_between(way[:-1], way[1:]).sum())
+        return space.max_operations - len(self._rows) - tap_steps
 
     def _is_worse(self, state: State, other: State, steps: slice) -> bool:
         """Whether `state` is barred, or breaks a limit at a step where `other` holds all."""
