@@ -30,6 +30,7 @@ _FAULTED_TABLES = ("line", "trafo", "trafo3w", "impedance", "bus")
 class ConvertedNet(ConvertedGrid):
     judge, service_column = "runpp", "in_service"
     control_loop: ControlLoop | None = None
+    _generators: list[Generator] | None = None
 
     def __init__(
         self,
@@ -136,7 +137,9 @@ class ConvertedNet(ConvertedGrid):
         )
 
     def generators(self) -> list[Generator]:
-        return service.generators(self.net)
+        if self._generators is None:
+            self._generators = service.generators(self.net)
+        return self._generators
 
     def consumers(self, load_mw: np.ndarray) -> Consumers:
         return service.consumers(self._columns(), load_mw, self.network.node_count)

@@ -189,10 +189,7 @@ class Switcher:
 
     @cached_property
     def _carries_power(self) -> np.ndarray:
-        carries = self.rules.generation.running.load.any(axis=0) | (self.rules.consumers.load_mw > 0)
-        carries[: self.network.bus_count] |= self.network.nodes.shunt[: self.network.bus_count] != 0
-        carries[self.network.plants.node] = carries[self.network.regulation.nodes] = True
-        return carries
+        return self.rules.draws | self.rules.generation.running.load.any(axis=0)
 
     def _live(self, closed: np.ndarray, figures: StateFigures) -> np.ndarray:
         """Just after the state was solved."""

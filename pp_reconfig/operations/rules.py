@@ -1,10 +1,11 @@
 """How a grid is operated, beyond its power flow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pp_reconfig.model.service import Consumers, Switchgear
+from pp_reconfig.model.service import Consumers, Generator, Switchgear
 from pp_reconfig.model.tags import Tags
 from pp_reconfig.operations.pickup import Generation
 
@@ -14,6 +15,7 @@ class OperatingRules:
     gear: Switchgear
     tags: Tags
     consumers: Consumers
+    sources: Sequence[Generator]
     generation: Generation  # at the steps at which the rows of a plan are solved
     draws: np.ndarray  # by node: power may be drawn or fed in there, at some time
     closed_transition: bool  # a loop may be closed for a moment

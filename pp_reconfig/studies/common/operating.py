@@ -31,6 +31,7 @@ def operating_rules(
         gear=grid.switchgear(),
         tags=grid.tags,
         consumers=consumers,
+        sources=[unit for unit in grid.generators() if unit.is_source],
         generation=generation,
         draws=draws,
         closed_transition=transition == "closed",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pp_reconfig.audit.records import SET
 from pp_reconfig.model.errors import listing
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.service import Consumers, Generator
@@ -14,8 +15,6 @@ from pp_reconfig.operations.records import Operation, StateFigures
 from pp_reconfig.operations.remarks import BROKEN, INTERRUPTS, UNTIL_SETTLED
 from pp_reconfig.operations.setpoints import Adjustment
 from pp_reconfig.reconfiguration.order import Route
-
-SET = "set"  # the action of a row that changes a setpoint
 
 
 class PlanRow(NamedTuple):
@@ -30,6 +29,7 @@ class PlanRow(NamedTuple):
     loop_current_ka: float = np.nan
     interrupted_customers: float = 0.0
     interrupted_buses: list[int] | None = None
+    switches_current: bool = False  # a disconnector does, as no other way exists
     setpoint: float = np.nan
     note: str = ""
 
@@ -37,7 +37,7 @@ class PlanRow(NamedTuple):
 def switch_row(network: Network, consumers: Consumers, operation: Operation) -> PlanRow:
     edges, edge, pickup = network.edges, operation.edge, operation.at_pickup
     off = np.zeros(0, dtype=int) if operation.interrupted is None else operation.interrupted
-    return PlanRow(
+    row = PlanRow(
         str(edges.element[edge]),
         int(edges.index[edge]),
         None if pd.isna(edges.name[edge]) else edges.name[edge],
@@ -45,9 +45,17 @@ def switch_row(network: Network, consumers: Consumers, operation: Operation) -> 
         *operation.after[2:],
         *(pickup[2:] if pickup else (np.nan, np.nan)),
         loop_current_ka=operation.loop_current_ka,
-        interrupted_customers=float(consumers.customers[off].sum()),
-        interrupted_buses=network.nodes.bus[off[off < network.bus_count]].tolist(),
+        switches_current=operation.is_forced,
         note=operation.note,
+    )
+    return interrupting(row, network, consumers, off)
+
+
+def interrupting(row: PlanRow, network: Network, consumers: Consumers, nodes: np.ndarray) -> PlanRow:
+    """The row, naming who is at these nodes."""
+    return row._replace(
+        interrupted_customers=float(consumers.customers[nodes].sum()),
+        interrupted_buses=network.nodes.bus[nodes[nodes < network.bus_count]].tolist(),
     )
 
 
@@ -82,7 +90,8 @@ def route_rows(network: Network, consumers: Consumers, route: Route) -> list[Pla
 def plan_table(network: Network, rows: Iterable[PlanRow]) -> pd.DataFrame:
     """In a grid without ratings, the loadings are missing. One without chosen setpoints has no column for them."""
     kinds = {name: float for name, kind in PlanRow.__annotations__.items() if kind is float} | {
-        "index": np.int64
+        "index": np.int64,
+        "switches_current": bool,
     }
     table = pd.DataFrame(list(rows), columns=PlanRow._fields)
     if others := {name: kinds[name] for name, kind in table.dtypes.items() if kind != kinds.get(name, kind)}:

@@ -20,6 +20,7 @@ from pp_reconfig.reconfiguration.methods.evolutionary.method import Evolutionary
 from pp_reconfig.reconfiguration.methods.exact.method import Exact
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.auditing import audit_plan, remit_of
 from pp_reconfig.studies.common.control import warn_of_controllers
 from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.options import check_options
@@ -101,6 +102,7 @@ def reconfigure(
     run = partial(describe_run, adapted, chosen, options, budget)
     answer = study.solve(search, check, appraiser.yearly)
     result = wrap(answer, appraiser, notes + budget.notes(), run)
+    audit_plan(remit_of(adapted, rules, max_operations=max_operations), result.operations, result._changes())
     warn_of_controllers(adapted)
     warn_if_infeasible(result)
     return result

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.faults import FaultFinder, Named
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.audit.records import SET
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ReconfigError, ReconfigWarning, counted
@@ -21,8 +22,8 @@ from pp_reconfig.restoration.planner import Solution
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.runtime.parallel import Workers, check_executor, spread
 from pp_reconfig.studies.common.control import warn_of_controllers
-from pp_reconfig.studies.common.sheet import SET
 from pp_reconfig.studies.common.verification import HUNTING_NOTE
+from pp_reconfig.studies.restore.auditing import audit_sheet, remit_for
 from pp_reconfig.studies.restore.prepared import NoSourceLeft, PreparedGrid, RestoreMethod
 from pp_reconfig.studies.restore.screening import FEW_ZONES, OWN_NEWTON, for_the_judge
 from pp_reconfig.studies.restore.sheet import ISOLATE, KEEP_OFF, NO_TIMES, RESTORE, Sheet
@@ -191,6 +192,7 @@ def _plan_cells(prepared: PreparedGrid, fault: Fault, budget: Budget, by_judge: 
     planner = prepared.planner(outage, budget)
     solution = planner.solve()
     sheet = Sheet(prepared, outage, solution.execution, remarks=False)
+    audit_sheet(remit_for(prepared, outage), sheet, sheet.end)
     verified = verify(prepared, outage, solution.execution, by_judge=by_judge)
     complete = not sheet.unsupplied_mw(sheet.live | outage.isolation.zone)
     dark = [] if complete else dark_parts(planner, solution, sheet.live)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.grid import Change
+from pp_reconfig.adapters.converted import state_changes
+from pp_reconfig.adapters.grid import Change, Grid, read_cells
 from pp_reconfig.adapters.tags import tag_changes
 from pp_reconfig.model.errors import counted, describe, listing
 from pp_reconfig.model.network import Injections, Network
@@ -21,6 +22,7 @@ from pp_reconfig.studies.common.result import Run
 from pp_reconfig.studies.common.sheet import plan_notes
 from pp_reconfig.studies.common.switching import SwitchingResult
 from pp_reconfig.studies.restore import tables
+from pp_reconfig.studies.restore.auditing import audit_restoration, remit_for
 from pp_reconfig.studies.restore.prepared import PreparedGrid
 from pp_reconfig.studies.restore.sheet import NO_TIMES, Sheet
 from pp_reconfig.studies.restore.verification import verify
@@ -66,6 +68,7 @@ class Restoration(SwitchingResult):
     _disconnections: tuple[
         Change, ...
     ]  # of the sources in the zone, the generation kept off and the dark buses
+    _as_given: tuple[Change, ...]  # what those cells held, and those of the setpoints
 
     _title = "Restoration"
     _main_tables = ("operations", "unsupplied", "alternatives", "ties", "back_to_normal")
@@ -77,6 +80,12 @@ class Restoration(SwitchingResult):
 
     def _changes(self) -> list[Change]:
         return [*super()._changes(), *self._disconnections, *tag_changes(self._faults, tagged=True)]
+
+    def _returning_changes(self) -> list[Change]:
+        """The cells that `release` writes."""
+        normal = self._context.normal.edges
+        states = state_changes(normal, normal.closed, np.flatnonzero(normal.closed != self._closed))
+        return [*states, *self._as_given, *tag_changes(self._faults, tagged=False)]
 
     def _verdict(self) -> str:
         existing = int(self.violations["existing"].sum())
@@ -90,7 +99,7 @@ class Restoration(SwitchingResult):
 
 
 def wrap(
-    prepared: PreparedGrid, planner: Planner, solution: Solution, run: Callable[[str], Run]
+    given: Grid, prepared: PreparedGrid, planner: Planner, solution: Solution, run: Callable[[str], Run]
 ) -> Restoration:
     outage, grid = planner.outage, prepared.grid
     sheet, verified = (
@@ -113,7 +122,9 @@ def wrap(
     out = [*prepared.generators_in(outage, sources=True), *sheet.kept_off.values()]
     loading = solution.execution.switcher.checker.loading
     alternatives, states = tables.alternatives(prepared, planner, solution, sheet)
-    return Restoration(
+    disconnections = (*map(grid.disconnection, out), *grid.de_energised(~sheet.live))
+    regulated = setpoint_fields(grid, solution.execution.positions, verified.settled, sheet.setpoints)
+    result = Restoration(
         faults=[(fault.element, fault.label) for fault in outage.faults],
         operations=sheet.operations(),
         restored_mw=sheet.restored_mw(sheet.live),
@@ -128,7 +139,7 @@ def wrap(
         max_loading_percent=verified.max_loading_percent,
         fails_from_step=verified.fails_from_step,
         **verified.tables(prepared.demand is not None),
-        **setpoint_fields(grid, solution.execution.positions, verified.settled, sheet.setpoints),
+        **regulated,
         unsupplied=pd.DataFrame(
             tables.dark_parts(planner, solution, sheet.live), columns=tables.DarkPart._fields
         ),
@@ -156,9 +167,14 @@ def wrap(
         _loading=at_steps(loading, [int(loading.load.real.sum(axis=1).argmax())])
         if prepared.demand or out
         else None,
-        _disconnections=(*map(grid.disconnection, out), *grid.de_energised(~sheet.live)),
+        _disconnections=disconnections,
+        _as_given=tuple(read_cells(given, [*disconnections, *regulated["_regulated"]])),
         _run=run(verified.sentence),
     )
+    audit_restoration(
+        remit_for(prepared, outage), result.operations, result._changes(), back, result._returning_changes()
+    )
+    return result
 
 
 def _notes(prepared: PreparedGrid, outage: Outage, sheet: Sheet) -> list[str]:

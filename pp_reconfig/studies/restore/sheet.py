@@ -1,10 +1,13 @@
 """The switching plans of a restoration: to its end state, and back to normal."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pp_reconfig.audit.records import Written
+from pp_reconfig.model.network import Network
 from pp_reconfig.model.service import Generator
 from pp_reconfig.operations.moves import Move, Switcher
 from pp_reconfig.operations.records import Operation, StateFigures
@@ -12,7 +15,14 @@ from pp_reconfig.operations.remarks import broken_after, with_remarks
 from pp_reconfig.operations.setpoints import Adjustment, Cell
 from pp_reconfig.restoration.execution import Execution, back_to_normal
 from pp_reconfig.restoration.outage import Outage
-from pp_reconfig.studies.common.sheet import PlanRow, plan_table, setpoint_rows, switch_row, unit_row
+from pp_reconfig.studies.common.sheet import (
+    PlanRow,
+    interrupting,
+    plan_table,
+    setpoint_rows,
+    switch_row,
+    unit_row,
+)
 from pp_reconfig.studies.restore.prepared import PreparedGrid
 
 ISOLATE, KEEP_OFF, RESTORE = "isolate", "keep off", "restore"
@@ -70,11 +80,16 @@ class Sheet:
             place += 1
         closed, off = (move.closed, off) if outage.planned else (outage.given, np.zeros_like(off))
         positions = positions if outage.planned else given
-        sources = [
-            self._unit(source, "open", ISOLATE, closed, off, positions, _FROM_OUTSIDE)
-            for source in self._lost
-        ]
-        self.rows = self.rows + sources if outage.planned else sources + self.rows
+        if outage.planned:
+            self.rows += self._source_rows("open", closed, off, positions)
+        else:
+            self.rows[:0] = self._source_rows("open", closed, off, positions)
+
+    @property
+    def end(self) -> Written:
+        """The state that is verified."""
+        out = [(unit.element, unit.label) for unit in (*self._lost, *self.kept_off.values())]
+        return Written(self._execution.move.closed, out)
 
     def count(self, stage: str) -> int:
         return sum(row.stage == stage for row in self.rows)
@@ -113,9 +128,7 @@ class Sheet:
         switcher, move, (ahead, between, behind) = back_to_normal(self._outage, self._execution)
         positions, given = self._execution.positions, self._outage.normal.setpoints.given
         closed, off = switcher.start.closed, switcher.kept_off.copy()
-        rows = [
-            self._unit(source, "close", "", closed, off, positions, _FROM_OUTSIDE) for source in self._lost
-        ]
+        rows = self._source_rows("close", closed, off, positions)
         standing = _after(self.setpoints, ahead)
         catching_up = [
             Adjustment(
@@ -163,6 +176,27 @@ class Sheet:
         rows = setpoint_rows(self._outage.network, (row for row in adjustments if not row.is_idle))
         return [SheetRow(row, stage, 0.0, now.closed, now.live) for row in rows]
 
+    def _source_rows(
+        self, action: str, closed: np.ndarray, off: np.ndarray, positions: np.ndarray
+    ) -> list[SheetRow]:
+        """The sources in the zone go out of service one by one, or come back."""
+        normal = self._outage.normal.network
+        opens = action == "open"
+        live = (normal if opens else self._outage.network).supplied(closed)
+        rows = []
+        for done, source in enumerate(self._lost, 1):
+            running = self._lost[done:] if opens else self._lost[:done]
+            is_source = self._outage.network.plants.is_source | np.isin(
+                normal.plants.node, [other.node for other in running]
+            )
+            network = replace(normal, plants=replace(normal.plants, is_source=is_source))
+            stage = ISOLATE if opens else ""
+            own = self._unit(source, action, stage, closed, off, positions, _FROM_OUTSIDE, network)
+            lost = np.flatnonzero(live & ~own.live & self._outage.rules.draws)
+            rows.append(own._replace(row=interrupting(own.row, normal, self._consumers, lost)))
+            live = own.live
+        return rows
+
     def _unit(
         self,
         unit: Generator,
@@ -172,11 +206,12 @@ class Sheet:
         off: np.ndarray,
         positions: np.ndarray,
         note: str,
+        network: Network | None = None,
     ) -> SheetRow:
         """`closed`, `off` and `positions` are the switches, the generation and the setpoints after it."""
         outage = self._outage
-        has_sources = not stage or (outage.planned and not unit.is_source)
-        network = outage.normal.network if has_sources else outage.network
+        if network is None:
+            network = outage.normal.network if outage.planned or not stage else outage.network
         strict = outage.normal.strict.on(network).under(outage.rules.generation.without(off))
         strict = outage.normal.setpoints.holding(strict, positions)
         figures = StateFigures.of(strict.figures(closed), strict.loading.weight)

@@ -74,7 +74,7 @@ def restore(
     )
     planner = prepared.planner(prepared.outage(prepared.faults), budget)
     run = partial(describe_run, prepared.grid, prepared.method, options | {"demand": prepared.demand}, budget)
-    result = wrap(prepared, planner, planner.solve(), run)
+    result = wrap(grid, prepared, planner, planner.solve(), run)
     warn_of_controllers(prepared.grid)
     warn_if_infeasible(result)
     return result

@@ -29,7 +29,7 @@ class Changes:
         """A state at which a change stops short joins the scheduler's pool, and `timetable`."""
         self._period, self._scheduler, self._stopped = period, scheduler, False
         self._rows: list[PlanRow] = []
-        self._steps: list[int] = []
+        self.places: list[int] = []  # by row: the number of its step
         (route, positions), pool, space = timetable, scheduler.pool, period.space
         self.timetable = Timetable(route.copy(), positions)
         closed, before, is_stepped = (
@@ -59,11 +59,11 @@ class Changes:
             )
             self._stopped |= way.reached != target
             self._rows += route_rows(space.network, rules.consumers, way)
-            self._steps += [first] * (len(self._rows) - len(self._steps))
+            self.places += [first] * (len(self._rows) - len(self.places))
 
     def table(self) -> pd.DataFrame:
         table = plan_table(self._period.space.network, self._rows)
-        table.insert(0, "step", self._period.timeline.demand.steps[self._steps])
+        table.insert(0, "step", self._period.timeline.demand.steps[self.places])
         return table
 
     def notes(self) -> list[str]:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pandas.errors import InvalidIndexError
 
-from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.grid import Change, Grid
+from pp_reconfig.audit.records import SET
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.plots.canvas import Axes, Figure
-from pp_reconfig.studies.common.sheet import SET
 from pp_reconfig.studies.common.switching import SwitchingResult
 from pp_reconfig.studies.schedule.regulated import SolvedTimetable
 from pp_reconfig.studies.schedule.view import ScheduleView
@@ -42,9 +42,7 @@ class Schedule(SwitchingResult):
 
     def apply(self, grid: Grid, step: Hashable = 0) -> None:
         """Write one step's switch states and setpoints into `grid`. A whole number that is no label counts from 0."""
-        place, closed = self._place_of(step), self._network.edges.closed.copy()
-        closed[self._state_edges] = self.states.iloc[place].to_numpy(bool)
-        self._write(grid, [*self._changes_for(closed), *self._solved.changes(place), *self._regulated])
+        self._write(grid, self._changes_at(self._place_of(step)))
 
     def plot_timeline(self, ax: Axes | None = None) -> Figure:
         """When each switch that moves is open."""
@@ -52,6 +50,11 @@ class Schedule(SwitchingResult):
 
     def _view(self) -> ScheduleView:
         return ScheduleView(self)
+
+    def _changes_at(self, place: int) -> list[Change]:
+        closed = self._network.edges.closed.copy()
+        closed[self._state_edges] = self.states.iloc[place].to_numpy(bool)
+        return [*self._changes_for(closed), *self._solved.changes(place), *self._regulated]
 
     def _place_of(self, step: Hashable) -> int:
         labels, place = self.states.index, None

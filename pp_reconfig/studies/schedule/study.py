@@ -17,6 +17,7 @@ from pp_reconfig.reconfiguration.methods import METHODS
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
 from pp_reconfig.runtime.budget import Budget
+from pp_reconfig.studies.common.auditing import remit_of
 from pp_reconfig.studies.common.control import warn_of_controllers
 from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.options import check_options
@@ -25,6 +26,7 @@ from pp_reconfig.studies.common.steps import StepRecord
 from pp_reconfig.studies.common.switching import describe_run
 from pp_reconfig.studies.common.user_check import REJECTED, UserCheck, check_name
 from pp_reconfig.studies.common.verification import Verifier
+from pp_reconfig.studies.schedule.auditing import audit_schedule
 from pp_reconfig.studies.schedule.changes import Changes
 from pp_reconfig.studies.schedule.regulated import SolvedTimetable
 from pp_reconfig.studies.schedule.result import Schedule
@@ -132,6 +134,7 @@ def schedule(
         _loading=period.heaviest,
         _run=describe_run(adapted, method, options, budget, verifier.sentence()),
     )
+    audit_schedule(remit_of(adapted, rules, max_operations=max_operations), result, changes.places)
     warn_of_controllers(adapted)
     warn_if_infeasible(result)
     return result

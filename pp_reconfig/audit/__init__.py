@@ -1,0 +1,1 @@
+"""The audit: a finished switching order, carried out on the bare graph and held to the rules of a plan."""
