@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from pp_reconfig.adapters.converted import ConvertedGrid, closed_after
+from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.adapters.failures import failure_data, net_of
-from pp_reconfig.adapters.grid import Change, Grid, is_net
+from pp_reconfig.adapters.grid import Change, Grid, is_net, with_changes
 from pp_reconfig.adapters.tags import has_tags
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.failures import Failures
 from pp_reconfig.model.limits import Limits, as_limits
-from pp_reconfig.model.tags import TAG_COLUMN, names_of, with_supply
+from pp_reconfig.model.tags import names_of
 
 
 def adapt(
@@ -91,11 +91,9 @@ def refuse_supply_to_tags(grid: Grid, changes: Collection[Change]) -> None:
     """Before cells are written into a grid, which may have got its tags since the study."""
     if not has_tags(grid):
         return
-    converted = adapt(grid, run_control=False)
-    cleared = {(own.element, own.index) for own in changes if own.column == TAG_COLUMN and not own.value}
-    kept = [tag for tag in converted.tags.holding if (tag.element, tag.label) not in cleared]
-    closed = closed_after(converted.network.edges, changes)
-    if energised := with_supply(converted.network, kept, closed):
+    holding = {(tag.element, tag.label) for tag in adapt(grid, run_control=False).tags.holding}
+    live = adapt(with_changes(grid, changes), run_control=False).tags.ignored
+    if energised := [tag for tag in live if (tag.element, tag.label) in holding]:
         raise InputError(
             f"This would give supply to {names_of(energised)}, which is tagged out. Release that first, or run "
             "the study again on the grid as it stands."

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pp_reconfig.adapters.faults import FaultFinder
-from pp_reconfig.adapters.grid import Change, Grid, Signature
+from pp_reconfig.adapters.grid import Change, Grid, Signature, states_of
 from pp_reconfig.adapters.tags import tagged_elements
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ConvergenceError
@@ -128,10 +128,11 @@ class ConvertedGrid(ABC):
             np.array([unit.element for unit in units]),
             np.array([unit.label for unit in units]),
         )
-        for element in set(elements.tolist()) - {"gen"}:
+        for element in set(elements.tolist()):
             table, own = self.injectors()[element], elements == element
             power = table.power((timeline and timeline.values(element, steps)) or table.own) * table.factor
-            drawn[:, own] = power[..., table.labels.get_indexer(labels[own])]
+            sign = -1 if element == "gen" else 1  # its factor leads to generation, and not to load
+            drawn[:, own] = sign * power[..., table.labels.get_indexer(labels[own])]
         return Generation.of(self.network, units, drawn, loading)
 
     def solve_as_given(self) -> SolvedState:
@@ -204,3 +205,13 @@ def closed_after(edges: Edges, changes: Iterable[Change]) -> np.ndarray:
     }
     keys = zip(edges.element.tolist(), edges.index.tolist(), strict=True)
     return np.array([states.get(key, given) for key, given in zip(keys, edges.closed.tolist(), strict=True)])
+
+
+def closed_in(grid: Grid, edges: Edges) -> np.ndarray:
+    """By edge: the states in a grid that has the tables of the one that `edges` were made from."""
+    closed = edges.closed.copy()
+    for element in set(edges.element.tolist()):
+        own = edges.element == element
+        states = states_of(grid, element, STATE_COLUMN.get(element, "in_service"))
+        closed[own] = states.reindex(edges.index[own], fill_value=False).to_numpy(bool)
+    return closed

@@ -52,6 +52,12 @@ class FaultFinder:
         faults = (self._at(table, row) for table in tables for row in range(len(self._names[table])))
         return [fault for fault in faults if fault.edges or fault.nodes]
 
+    def out_of_service(self, elements: Iterable[str]) -> list[Fault]:
+        """Those of some tables that the network lacks, each with the buses that it would join."""
+        tables = [table for table in elements if table in self._names]
+        faults = (self._at(table, row) for table in tables for row in range(len(self._names[table])))
+        return [fault for fault in faults if fault.beside]
+
     def _find(self, fault: object) -> Fault:
         if not (isinstance(fault, Sequence) and _is_pair(fault)):
             raise InputError(f"The fault {fault!r} is not a table and an index or name. {_EXAMPLE}")

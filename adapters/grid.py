@@ -1,6 +1,6 @@
 """Telling the two kinds of grid apart, and writing an answer back to either."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -116,7 +116,7 @@ class Signature:
         for element, column, states in self.assumed:
             if (
                 index := first_of(
-                    states.index[_states(grid, element, column).reindex(states.index) != states]
+                    states.index[states_of(grid, element, column).reindex(states.index) != states]
                 )
             ) is not None:
                 raise InputError(
@@ -128,13 +128,13 @@ class Signature:
         self, grid: Grid, element: str, column: str, *, apart_from: Iterable[int] = ()
     ) -> "Signature":
         """This signature, with the states in one column of `grid` as a further condition."""
-        states = _states(grid, element, column)
+        states = states_of(grid, element, column)
         if free := list(apart_from):
             states = states[~states.index.isin(free)]
         return replace(self, assumed=(*self.assumed, (element, column, states)))
 
 
-def _states(grid: Grid, element: str, column: str) -> pd.Series:
+def states_of(grid: Grid, element: str, column: str) -> pd.Series:
     if is_net(grid):
         return grid[element][column].astype(bool)
     return pd.Series(np.asarray(grid[element])[:, CASE_COLUMNS[element, column]] != 0)
@@ -156,6 +156,15 @@ def write_changes(grid: Grid, changes: Iterable[Change]) -> None:
             grid[element][column] = values
     else:
         grid.update(_case_fields(grid, groups))
+
+
+def with_changes(grid: Grid, changes: Collection[Change]) -> Grid:
+    """A copy with these cells. It shares the tables that stay as they are."""
+    copy = type(grid)(dict(grid))
+    for element in {change.element for change in changes} if is_net(grid) else ():
+        copy[element] = grid[element].copy()
+    write_changes(copy, changes)
+    return copy
 
 
 def read_cells(grid: Grid, changes: Iterable[Change]) -> list[Change]:

@@ -23,7 +23,7 @@ from pp_reconfig.adapters.matpower.case import (
     run_newton,
 )
 from pp_reconfig.model.errors import InputError, first_of
-from pp_reconfig.model.limits import Limits, loading_limit, voltage_band
+from pp_reconfig.model.limits import Limits, brief_band, loading_limit, voltage_band
 from pp_reconfig.model.network import Edges, Geodata, Injections, Network, Nodes, Plants
 from pp_reconfig.model.service import BREAKER, Consumers, Generator, Switchgear
 from pp_reconfig.model.timeline import Injectors
@@ -169,6 +169,7 @@ def _nodes(case: Case, limits: Limits) -> Nodes:
         share_rank=np.zeros(len(bus), dtype=np.int32),
         min_vm=min_vm,
         max_vm=max_vm,
+        brief_band=brief_band(limits, (min_vm, max_vm), np.nan, np.nan),
     )
 
 
@@ -199,13 +200,15 @@ def _edges(case: Case, limits: Limits, controllable: Mapping[int, bool] | None) 
     def at_both_ends(values: np.ndarray) -> np.ndarray:
         return np.column_stack([values[rows]] * 2)
 
+    allowed = at_both_ends(rating * np.where(np.isinf(rating), 1, share))
     return Edges(
         ends=ends[rows].astype(np.int64),
         z=at_both_ends(z),
         y=at_both_ends((extensions.conductance(case) + 1j * branch[:, col.BR_B]) / 2),
         tap=tap[rows],
         rating=at_both_ends(rating),
-        allowed=at_both_ends(rating * np.where(np.isinf(rating), 1, share)),
+        allowed=allowed,
+        allowed_briefly=allowed,
         by_power=np.ones(len(rows), dtype=bool),
         is_transformer=is_transformer[rows],
         element=np.full(len(rows), "branch"),

@@ -1,4 +1,4 @@
-"""The limits that hold until a repair."""
+"""The limits that hold until a repair, and for the minutes that a row of a plan lasts."""
 
 import numpy as np
 import pandapower as pp
@@ -9,6 +9,7 @@ from pp_reconfig.adapters.net.checks import named
 from pp_reconfig.adapters.net.judge import RATED_TABLES, UNRATED_KA
 from pp_reconfig.adapters.net.optional import OptionalColumns
 from pp_reconfig.model.errors import InputError, first_row
+from pp_reconfig.model.limits import Limits, brief_band, loading_limit
 
 _LOADINGS = ("max_loading_percent_nminus1", "emergency_loading_percent")  # each goes before those before it
 
@@ -29,14 +30,39 @@ def with_emergency_limits(net: Grid) -> Grid:
         table = net[element]
         if not {*_LOADINGS, "protection_ka"} & set(table.columns):
             continue
-        percent = numbers(table, "max_loading_percent")
-        for column in _LOADINGS:
-            given = columns.get(element, column, np.nan, positive=column.startswith("emergency"))
-            percent = np.where(given > 0, given, percent)
+        percent = _emergency_percent(columns, element, numbers(table, "max_loading_percent"))
         table = table.assign(max_loading_percent=percent)
         setting = columns.get(element, "protection_ka", np.nan, positive=True)
         net[element] = _with_protection(net, element, table, setting) if (setting > 0).any() else table
     return net
+
+
+def brief_percent(net: Grid, element: str, limits: Limits) -> np.ndarray:
+    """By row: the emergency loading, or else 100 %."""
+    columns = OptionalColumns(net, is_strict=False)
+    return loading_limit(limits, _emergency_percent(columns, element, np.full(len(net[element]), np.nan)))
+
+
+def trip_ka(net: Grid, element: str) -> np.ndarray:
+    """By row: the current at which protection trips, which no row may reach. Infinite where none is given."""
+    return OptionalColumns(net, is_strict=False).get(element, "protection_ka", np.inf, positive=True)
+
+
+def brief_voltages(net: Grid, limits: Limits, band: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """[bus, 2]: the emergency band, or else 0.9 to 1.1 pu."""
+    columns = OptionalColumns(net, is_strict=False)
+    low = columns.get("bus", "emergency_min_vm_pu", np.nan, positive=True)
+    high = columns.get("bus", "emergency_max_vm_pu", np.nan, positive=True)
+    return brief_band(limits, band, low, high)
+
+
+def _emergency_percent(columns: OptionalColumns, element: str, otherwise: np.ndarray) -> np.ndarray:
+    percent = otherwise
+    for column in _LOADINGS:
+        if column in columns.net[element]:
+            given = columns.get(element, column, np.nan, positive=column.startswith("emergency"))
+            percent = np.where(given > 0, given, percent)
+    return percent
 
 
 def _with_protection(net: Grid, element: str, table: pd.DataFrame, setting_ka: np.ndarray) -> pd.DataFrame:

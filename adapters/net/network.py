@@ -10,6 +10,7 @@ from pp_reconfig.adapters.grid import Grid, numbers
 from pp_reconfig.adapters.locks import below_high_voltage
 from pp_reconfig.adapters.net import quirks
 from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, names, within_reach
+from pp_reconfig.adapters.net.emergency import brief_percent, brief_voltages, trip_ka
 from pp_reconfig.adapters.net.internals import PerUnit, per_unit, share_precedence
 from pp_reconfig.adapters.net.judge import UNRATED_KA, allowed_percent, bus_band, pandapower_errors
 from pp_reconfig.adapters.net.plants import build_plants
@@ -41,6 +42,7 @@ def build_network(
     branches = _branches(net, unit, limits)
     switches, inner_kv = _switches(net, unit, branches, limits)
     columns = {name: np.concatenate([branches[name], switches[name]]) for name in branches}
+    columns["allowed_briefly"] = np.maximum(columns["allowed_briefly"], columns["allowed"])
     base_kv = np.concatenate([unit.bus[:, idx_bus.BASE_KV], inner_kv])
     columns["movable"] = _movable(net, columns, base_kv, controllable)
     columns["movable"][len(branches["ends"]) :] &= ~is_pinned
@@ -62,6 +64,7 @@ def build_network(
         share_rank=by_node(_share_rank(net, unit)),
         min_vm=min_vm,
         max_vm=max_vm,
+        brief_band=brief_voltages(net, limits, (min_vm, max_vm)),
     )
     load = by_node(unit.bus[:, idx_bus.PD] + 1j * unit.bus[:, idx_bus.QD]) / unit.base_mva
     on_branch = np.flatnonzero(edges.owner != np.arange(len(edges.owner)))
@@ -100,6 +103,13 @@ def _branches(net: Grid, unit: PerUnit, limits: Limits) -> Columns:
             columns["allowed"][rows] = _share_of(
                 rating, np.tile(allowed_percent(net, element, limits), windings)[:, None]
             )
+            briefly = _share_of(rating, np.tile(brief_percent(net, element, limits), windings)[:, None])
+            if element == "line":
+                end_kv = unit.bus[ends[rows], idx_bus.BASE_KV]
+                briefly = np.minimum(
+                    briefly, trip_ka(net, element)[:, None] * end_kv * _ROOT_3 / unit.base_mva
+                )
+            columns["allowed_briefly"][rows] = briefly
     broken = ~np.isfinite(np.column_stack([columns["z"], columns["y"], columns["tap"]])).all(axis=1)
     for edge in np.flatnonzero(broken & (columns["closed"] | columns["switchable"])):
         element = columns["element"][edge]
@@ -127,6 +137,7 @@ def _blank(ends: np.ndarray) -> Columns:
         "tap": np.ones(count, dtype=complex),
         "rating": np.full((count, 2), np.inf),
         "allowed": np.full((count, 2), np.inf),
+        "allowed_briefly": np.full((count, 2), np.inf),
         "element": np.full(count, "switch", dtype="U9"),
         "index": np.zeros(count, dtype=np.int64),
         "name": np.full(count, None, dtype=object),
@@ -170,13 +181,17 @@ def _switches(net: Grid, unit: PerUnit, branches: Columns, limits: Limits) -> tu
     rating = numbers(table, "in_ka") * base_kv * _ROOT_3 / unit.base_mva
     rating = np.where(rating > 0, rating, np.inf)
     allowed = _share_of(rating, allowed_percent(net, "switch", limits))
+    briefly = _share_of(rating, brief_percent(net, "switch", limits))
+    briefly = np.minimum(briefly, trip_ka(net, "switch") * base_kv * _ROOT_3 / unit.base_mva)
+    limited = {"rating": rating, "allowed": allowed, "allowed_briefly": briefly}
 
     coupler = table.et.to_numpy() == "b"
     columns["ends"][coupler, 1] = net.bus.index.get_indexer(table.element[coupler])
     ohm = np.where(coupler, np.maximum(numbers(table, "z_ohm"), 0), 0)
     slant = unit.options["switch_rx_ratio"] + 1j
     columns["z"][:] = (ohm * unit.base_mva / base_kv**2 * slant / abs(slant))[:, None]
-    columns["rating"][ohm > 0], columns["allowed"][ohm > 0] = rating[ohm > 0, None], allowed[ohm > 0, None]
+    for column, values in limited.items():
+        columns[column][ohm > 0] = values[ohm > 0, None]
 
     own = np.flatnonzero(~coupler)
     terminal = _terminals(net, unit, own)
@@ -192,7 +207,7 @@ def _switches(net: Grid, unit: PerUnit, branches: Columns, limits: Limits) -> tu
     et = table.et.to_numpy()[own]
     for counts, end in ((et != "t3", terminal), (et == "l", terminal ^ 1)):
         counts = counts & ~branches["by_power"][end // 2]
-        for column, values in (("rating", rating), ("allowed", allowed)):
+        for column, values in limited.items():
             np.minimum.at(branches[column], np.divmod(end[counts], 2), values[own][counts])
     return columns, base_kv[own]
 

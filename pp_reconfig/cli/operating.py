@@ -10,8 +10,9 @@ def add_operating(parser: argparse.ArgumentParser, *, outage: bool = False) -> N
     group = parser.add_argument_group("how the grid is operated")
     group.add_argument(
         "--transition",
-        choices=["closed", "open"],
-        help="closed: move load through a loop where that holds the limits (the default); open: always open first",
+        choices=["closed", "open", "closed_only"],
+        help="closed: move load through a loop where that holds the limits (the default); open: always open "
+        "first; closed_only: interrupt nobody to move load",
     )
     if outage:
         group.add_argument(

@@ -12,6 +12,11 @@ from pp_reconfig.model.options import check_number
 
 VIOLATION_COLUMNS = ["element", "index", "quantity", "value", "limit"]
 
+# What equipment and customers bear where the grid says nothing. A tighter limit of the grid is a planning margin.
+TECHNICAL_MIN_VM_PU = 0.9
+TECHNICAL_MAX_VM_PU = 1.1
+TECHNICAL_LOADING_PERCENT = 100.0
+
 # How far a value may pass its limit before it counts, so that rounding decides nothing.
 VOLTAGE_SLACK_PU = 1e-7
 LOADING_SLACK_PERCENT = 1e-5
@@ -49,12 +54,22 @@ def as_limits(limits: object) -> Limits:
 
 def voltage_band(limits: Limits, own_min: ArrayLike, own_max: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest voltage of each bus, from the grid's own (NaN where it has none)."""
-    return _effective(limits.min_vm_pu, own_min, 0.9), _effective(limits.max_vm_pu, own_max, 1.1)
+    low = _effective(limits.min_vm_pu, own_min, TECHNICAL_MIN_VM_PU)
+    high = _effective(limits.max_vm_pu, own_max, TECHNICAL_MAX_VM_PU)
+    return low, high
+
+
+def brief_band(
+    limits: Limits, band: tuple[np.ndarray, np.ndarray], emergency_min: ArrayLike, emergency_max: ArrayLike
+) -> np.ndarray:
+    """[bus, 2]: the band for the minutes that a row of a plan lasts. It is never tighter than `band`."""
+    low, high = voltage_band(limits, emergency_min, emergency_max)
+    return np.column_stack([np.minimum(band[0], low), np.maximum(band[1], high)])
 
 
 def loading_limit(limits: Limits, own: ArrayLike) -> np.ndarray:
     """The highest loading of each branch in percent, from the grid's own (NaN where it has none)."""
-    return _effective(limits.max_loading_percent, own, 100.0)
+    return _effective(limits.max_loading_percent, own, TECHNICAL_LOADING_PERCENT)
 
 
 def _effective(override: float | None, own: ArrayLike, default: float) -> np.ndarray:

@@ -29,6 +29,7 @@ class Nodes:
     share_rank: np.ndarray  # among nodes that switches fuse, the shares of the highest rank hold; 0 is none
     min_vm: np.ndarray  # by bus
     max_vm: np.ndarray
+    brief_band: np.ndarray  # [bus, 2]: the same for the minutes that a row of a plan lasts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +42,8 @@ class Edges:
     tap: np.ndarray
     rating: np.ndarray  # [edge, 2]: what is 100 % at each end; infinite where unrated
     allowed: np.ndarray  # [edge, 2]: the limit at each end
-    by_power: np.ndarray  # the two above are apparent power, not current
+    allowed_briefly: np.ndarray  # the same for the minutes that a row of a plan lasts
+    by_power: np.ndarray  # the three above are apparent power, not current
     is_transformer: np.ndarray
     element: np.ndarray  # the user's table, label and name
     index: np.ndarray
@@ -141,6 +143,13 @@ class Network:
         part, has_source = self.parts(closed), np.zeros(self.node_count, dtype=bool)
         has_source[part[self.sources]] = True
         return has_source[part]
+
+    @cached_property
+    def has_margins(self) -> bool:
+        """Whether any limit is wider for some minutes."""
+        nodes = self.nodes
+        is_same_band = np.array_equal(nodes.brief_band, np.column_stack([nodes.min_vm, nodes.max_vm]))
+        return not (is_same_band and np.array_equal(self.edges.allowed_briefly, self.edges.allowed))
 
     def describe(self, edge: int) -> str:
         return describe(self.edges.element[edge], self.edges.index[edge], self.edges.name[edge])

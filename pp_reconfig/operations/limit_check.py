@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pp_reconfig.flow.sweep.circuit import VOLTAGE, Circuit
 from pp_reconfig.flow.sweep.figures import DIVERGED, VIOLATION
 from pp_reconfig.flow.sweep.solver import Solver
+from pp_reconfig.model.limits import TECHNICAL_MAX_VM_PU, TECHNICAL_MIN_VM_PU
 from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.operations import breaches
 
 # A violation counts as no worse if it grows by less than the last digit that a sheet shows.
 NO_WORSE_PU = 1e-4
 _NO_WORSE_SHARE = 1e-3
-_TECHNICAL_BAND_PU = 0.9, 1.1
 
 
 def at_steps(loading: Injections, steps: Sequence[int]) -> Injections:
@@ -22,6 +23,10 @@ def at_steps(loading: Injections, steps: Sequence[int]) -> Injections:
 
 def joined(*loadings: Injections) -> Injections:
     return Injections(*map(np.concatenate, zip(*loadings, strict=True)))
+
+
+def _widened(band: np.ndarray, low: ArrayLike, high: ArrayLike) -> np.ndarray:
+    return np.column_stack([np.minimum(band[:, 0], low), np.maximum(band[:, 1], high)])
 
 
 class LimitCheck:
@@ -44,13 +49,13 @@ class LimitCheck:
     def rows(self, closed: np.ndarray) -> list[tuple]:
         return breaches.violation_rows(self.network, self.circuit, self.excess(closed))
 
-    def worst_breach(self, closed: np.ndarray, *, would: bool = False) -> str:
-        """The limit that a state passes by most, in words. Empty if it meets all."""
+    def worst_breach(self, closed: np.ndarray, *, would: bool = False, beyond: ArrayLike = 0.0) -> str:
+        """The limit that a state passes by most, or by most `beyond` some excess, in words. Empty if it meets all."""
         self.solver.flow.excess[:] = 0
         if self.violations(closed).max() >= DIVERGED and not self.solver.flow.excess.any():
             return "the voltage would collapse" if would else "the flow has no solution"
         excess = self.solver.flow.excess
-        if not excess[limit := int(excess.argmax())]:
+        if not excess[limit := int((excess - beyond).argmax())]:
             return ""
         row = breaches.violation_row(self.network, self.circuit, limit, excess[limit])
         return breaches.in_words(self.network, row, would=would)
@@ -105,13 +110,22 @@ class LimitCheck:
 
     def without_margins(self, is_fixed: np.ndarray) -> "LimitCheck | None":
         """A check that allows at least 100 % and 0.9 to 1.1 pu, but on the edges `is_fixed`. None if this one does."""
-        circuit, (low, high) = self.circuit, _TECHNICAL_BAND_PU
-        band = np.column_stack([np.minimum(circuit.band[:, 0], low), np.maximum(circuit.band[:, 1], high)])
+        circuit = self.circuit
+        band = _widened(circuit.band, TECHNICAL_MIN_VM_PU, TECHNICAL_MAX_VM_PU)
         rated = np.minimum(circuit.per_allowed, circuit.per_rating)
         per_allowed = np.where(np.repeat(is_fixed, 2), circuit.per_allowed, rated)
         if np.array_equal(band, circuit.band) and np.array_equal(per_allowed, circuit.per_allowed):
             return None
         return self._with(circuit._replace(band=band, per_allowed=per_allowed))
+
+    def briefly(self) -> "LimitCheck":
+        """A check of the limits that hold for the minutes of a row, where those are wider than these."""
+        circuit = self.circuit
+        band = _widened(circuit.band, *self.network.nodes.brief_band.T)
+        allowed = np.maximum(self.network.edges.allowed_briefly.ravel(), 1e-100)
+        return self._with(
+            circuit._replace(band=band, per_allowed=np.minimum(circuit.per_allowed, allowed**-2.0))
+        )
 
     def _with(self, circuit: Circuit) -> "LimitCheck":
         return LimitCheck(Solver(self.network, circuit, len(self.solver.tree.chords)), self.loading)

@@ -13,6 +13,7 @@ from pp_reconfig.flow.sweep.circuit import STAMP
 from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.operations.islands import IslandFlows
 from pp_reconfig.operations.limit_check import LimitCheck, at_steps
+from pp_reconfig.operations.margins import Margins
 from pp_reconfig.operations.records import Operation, StateFigures
 from pp_reconfig.operations.rules import OperatingRules
 
@@ -38,12 +39,15 @@ class Risk(NamedTuple):
     forced: int  # disconnectors that switch current
     customers: float  # who are interrupted and get supply again
     load_mw: float
+    margin: float  # the worst violation among the rows that pass only a planning margin
 
 
-HARMLESS = Risk(0.0, 0, 0.0, 0.0)
+HARMLESS = Risk(0.0, 0, 0.0, 0.0, 0.0)
 
 
 class Switcher:
+    """Makes moves by the rules of switchgear, solves the state after each row, and says what a move risks."""
+
     def __init__(
         self,
         checker: LimitCheck,
@@ -64,6 +68,7 @@ class Switcher:
         self.rules, self.network, self._slack = rules, checker.network, slack
         self.kept_off = rules.generation.none() if kept_off is None else kept_off
         self.checker = checker.alike(rules.generation.without(self.kept_off))
+        self.margins = Margins(self.checker)
         self.flows = IslandFlows(self.checker, closed, islands)
         self._ends, self._is_whole = self.network.edges.ends, len(islands) < 2
         figures = self.flows.near(closed, ())[0]
@@ -157,16 +162,28 @@ class Switcher:
         An interruption counts for the nodes `among`; by default for those with supply at the end.
         """
         operations = move.operations[len(since.operations) :]
-        worst = max((operation.violation for operation in operations), default=0.0)
-        allowed = max(ceiling, since.figures.violation * (since.figures.violation < DIVERGED)) * (1 + 1e-6)
-        allowed += self._slack * (allowed > 0)
+        allowed = self.allowed(since, ceiling)
+        worst = margin = 0.0
+        for operation in operations:
+            if operation.violation <= allowed:
+                continue
+            if self.margins.suffice(operation, [since.closed]):
+                margin = max(margin, operation.violation)
+            else:
+                worst = max(worst, operation.violation)
         customers = load_mw = 0.0
         for nodes in (operation.interrupted for operation in operations if operation.interrupted is not None):
             hit, consumers = nodes[(move.live if among is None else among)[nodes]], self.rules.consumers
             customers += consumers.customers[hit].sum()
             load_mw += consumers.load_mw[hit].sum() + _ANYBODY_MW * len(hit)
         forced = sum(operation.is_forced for operation in operations)
-        return Risk(worst * (worst > allowed), forced, float(customers), float(load_mw))
+        return Risk(worst, forced, float(customers), float(load_mw), margin)
+
+    def allowed(self, since: Move, ceiling: float = 0.0) -> float:
+        """The violation that a state after `since` may have."""
+        there = since.figures.violation if since.figures.violation < DIVERGED else 0.0
+        allowed = max(ceiling, there) * (1 + 1e-6)
+        return allowed + self._slack if allowed > 0 else 0.0
 
     def is_idle(self, closed: np.ndarray, edge: int, *, strictly: bool = False) -> bool:
         """Whether moving a switch makes or breaks no load or loop current; `strictly`, no magnetising one either."""
@@ -248,6 +265,6 @@ class Switcher:
         worst = max(looped, key=lambda operation: operation.violation)
         if worst.after is _UNSOLVED:
             return f"closing first {worst.note}"
-        if worst.makes_loop and (breach := self.checker.worst_breach(worst.closed, would=True)):
+        if worst.makes_loop and (breach := self.margins.breach(worst.closed)):
             return f"in a closed loop, {breach}"
         return "a disconnector cannot make or break the loop"

@@ -20,20 +20,30 @@ class Generation:
     node: np.ndarray  # by unit
     plant: np.ndarray  # by unit: its row of `Plants`, or -1 for one that is part of its node's load
     device: np.ndarray  # by unit: its place among the devices of the `Regulation`, or -1
-    drawn: np.ndarray  # [step, unit]: negative for what it feeds in
+    drawn: np.ndarray  # [step, unit]: what it adds to the load of its node
+    output_mw: np.ndarray  # [step, unit]: what it feeds in, if it runs
     running: Injections  # with all of them on
 
     @classmethod
     def of(
         cls, network: Network, units: Sequence[Generator], drawn: np.ndarray, running: Injections
     ) -> "Generation":
+        """`drawn` is [step, unit], and negative for what a unit feeds in."""
         node, plant = np.array([unit.node for unit in units], dtype=np.int64), np.full(network.node_count, -1)
         plant[network.plants.node] = np.arange(len(network.plants.node))
         is_plant = np.array([unit.element == "gen" for unit in units], dtype=bool)
         numbers = {device.members[0]: number for number, device in enumerate(network.regulation.devices)}
         device = np.array([numbers.get(unit[:2], -1) for unit in units], dtype=np.int64)
         plant = np.where(is_plant, plant[node], -1)
-        return cls(units=units, node=node, plant=plant, device=device, drawn=drawn, running=running)
+        return cls(
+            units=units,
+            node=node,
+            plant=plant,
+            device=device,
+            drawn=np.where(is_plant, 0, drawn),
+            output_mw=np.maximum(-drawn.real, 0) * network.base_mva,
+            running=running,
+        )
 
     def none(self) -> np.ndarray:
         return np.zeros(len(self.node), dtype=bool)

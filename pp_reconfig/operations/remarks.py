@@ -12,6 +12,7 @@ from pp_reconfig.operations.records import Operation
 
 BROKEN, INTERRUPTS = "a limit is broken", "interrupts"
 UNTIL_SETTLED = "until the controllers have stepped"
+PASSES_MARGIN = "a planning margin is passed for these minutes"
 
 
 def with_remarks(switcher: Switcher, move: Move, strict: LimitCheck | None = None) -> list[Operation]:
@@ -24,7 +25,10 @@ def with_remarks(switcher: Switcher, move: Move, strict: LimitCheck | None = Non
             remarks.append(parallels)
         if operation.interrupted is not None and not operation.is_trip:
             remarks.append(_who(switcher, operation.interrupted))
-        remarks += [*_breaches(switcher, operation, strict), _before_settling(switcher, operation)]
+        if margin := _margin(switcher, move, operation, strict):
+            remarks.append(margin)
+        else:
+            remarks += [*_breaches(switcher, operation, strict), _before_settling(switcher, operation)]
         done.append(operation._replace(note="; ".join(filter(None, remarks))))
     return done
 
@@ -54,7 +58,27 @@ def _who(switcher: Switcher, nodes: np.ndarray) -> str:
     consumers, network = switcher.rules.consumers, switcher.network
     customers, load_kw = round(consumers.customers[nodes].sum()), 1e3 * consumers.load_mw[nodes].sum()
     who = f"{counted(customers, 'customer')} with {load_kw:,.0f} kW" if customers or load_kw else "generation"
+    generation = switcher.rules.generation
+    trips = np.isin(generation.node, nodes) & ~switcher.kept_off
+    if tripped_kw := round(1e3 * generation.output_mw[:, trips].sum(axis=1).max()):
+        who = f"{who} and " if customers or load_kw else ""
+        who += f"{tripped_kw:,} kW of generation"
     return f"{INTERRUPTS} {who}, at bus {listing(network.nodes.bus[nodes[nodes < network.bus_count]], 4)}"
+
+
+def _margin(switcher: Switcher, move: Move, operation: Operation, strict: LimitCheck | None) -> str:
+    """On a row that violates more than the states around the move, and yet holds the limits for some minutes."""
+    around = [switcher.start.closed, move.closed]
+    if operation.violation <= switcher.allowed(switcher.start, move.figures.violation):
+        return ""
+    if not switcher.margins.suffice(operation, around):
+        return ""
+    checker = (strict or switcher.checker).under(operation.loading)
+    remaining = np.maximum(*map(checker.excess, around))
+    remarks = [f"{PASSES_MARGIN}: {checker.worst_breach(operation.closed, beyond=remaining)}"]
+    if checker.briefly().violations(operation.closed).any():
+        remarks.append(broken_after(checker, operation.closed))
+    return "; ".join(remarks)
 
 
 def _breaches(switcher: Switcher, operation: Operation, strict: LimitCheck | None) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.operations.moves import HARMLESS, Move, Risk, Switcher
+from pp_reconfig.operations.records import Operation
 
 
 class Tactic(NamedTuple):
@@ -36,6 +37,9 @@ class Sequencer:
 
     def risk(self, move: Move, since: Move) -> Risk:
         return self._switcher.risk(move, since, self._ceiling, self._stays_live)
+
+    def passes_margin_only(self, operation: Operation, since: Move) -> bool:
+        return self._switcher.margins.suffice(operation, [since.closed])
 
     def _has_both(self, move: Move, start: Move) -> bool:
         """Whether there is load to pick up, and a transfer that might go before it."""

@@ -129,10 +129,16 @@ class Setpoints:
                     yield positions + step * (np.arange(len(self)) == place)
 
     def resetting(
-        self, checker: LimitCheck, states: tuple[np.ndarray, np.ndarray], start: np.ndarray, end: np.ndarray
+        self,
+        checker: LimitCheck,
+        states: tuple[np.ndarray, np.ndarray],
+        start: np.ndarray,
+        end: np.ndarray,
+        between: np.ndarray | None = None,
     ) -> Resetting:
         """From the first state with the setpoints at `start`, to the second with them at `end`."""
-        between = self.bridge(checker, states, start, end)
+        if between is None:
+            between = self.bridge(checker, states, start, end)
         ahead = self.adjustments(checker, states[0], start, between)
         return Resetting(ahead, between, self.adjustments(checker, states[1], between, end))
 

@@ -50,15 +50,32 @@ class Bays:
         bays = filter(None, (self.beyond(disconnector, node) for node in self._edges.ends[disconnector]))
         return min(bays, key=lambda bay: self._edges.closed[bay.switch], default=None)
 
+    def degree(self, node: int) -> int:
+        return len(self.edges_at(node))
+
+    def edges_at(self, node: int) -> list[int]:
+        return (self._arcs[self._start[node] : self._start[node + 1]] // 2).tolist()
+
+    def in_series(self, edge: int) -> list[int]:
+        """The switches on both sides of one, as far as nothing is connected between them."""
+        found = []
+        for node in self._edges.ends[edge].tolist():
+            last = edge
+            while not self._draws[node] and self.degree(node) == 2:
+                last = sum(self.edges_at(node)) - last
+                if self._edges.element[last] != "switch" or last in (edge, *found):
+                    break
+                found.append(last)
+                node = int(self._edges.ends[last].sum()) - node
+        return found
+
     def beyond(self, edge: int, node: int) -> Bay | None:
         """Going on from the end `node` of `edge`."""
         nodes: list[int] = []
         edges: list[int] = []
         while not (self._draws[node] or node in nodes):
             nodes.append(int(node))
-            onward = [
-                e for e in (self._arcs[self._start[node] : self._start[node + 1]] // 2).tolist() if e != edge
-            ]
+            onward = [e for e in self.edges_at(node) if e != edge]
             onward = [e for e in onward if self._edges.closed[e]] or onward
             if len(onward) != 1:
                 break

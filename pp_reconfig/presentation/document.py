@@ -57,6 +57,7 @@ class TextTable:
     in_summary: int = 0  # how many rows the terminal and a notebook show
     is_order: bool = False  # a crew signs each row
     total: Row | None = None
+    above_signatures: str = ""  # of an order
 
 
 class Picture(NamedTuple):
@@ -89,6 +90,7 @@ class Document:
     blocks: Sequence[Block] = ()
     method: str = ""
     verification: str = ""
+    not_checked: str = ""
     limits: Limits | None = None
     settings: dict[str, object] = field(default_factory=dict)
 
@@ -98,6 +100,5 @@ class Document:
         ]
 
     def basis(self) -> dict[str, str]:
-        return {
-            label: text for label, text in (("Method", self.method), ("Verified", self.verification)) if text
-        }
+        texts = {"Method": self.method, "Verified": self.verification, "Not checked": self.not_checked}
+        return {label: text for label, text in texts.items() if text}

@@ -113,6 +113,8 @@ def table(own: TextTable) -> str:
     )
     kind = "rows dense" if _is_dense(own) else "rows"
     content = f'<div class="{kind}"><table><thead><tr>{head}</tr></thead>\n{body}</table></div>{more}'
+    if own.is_order and own.above_signatures:
+        content += f'<p class="unchecked">{words(own.above_signatures)}</p>'
     content += _APPROVAL * own.is_order
     return section(own.title, content, own.caption, "order" * own.is_order)
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pp_reconfig.operations.moves import NO_OTHER_WAY
-from pp_reconfig.operations.remarks import BROKEN, INTERRUPTS, UNTIL_SETTLED
+from pp_reconfig.operations.remarks import BROKEN, INTERRUPTS, PASSES_MARGIN, UNTIL_SETTLED
 from pp_reconfig.plots.marks import Mark
 from pp_reconfig.presentation.document import TextTable
 from pp_reconfig.presentation.places import Places
@@ -161,4 +161,6 @@ def _remark(row: Any) -> str:
 
 
 def needs_care(row: Any) -> bool:
-    return any(words in row["note"] for words in (INTERRUPTS, BROKEN, UNTIL_SETTLED, NO_OTHER_WAY))
+    return any(
+        words in row["note"] for words in (INTERRUPTS, BROKEN, PASSES_MARGIN, UNTIL_SETTLED, NO_OTHER_WAY)
+    )

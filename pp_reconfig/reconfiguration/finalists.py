@@ -54,7 +54,7 @@ def _passing(problem: ReconfigProblem, passes: Check) -> Iterator[State]:
             rejected += 1
             if not (found or problem.complete):
                 queue = problem.ranked(
-                    {*queue[-2 * _MOST_REJECTIONS :], *_neighbours(problem, state)} - tried
+                    {*queue[-2 * _MOST_REJECTIONS :], *scored_neighbours(problem, state)} - tried
                 )[::-1]
 
 
@@ -62,7 +62,7 @@ def _climb(problem: ReconfigProblem, passes: Check) -> list[State]:
     """From the grid as given, take the best exchange that passes, for as long as there is one."""
     path, rejected = [problem.start], 0
     while not problem.budget.spent():
-        for state in problem.ranked(_neighbours(problem, path[-1])):
+        for state in problem.ranked(scored_neighbours(problem, path[-1])):
             if rejected == _MOST_REJECTIONS or not problem.scores[state].beats(problem.scores[path[-1]]):
                 return path
             if passes(state):
@@ -74,7 +74,7 @@ def _climb(problem: ReconfigProblem, passes: Check) -> list[State]:
     return path
 
 
-def _neighbours(problem: ReconfigProblem, state: State) -> list[State]:
+def scored_neighbours(problem: ReconfigProblem, state: State) -> list[State]:
     """The scored states one exchange away; on a large grid, those near the open points."""
     exchanger = problem.exchanger
     reach = max(1, int(_WORK_FOR_NEIGHBOURS / (2 * max(len(state), 1) * exchanger.exchange_work)))

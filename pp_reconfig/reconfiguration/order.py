@@ -27,6 +27,9 @@ STOPS_SHORT = (
     "A better state was found, and is not ordered: the way to it would break a limit, or interrupt customers only "
     "to ease a violation that remains."
 )
+STOPS_SHORT_OF_INTERRUPTING = (
+    "A better state was found, and is not ordered: the way to it would interrupt customers, or break a limit."
+)
 
 Stage = list[Operation]  # leaves everyone supplied
 
@@ -48,6 +51,10 @@ class Route(NamedTuple):
     reached: State
     ahead: list[Adjustment]  # the setpoints that change before the stages, and those after them
     behind: list[Adjustment]
+
+    @property
+    def interrupts(self) -> bool:
+        return any(operation.interrupted is not None for stage in self.stages for operation in stage)
 
 
 class _Exchange(NamedTuple):
@@ -84,6 +91,8 @@ class ExchangeOrder:
         self._between = setpoints.bridge(checker, (closed, self._goal), self._start, self._end_in(target))
         self._checker = setpoints.holding(checker, self._between)
         self._ceiling = float(self._checker.violations(self._goal).sum())
+        self._trial_state: State | None = None
+        self._trial: Switcher
 
     def route(self, *, may_stop: bool = True) -> Route:
         """It stops short where going on would break a limit for no gain in limits, or only ease one by interrupting."""
@@ -96,6 +105,23 @@ class ExchangeOrder:
             reached,
             ahead,
             setpoints.adjustments(self._checker, self._space.closed(reached), between, end),
+        )
+
+    def allows_exchange(self, state: State, other: State) -> bool:
+        """Whether one exchange may lead from a radial state to its neighbour, with the setpoints of this order."""
+        (tie,) = set(state) - set(other)
+        (pick,) = set(other) - set(state)
+        if self._trial_state != state:
+            self._trial_state = state
+            self._trial = self._switcher_at(self._space.closed(state))
+        switcher = self._trial
+        move = switcher.transfer(switcher.start, self._switches(tie), self._switches(pick), self._ceiling)
+        return self._is_acceptable(switcher, move, switcher.risk(move, switcher.start, self._ceiling))
+
+    def _switcher_at(self, closed: np.ndarray) -> Switcher:
+        """For a radial state."""
+        return Switcher(
+            self._checker, self._rules, closed, islands=self._space.islands.groups, slack=NO_WORSE_PU
         )
 
     def _switching(self, may_stop: bool) -> tuple[list[Stage], State]:
@@ -115,26 +141,34 @@ class ExchangeOrder:
         risk, reached = sequencer.risk(rest, switcher.start), self._space.state_of(closed)
         is_unsafe = risk.violation and switcher.start.figures.violation <= self._ceiling
         is_unwanted = may_stop and (is_unsafe or self._only_eases(closed, rest, risk))
-        if len(reached) == len(self._target) and (is_unwanted or len(rest.operations) > spare):
+        is_barred = self._is_forbidden(risk) or len(rest.operations) > spare
+        if len(reached) == len(self._target) and (is_unwanted or is_barred):
             return stages, reached
-        return [*stages, with_remarks(switcher, rest)], self._target
+        reached = self._target
+        if is_barred:  # the grid is still meshed, and has to be opened at least
+            reached = self._nearest_radial(closed)
+            rest = Sequencer(switcher, self._space.closed(reached)).reach(switcher.start)
+        return [*stages, with_remarks(switcher, rest)], reached
+
+    def _nearest_radial(self, closed: np.ndarray) -> State:
+        """With the loops of these switch states opened, where the target is open if that can be."""
+        edges = self._space.loops.pick_edge
+        return kruskal(self._space.loops, 2.0 * ~closed[edges] + np.isin(np.arange(len(edges)), self._target))
 
     def _by_price(self) -> Iterator[Stage]:
         """Open the loops of a meshed grid, then exchange, for as long as that keeps the limits."""
         space, closed, edges = self._space, self._closed, self._space.loops.pick_edge
-        state = kruskal(space.loops, 2.0 * ~closed[edges] + np.isin(np.arange(len(edges)), self._target))
+        state = self._nearest_radial(closed)
         if loops := [edge for edge in edges[list(state)].tolist() if closed[edge]]:
             switcher = Switcher(self._checker, self._rules, closed)
             for edge in loops:
                 move = switcher.operate(switcher.start, edge, False)
-                if switcher.risk(move, switcher.start, self._ceiling).violation:
+                if self._is_beyond_limits(switcher, move, switcher.risk(move, switcher.start, self._ceiling)):
                     return
                 yield with_remarks(switcher, move)
                 switcher.go_on_from(move)
             closed = switcher.start.closed
-        switcher = Switcher(
-            self._checker, self._rules, closed, islands=space.islands.groups, slack=NO_WORSE_PU
-        )
+        switcher = self._switcher_at(closed)
         loading, remaining = self._checker.loading, len(set(state) - set(self._target))
         tries = max(1, int(_WORK / (2 * max(remaining, 1) * space.flow_work * len(loading.weight))))
         exchanger = Exchanger(space, loading)
@@ -161,11 +195,25 @@ class ExchangeOrder:
             move = switcher.transfer(start, self._switches(tie), self._switches(pick), self._ceiling)
             loss = 0.0 if np.isnan(move.figures.loss) else move.figures.loss
             option = _Exchange(switcher.risk(move, start, self._ceiling), loss, tie, pick, move)
-            if not (option.risk.violation or self._only_eases(start.closed, move, option.risk)):
+            if self._is_acceptable(switcher, move, option.risk):
                 best = min(best or option, option, key=lambda exchange: exchange[:-1])
             if best and tried >= (tries if best.risk == HARMLESS else _PATIENCE * tries):
                 break
         return best
+
+    def _is_acceptable(self, switcher: Switcher, move: Move, risk: Risk) -> bool:
+        if self._is_beyond_limits(switcher, move, risk) or self._is_forbidden(risk):
+            return False
+        return not self._only_eases(switcher.start.closed, move, risk)
+
+    def _is_beyond_limits(self, switcher: Switcher, move: Move, risk: Risk) -> bool:
+        """The plan may stop after this move, so its end has no use of the margins."""
+        return bool(risk.violation) or move.figures.violation > switcher.allowed(
+            switcher.start, self._ceiling
+        )
+
+    def _is_forbidden(self, risk: Risk) -> bool:
+        return bool(risk.load_mw) and not self._rules.may_interrupt
 
     def _switches(self, pick: int) -> list[int]:
         """A tie may be open at both ends."""

@@ -1,5 +1,6 @@
 """A state for each step: gather a pool of good states, route through it, and improve the pool along the route."""
 
+import copy
 from collections.abc import Iterable
 from functools import partial
 from itertools import pairwise
@@ -50,6 +51,13 @@ class Scheduler:
     def solve(self) -> Timetable:
         self._setpoints = SetpointPool(self._period)
         return self._with_setpoints(self._gather())
+
+    def copy(self) -> "Scheduler":
+        """One whose pool and bars may grow apart from these."""
+        other = copy.copy(self)
+        other.pool = list(self.pool)
+        other._barred = dict(self._barred)
+        return other
 
     def bar(self, steps: dict[State, np.ndarray]) -> bool:
         """Keep states from the marked steps from now on. False if all of that is known."""

@@ -85,6 +85,7 @@ def write_page(
         _head(made, in_head, len(inputs)),
         markup.banner(document.outcome),
         f'<div class="key">{markup.figures(document)}{markup.pairs(document.facts)}</div>\n',
+        markup.pairs({"Not checked": document.not_checked} if document.not_checked else {}),
         markup.notes(document.notes),
         *map(_block, document.blocks),
         markup.table(_input_table(inputs[len(in_head) :])),

@@ -32,6 +32,23 @@ class Execution(NamedTuple):
             row for row, isolates in zip(self.move.operations, self.isolates, strict=True) if not isolates
         ]
 
+    def interrupted(self, outage: Outage) -> np.ndarray:
+        """By node: who loses supply for some rows, other than by the fault."""
+        hit = self.moved_in_the_dark(outage)
+        for row in self.move.operations:
+            if row.interrupted is not None and not row.is_trip:
+                hit[row.interrupted] |= outage.live[row.interrupted]
+        return hit
+
+    def moved_in_the_dark(self, outage: Outage) -> np.ndarray:
+        """By node: those of them whom the isolation alone would not interrupt, or not for so short a time."""
+        hit = np.zeros_like(self.move.live)
+        border = set(outage.isolation.opened.tolist())
+        for row in self.move.operations[len(self.isolated.operations) :]:
+            if row.interrupted is not None and row.guards not in border:
+                hit[row.interrupted] = True
+        return hit & outage.network.supplied(self.move.closed)
+
 
 def kept_off(
     outage: Outage, checker: LimitCheck, target: np.ndarray, way: Sequence[np.ndarray] = ()
@@ -52,11 +69,11 @@ def carry_out(outage: Outage, checker: LimitCheck, target: np.ndarray, positions
     """`checker` has the limits that `target` holds with the chosen setpoints at `positions`."""
     checker = outage.normal.setpoints.holding(checker, positions)
     off = kept_off(outage, checker, target)
-    execution = _execute(outage, checker, target, positions, off)
+    execution = _least_risky(outage, checker, target, positions, off)
     if execution.risk.violation:  # generation may come back before the load that takes its power
         more = kept_off(outage, checker, target, [row.closed for row in execution.restoring])
         if not np.array_equal(more, off):
-            other = _execute(outage, checker, target, positions, more)
+            other = _least_risky(outage, checker, target, positions, more)
             return min(execution, other, key=lambda tried: tried.risk)
     return execution
 
@@ -72,10 +89,27 @@ def back_to_normal(outage: Outage, execution: Execution) -> tuple[Switcher, Move
     return switcher, Sequencer(switcher, target).reach(switcher.start), resetting
 
 
-def _execute(
+def _least_risky(
     outage: Outage, checker: LimitCheck, target: np.ndarray, positions: np.ndarray, off: np.ndarray
 ) -> Execution:
-    """Setpoints move once the faults are isolated: before the switching that restores, as far as that holds."""
+    """Setpoints move before the switching that restores, as far as both its ends hold. A pickup may need them all."""
+    execution = _execute(outage, checker, target, positions, off)
+    for between in (positions, outage.normal.setpoints.given):
+        if execution.risk.violation and not np.array_equal(between, execution.resetting.between):
+            other = _execute(outage, checker, target, positions, off, between)
+            execution = min(execution, other, key=lambda tried: tried.risk)
+    return execution
+
+
+def _execute(
+    outage: Outage,
+    checker: LimitCheck,
+    target: np.ndarray,
+    positions: np.ndarray,
+    off: np.ndarray,
+    between: np.ndarray | None = None,
+) -> Execution:
+    """Setpoints move once the faults are isolated. `between` has those under which to switch, if that is decided."""
     setpoints, rules = outage.normal.setpoints, outage.rules
     checker = checker.under(rules.generation.without(off)).guarding(outage.isolation.closed)
     if outage.planned:  # a source in the zone supplies until its load has been moved away
@@ -86,8 +120,8 @@ def _execute(
     if not outage.planned:
         around_zone = _fence(outage, outage.isolation.closed)
         cleared = _cleared(outage, Switcher(checker, rules, outage.given, fence=around_zone))
-        start = _reclosed(outage, Switcher(checker, rules, outage.given, kept_off=off), cleared)
-    resetting = setpoints.resetting(checker, (start.closed, target), setpoints.given, positions)
+        start = _reclosed(outage, switcher, cleared)
+    resetting = setpoints.resetting(checker, (start.closed, target), setpoints.given, positions, between)
     if resetting.ahead:
         switcher = Switcher(
             setpoints.holding(checker, resetting.between), rules, outage.given, kept_off=off, fence=fence
@@ -99,7 +133,11 @@ def _execute(
         end = setpoints.holding(checker, positions)
         switcher, ceiling = Switcher(end, rules, outage.given, kept_off=off), end.violations(target).sum()
         violations = [row.after.violation for row in resetting.rows]
-        violations += [row.violation for row in move.operations[len(start.operations) :]]
+        violations += [
+            row.violation
+            for row in move.operations[len(start.operations) :]
+            if not sequencer.passes_margin_only(row, start)
+        ]
         is_worse = max(violations) > max(ceiling, start.figures.violation) * (1 + 1e-6)
         risk = risk._replace(violation=max(violations) * is_worse)
     isolates = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.service import Fault, Switchgear
-from pp_reconfig.operations.switchgear import Bays
+from pp_reconfig.operations.switchgear import Bay, Bays
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +17,8 @@ class Isolation:
     barred: np.ndarray  # by edge: in the zone or on its border, so no plan may move it
     opened: np.ndarray  # the edges that isolate it, and were closed
     closed: np.ndarray  # by edge, once the faults are isolated
+    points: np.ndarray  # the edges that hold it isolated, those that were open too
+    innermost: np.ndarray  # those of them that are nearest to the faults
 
 
 class Zones:
@@ -40,22 +42,28 @@ class Zones:
             self._zone_of, self._zone_of[[node for fault in faults for node in self._nodes(fault)]]
         )
         border = np.not_equal(*zone[edges.ends].T)
+        border[faulted] |= self._gear.isolates[faulted]
+        innermost = np.flatnonzero(border)
         for edge in np.flatnonzero(border & edges.closed & ~self._gear.breaks_load).tolist():
             outside = edges.ends[edge][~zone[edges.ends[edge]]]
             bay = self._bays.beyond(edge, outside[0]) if len(outside) else None
-            if (
-                bay and (edges.element[bay.edges] == "switch").all()
-            ):  # nobody recloses onto an open disconnector
+            if bay and self._serves_only_the_zone(bay):  # nobody recloses onto an open disconnector
                 zone[bay.nodes] = border[bay.switch] = True
         barred = zone[edges.ends].any(axis=1) | np.isin(edges.owner, faulted)
-        border[faulted] |= self._gear.isolates[faulted]
         return Isolation(
             faulted=faulted,
             zone=zone,
             barred=barred,
             opened=np.flatnonzero(border & edges.closed),
             closed=edges.closed & ~border,
+            points=np.flatnonzero(border),
+            innermost=innermost,
         )
+
+    def _serves_only_the_zone(self, bay: Bay) -> bool:
+        """A tee with an open tie, or a bay with a second busbar, can have supply in another way."""
+        is_plain = all(self._bays.degree(node) == 2 for node in bay.nodes)
+        return is_plain and bool((self._network.edges.element[bay.edges] == "switch").all())
 
     def tripped(self, fault: Fault, network: Network) -> list[int] | None:
         """The nearest breaker, recloser or fuse on each path from a source. None if a path has none."""

@@ -1,5 +1,6 @@
 """From faults to an outage: isolated, with the limits that hold in it and the switches that a plan may move."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -149,6 +150,18 @@ class Outage:
         return build_sections(
             self.checker, self.rules, self.normal.bays, self.isolation.closed, free & usable
         )
+
+    def closed_in(self, state: np.ndarray) -> np.ndarray:
+        """By edge, from the state of each link."""
+        closed = self.isolation.closed.copy()
+        closed[self.sections[0].edge] = state
+        return closed
+
+    def under(self, rules: OperatingRules) -> "Outage":
+        """With another transition."""
+        normal = copy.copy(self.normal)
+        normal.rules = rules
+        return replace(self, normal=normal)
 
     def _against_back_feed(self, free: np.ndarray) -> list[int]:
         """The switches of the dark transformers whose low side can get supply in another way."""

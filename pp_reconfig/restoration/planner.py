@@ -1,8 +1,7 @@
 """From an outage to the best plan that can be carried out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +10,18 @@ from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.network import Injections
 from pp_reconfig.operations.limit_check import LimitCheck, at_steps, joined
-from pp_reconfig.operations.moves import HARMLESS, Risk
-from pp_reconfig.operations.records import StateFigures
-from pp_reconfig.restoration.execution import Execution, carry_out
+from pp_reconfig.restoration.execution import Execution
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.problem import Plan, RestoreProblem
 from pp_reconfig.restoration.search.branching import EXHAUSTIVE
+from pp_reconfig.restoration.trials import Trials
 from pp_reconfig.runtime.budget import Budget
 
-_MOST_SEARCHES_AGAIN = 2  # after a plan has failed on its way
+# After the best plans have failed on their way. More find a better plan now and then, and each takes a whole search.
+_SEARCHES_WITH_PICKUPS = 2
+_SEARCHES_WITHOUT_FAILURES = 4
 _EASING_REACHES, _EASING_WORK = (2, 4), 2e5  # the operations, and the work for each
 _TRYING_ALL_SETTINGS = 5000  # nodes × settings, up to which the search goes through every setting of a state
-_ROWS_FOR_EQUALS = 60  # the operations that are put in order to find the least interrupting of equal plans
 
 
 class Solution(NamedTuple):
@@ -39,6 +38,8 @@ class Solution(NamedTuple):
 
 
 class Planner:
+    """Searches for the plans of one outage, and takes the best that can be carried out."""
+
     def __init__(
         self,
         outage: Outage,
@@ -49,6 +50,10 @@ class Planner:
         self.outage, self._search, self.max_operations, self.budget = outage, search, max_operations, budget
         self._dark = outage.supplied & ~outage.live
         self._mildest, self._setpoints = outage.sections[0].given, outage.normal.setpoints
+
+    def of(self, outage: Outage) -> "Planner":
+        """With the same search and budget."""
+        return Planner(outage, self._search, self.max_operations, self.budget)
 
     def solve(self, checker: LimitCheck | None = None) -> Solution:
         """The best plan. Limits that cannot be met are eased, if that breaks no other and interrupts nobody."""
@@ -63,7 +68,7 @@ class Planner:
         solution = self._best(checker, [])
         if (
             solution is None
-            and checker.violations(self._closed(mildest := self._eased(checker))).max() < DIVERGED
+            and checker.violations(self.outage.closed_in(mildest := self._eased(checker))).max() < DIVERGED
         ):
             solution = self._no_worse_than(checker, mildest)
         if checker.violations(isolated).max() < DIVERGED and (
@@ -94,32 +99,33 @@ class Planner:
         loadings = [back, off] if tripped.any() and not is_alone else [off]
         if stays_on or (rules.cold_load == 1 and (is_alone or not tripped.any())):
             return list(map(self._with_remedies, loadings))
-        return [joined(self._with_remedies(loading), self._pickup(self._dark)) for loading in loadings]
+        return [self._with_pickup(self._with_remedies(loading), self._dark) for loading in loadings]
 
     def _with_remedies(self, loading: Injections) -> Injections:
         work = self.outage.network.node_count * self._setpoints.combinations
         return self._setpoints.sought(loading, closely=work <= _TRYING_ALL_SETTINGS, remedy=True)
 
-    def _positions(self, checker: LimitCheck, closed: np.ndarray) -> np.ndarray:
-        """The setpoints for a state, in the fewest steps: those that let all generation run, if any do."""
-        positions, setpoints = self._setpoints.given, self._setpoints
-        if setpoints:
-            running = self.outage.rules.generation.without(self.outage.off_at_reclosing)
-            for loading in (joined(running, checker.loading), *self.loadings):
-                positions = setpoints.best(
-                    checker.under(setpoints.sought(loading, closely=True, remedy=True)), closed
-                )
-                if not checker.under(setpoints.held(loading, positions)).violations(closed).any():
-                    break
-        return positions
+    def problem(
+        self,
+        checker: LimitCheck,
+        known: list[np.ndarray],
+        barred: Sequence[np.ndarray] = (),
+        movable: np.ndarray | None = None,
+    ) -> RestoreProblem:
+        """Search at the heaviest step. A step at which the best plan fails joins it, and the search starts again.
 
-    def problem(self, checker: LimitCheck, known: list[np.ndarray]) -> RestoreProblem:
-        """Search at the heaviest step. A step at which the best plan fails joins it, and the search starts again."""
-        steps, known = [int(checker.loading.load.real.sum(axis=1).argmax())], list(known)
+        `movable` marks the links that may move, if not all that can.
+        """
+        steps = [int(checker.loading.load.real.sum(axis=1).argmax())]
+        known = list(known)
+        sections, section_of = self.outage.sections
+        if movable is not None:
+            sections = sections._replace(movable=sections.movable & movable)
+        isolated = self.outage.isolation.closed
         while True:
             some = checker.under(at_steps(checker.loading, steps))
             problem = RestoreProblem(
-                *self.outage.sections, self.outage.isolation.closed, some, self.max_operations, self.budget
+                sections, section_of, isolated, some, self.max_operations, self.budget, barred
             )
             for state in known:
                 problem.offer(state)
@@ -134,7 +140,7 @@ class Planner:
             known += [plan.state for plan in problem.plans(3)]
 
     def _no_worse_than(self, checker: LimitCheck, state: np.ndarray) -> Solution | None:
-        solution = self._best(checker.tolerating(self._closed(state)), [state])
+        solution = self._best(checker.tolerating(self.outage.closed_in(state)), [state])
         return solution and solution._replace(proven=False)
 
     def _eased(self, checker: LimitCheck) -> np.ndarray:
@@ -158,92 +164,105 @@ class Planner:
         return strict.eases(isolated, solution.closed, solution.closed)
 
     def _best(self, checker: LimitCheck, known: list[np.ndarray]) -> Solution | None:
-        """A plan may fail on its way, when load that it interrupts comes back without its generation. That moment
-        then joins the steps, and the search starts again."""
-        loadings = list(self.loadings)
-        tried: dict[bytes, Execution] = {}
-        problems = [self.problem(checker.under(loading), known) for loading in loadings]
-        self._mildest, is_proven = problems[-1].archive.mildest, all(problem.proven for problem in problems)
-        top = min((best.rank()[:-1] for problem in problems if (best := problem.best())), default=None)
-        for again in range(_MOST_SEARCHES_AGAIN + 1):
-            found = {
-                plan.state.tobytes(): (plan, problem) for problem in problems for plan in problem.plans()
-            }
-            ranked = sorted((plan for plan, _ in found.values()), key=Plan.rank)
-            plan = next(self._that_hold(checker, ranked, tried), None)
-            failed = next(iter(tried.values()), None) if plan is None or plan.rank()[:-1] != top else None
-            if failed is None or again == _MOST_SEARCHES_AGAIN or self.budget.spent():
-                break
-            loadings[-1] = joined(loadings[-1], self._pickup(self._worst_pickup(tried)))
-            problems.append(self.problem(checker.under(loadings[-1]), known))
+        """The best plan that holds at every row."""
+        trials = Trials(self.outage, checker, self.loadings, self.max_operations)
+        problems = [self.problem(checker.under(loading), known) for loading in self.loadings]
+        self._mildest = problems[-1].archive.mildest
+        if (top := _top_merit(problems)) is None:
+            return None
+        is_proven = all(problem.proven for problem in problems)
+        plan = self._that_holds(checker, known, trials, problems, self.loadings)
+        is_proven &= plan is not None and plan.merit() == top
+        if self._setpoints and not (is_proven and self._setpoints.are_all_tried(checker.loading)):
+            plan = self._or_with_setpoints_as_given(checker, known, trials, problems, plan)
         if plan is None:
             return None
-        others = [other for other in ranked if other.rank()[:-1] >= plan.rank()[:-1] and other is not plan]
         others = [
             other
-            for other in others
-            if other.state.tobytes() not in tried or self._holds(tried[other.state.tobytes()])
+            for other in _ranked(problems)
+            if other.merit() >= plan.merit()
+            and not np.array_equal(other.state, plan.state)
+            and not trials.has_failed(other)
         ]
-        key = plan.state.tobytes()
         if self._setpoints and not self._setpoints.are_all_tried(checker.loading):
-            is_proven &= found[key][1].reach_to_beat(plan) <= 0
-        return Solution(
-            found[key][1], plan, others, checker, tried[key], is_proven and plan.rank()[:-1] == top
-        )
+            is_proven &= problems[0].reach_to_beat(plan) <= 0
+        return Solution(problems[0], plan, others, checker, trials.execution(plan), is_proven)
 
-    def _that_hold(
-        self, checker: LimitCheck, ranked: list[Plan], tried: dict[bytes, Execution]
-    ) -> Iterator[Plan]:
-        """Of each group of equal plans, the one that interrupts least; then of fewest setpoint steps and least loss."""
-        running = checker.alike(self.outage.rules.generation.without(self.outage.off_at_reclosing))
-        checkers = [checker.under(loading) for loading in self.loadings]
+    def _that_holds(
+        self,
+        checker: LimitCheck,
+        known: list[np.ndarray],
+        trials: Trials,
+        problems: list[RestoreProblem],
+        loadings: list[Injections],
+    ) -> Plan | None:
+        """Where the best plans fail on their way, further searches under these `loadings` join the `problems`."""
+        aim = _top_merit(problems)
+        plan = trials.first_that_holds(_ranked(problems))
 
-        def ends_within_limits(plan: Plan) -> bool:
-            """A search has held only its best plan to every step."""
-            return not all(other.violations(self._closed(plan.state)).any() for other in checkers)
+        def may_gain() -> bool:
+            if aim is None or not trials.failures() or self.budget.spent():
+                return False
+            return plan is None or plan.merit() > aim
 
-        def merit(plan: Plan) -> tuple[float, int, float]:
-            closed, setpoints = self._closed(plan.state), self._setpoints
-            figures = StateFigures.of(running.figures(closed), running.loading.weight)
-            steps = setpoints.steps_between(setpoints.given, setpoints.best(checker, closed))
-            return figures.violation, int(steps), figures.loss
+        # Load that a plan interrupts comes back without its generation. That moment joins the steps.
+        loading = loadings[-1]
+        for _ in range(_SEARCHES_WITH_PICKUPS):
+            if may_gain() and any(execution.risk.violation for _, execution in trials.failures()):
+                loading = self._with_pickup(loading, self._worst_pickup(trials))
+                problems.append(self.problem(checker.under(loading), known))
+                plan = trials.first_that_holds(_ranked(problems))
+        # A search keeps only what matches its best, so a plan that fails hides the next best.
+        for _ in range(_SEARCHES_WITHOUT_FAILURES):
+            if may_gain():
+                barred = [failed.state for failed, _ in trials.failures()]
+                further = [self.problem(checker.under(own), known, barred) for own in loadings]
+                aim = _top_merit(further)
+                problems += further
+                plan = trials.first_that_holds(_ranked(problems))
+        # A plan that moves no load between feeders has little to fail on.
+        if may_gain():
+            edges = self.outage.sections[0].edge
+            is_at_dark = ~self.outage.live[self.outage.network.edges.ends[edges]].all(axis=1)
+            at_pickup = self._with_pickup(loadings[-1], self._dark)
+            problems.append(self.problem(checker.under(at_pickup), known, movable=is_at_dark))
+            plan = trials.first_that_holds(_ranked(problems))
+        return plan
 
-        for _, group in groupby(ranked, key=lambda plan: plan.rank()[:-1]):
-            first, *rest = sorted(group, key=merit)
-            holding: list[tuple[Risk, int, Plan]] = []
-            rows = 0
-            for plan in filter(ends_within_limits, [first, *sorted(rest, key=lambda plan: plan.moved)]):
-                if (key := plan.state.tobytes()) not in tried:
-                    closed = self._closed(plan.state)
-                    tried[key] = carry_out(self.outage, checker, closed, self._positions(checker, closed))
-                if self._holds(tried[key]):
-                    holding.append((tried[key].risk, len(holding), plan))
-                rows += plan.operations
-                if (holding and min(holding)[0] == HARMLESS) or rows > _ROWS_FOR_EQUALS:
-                    break
-            if holding:
-                yield min(holding)[-1]
+    def _or_with_setpoints_as_given(
+        self,
+        checker: LimitCheck,
+        known: list[np.ndarray],
+        trials: Trials,
+        problems: list[RestoreProblem],
+        plan: Plan | None,
+    ) -> Plan | None:
+        """The searches of a study without `controls` join in, so that these never make a plan worse."""
+        setpoints = self._setpoints
+        held = [setpoints.held(loading, setpoints.given) for loading in self.loadings]
+        own = [self.problem(checker.under(loading), known) for loading in held]
+        other = self._that_holds(checker, known, trials, own, held)
+        problems += own
+        if plan is None or (other is not None and other.merit() < plan.merit()):
+            return other
+        return plan
 
-    def _holds(self, execution: Execution) -> bool:
-        """The isolation alone always does: there is nothing less to do."""
-        count = len(execution.restoring)
-        return not count or (
-            not execution.risk.violation and (self.max_operations is None or count <= self.max_operations)
-        )
-
-    def _worst_pickup(self, tried: dict[bytes, Execution]) -> np.ndarray:
+    def _worst_pickup(self, trials: Trials) -> np.ndarray:
         """The nodes that are without generation at once, in the best plans that failed."""
-        failed = [execution for execution in tried.values() if not self._holds(execution)]
-        return np.any(
-            [self._dark, *(execution.move.cold for execution in failed[: 1 + len(failed) // 2])], axis=0
-        )
+        failed = [execution.move.cold for _, execution in trials.failures()]
+        return np.any([self._dark, *failed[: 1 + len(failed) // 2]], axis=0)
 
-    def _pickup(self, nodes: np.ndarray) -> Injections:
+    def _with_pickup(self, loading: Injections, nodes: np.ndarray) -> Injections:
+        """With the moment at which these nodes get supply as a further step."""
         rules = self.outage.rules
-        loading = rules.generation.at_pickup(self.outage.off_at_reclosing, nodes, rules.cold_load)
-        return self._with_remedies(at_steps(loading, [0]))
+        pickup = rules.generation.at_pickup(self.outage.off_at_reclosing, nodes, rules.cold_load)
+        return joined(loading, self.outage.checker.under(loading).alike(at_steps(pickup, [0])).loading)
 
-    def _closed(self, state: np.ndarray) -> np.ndarray:
-        closed = self.outage.isolation.closed.copy()
-        closed[self.outage.sections[0].edge] = state
-        return closed
+
+def _top_merit(problems: list[RestoreProblem]) -> tuple | None:
+    return min((best.merit() for problem in problems if (best := problem.best())), default=None)
+
+
+def _ranked(problems: list[RestoreProblem]) -> list[Plan]:
+    found = {plan.state.tobytes(): plan for problem in problems for plan in problem.plans()}
+    return sorted(found.values(), key=Plan.rank)

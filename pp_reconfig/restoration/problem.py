@@ -1,5 +1,6 @@
 """What every method of restoration works on: the sections after isolation, the limits, and the plans found."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import starmap
 from typing import NamedTuple
@@ -48,9 +49,12 @@ class Plan(NamedTuple):
     def complete(self) -> bool:
         return self.weight > 1 - SAME
 
+    def merit(self) -> tuple:
+        """The lower the better. Plans of one merit differ only in their loss, and in whom they interrupt."""
+        return -round(self.weight, 11), round(self.cost, 8), self.operations
+
     def rank(self) -> tuple:
-        """The lower the better."""
-        return -round(self.weight, 11), round(self.cost, 8), self.operations, self.loss
+        return *self.merit(), self.loss
 
 
 class SearchEnd(NamedTuple):
@@ -69,7 +73,9 @@ class RestoreProblem:
         checker: LimitCheck,
         max_operations: int | None,
         budget: Budget,
+        barred: Sequence[np.ndarray] = (),
     ) -> None:
+        """No state of `barred` counts as a plan."""
         self.sections, self.section_of, self.checker, self.budget = sections, section_of, checker, budget
         self._isolated = closed
         self._asked = int(sections.operations[sections.movable].sum())
@@ -78,7 +84,7 @@ class RestoreProblem:
         self.most_operations = min(self._asked, MOST_OPERATIONS)
         self.proven = False  # that no plan supplies more, or as much for less
         self.notes: list[str] = []  # what a result should say of the search
-        self.archive = new_archive(sections, self.most_operations)
+        self.archive = new_archive(sections, self.most_operations, barred)
         self.supply = new_supply(sections, closed, MOST_OPERATIONS)
         self._stack = new_stack(sections, MOST_OPERATIONS)
         self.flow = new_flow(checker, sections, section_of)

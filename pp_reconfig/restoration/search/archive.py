@@ -1,5 +1,6 @@
 """The best plans met so far, a few for each number of operations."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,10 @@ class PlanArchive(NamedTuple):
     least_violation: np.ndarray  # one cell
     plan: np.ndarray  # scratch: the state that is offered, and its scores
     score: np.ndarray
+    barred: np.ndarray  # [plan, link]: those that were seen to fail on their way
 
 
-def new_archive(sections: Sections, most_operations: int) -> PlanArchive:
+def new_archive(sections: Sections, most_operations: int, barred: Sequence[np.ndarray] = ()) -> PlanArchive:
     return PlanArchive(
         states=np.zeros((most_operations + 1, 2 * _KEPT, len(sections.edge)), dtype=bool),
         scores=np.full((most_operations + 1, 2 * _KEPT, 4), -1.0),
@@ -35,6 +37,7 @@ def new_archive(sections: Sections, most_operations: int) -> PlanArchive:
         least_violation=np.array([np.inf]),
         plan=sections.given.copy(),
         score=np.zeros(4),
+        barred=np.array(barred, dtype=bool).reshape(len(barred), len(sections.edge)),
     )
 
 
@@ -113,6 +116,17 @@ def tally(sections: Sections, supply: Supply, depth: int, plan: np.ndarray) -> t
 
 
 @subroutine
+def _is_barred(archive: PlanArchive) -> bool:
+    for row in range(len(archive.barred)):
+        link = 0
+        while link < len(archive.plan) and archive.barred[row, link] == archive.plan[link]:
+            link += 1
+        if link == len(archive.plan):
+            return True
+    return False
+
+
+@subroutine
 def record(sections: Sections, supply: Supply, depth: int, weight: float, archive: PlanArchive) -> None:
     """Offer a swept state that supplies every section to keep."""
     violation = loss = 0.0
@@ -121,7 +135,7 @@ def record(sections: Sections, supply: Supply, depth: int, weight: float, archiv
     if violation > 0 and has_plan(archive):
         return
     operations, cost = tally(sections, supply, depth, archive.plan)
-    if operations >= len(archive.scores):
+    if operations >= len(archive.scores) or _is_barred(archive):
         return
     if violation > 0:
         handicapped = violation * (1 + _WORTH_SHARE * operations) + _WORTH_AMOUNT * operations

@@ -34,7 +34,8 @@ def operating_rules(
         sources=[unit for unit in grid.generators() if unit.is_source],
         generation=generation,
         draws=draws,
-        closed_transition=transition == "closed",
+        closed_transition=transition != "open",
+        may_interrupt=transition != "closed_only",
     )
 
 

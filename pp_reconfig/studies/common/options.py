@@ -36,7 +36,7 @@ _RULES: dict[str, Callable[[str, Any], object]] = {
     "run_control": partial(_check_kind, bool | np.bool_, "True or False"),
     "seed": partial(check_number, whole=True),
     "time_limit_s": partial(check_number, optional=True),
-    "transition": partial(check_choice, choices=("closed", "open")),
+    "transition": partial(check_choice, choices=("closed", "open", "closed_only")),
 }
 
 

@@ -1,6 +1,8 @@
 """What the studies that move switches show alike: the switching order, its map and its voltages."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -13,9 +15,9 @@ from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.plots.grid import GridState, plot_grid
 from pp_reconfig.plots.voltage import FlowCase, plot_voltage
 from pp_reconfig.presentation import order, violations
-from pp_reconfig.presentation.document import Gallery, Picture, TextTable
+from pp_reconfig.presentation.document import Banner, Document, Gallery, Picture, TextTable, Tone
 from pp_reconfig.presentation.tables import Field, numbered, tabulate
-from pp_reconfig.presentation.units import Unit
+from pp_reconfig.presentation.units import Unit, load_unit
 from pp_reconfig.studies.common.view import View, maps
 
 if TYPE_CHECKING:
@@ -33,6 +35,32 @@ class PlanView(View[Switched]):
     @cached_property
     def rows(self) -> pd.DataFrame:
         return numbered(self.result.operations)
+
+    @abstractmethod
+    def end_of_plan(self) -> Banner:
+        """The outcome, but for what happens on the way."""
+
+    def outcome(self) -> Banner:
+        banner = self.end_of_plan()
+        if self.result._is_worthless:
+            banner = _with_caution(banner, f"Not worth carrying out. {banner.headline}")
+        if not (interruption := self.result._interruption).buses:
+            return banner
+        headline = f"{banner.headline}. Interrupts {who(interruption.customers, interruption.load_mw)}"
+        if interruption.otherwise:
+            headline += f"; without interruption {interruption.otherwise}"
+        return _with_caution(banner, headline)
+
+    def document(self) -> Document:
+        document = super().document()
+        unchecked = "; ".join(self.result.not_checked)
+        blocks = [
+            replace(block, above_signatures=f"Not checked: {unchecked}.")
+            if isinstance(block, TextTable)
+            else block
+            for block in document.blocks
+        ]
+        return replace(document, blocks=blocks, not_checked=unchecked)
 
     def means(self) -> str:
         return f"with {counted(len(self.rows), 'operation')}"
@@ -125,6 +153,17 @@ class PlanView(View[Switched]):
             open=[words(np.flatnonzero(~closed & given & switchable)) for closed in states],
             cut=[words(np.flatnonzero(~closed & given & ~switchable)) for closed in states],
         )
+
+
+def who(customers: float, load_mw: float) -> str:
+    """`36 customers (14,215 kW)`."""
+    if not (customers or load_mw):
+        return "generation"
+    return f"{counted(round(customers), 'customer')} ({load_unit([load_mw])(load_mw)})"
+
+
+def _with_caution(banner: Banner, headline: str) -> Banner:
+    return Banner(Tone.BAD if banner.tone == Tone.BAD else Tone.CAUTION, headline, banner.details)
 
 
 def moves(row: Any) -> str:

@@ -12,7 +12,7 @@ from pp_reconfig.model.network import Network
 from pp_reconfig.model.service import Consumers, Generator
 from pp_reconfig.operations.moves import NO_OTHER_WAY
 from pp_reconfig.operations.records import Operation, StateFigures
-from pp_reconfig.operations.remarks import BROKEN, INTERRUPTS, UNTIL_SETTLED
+from pp_reconfig.operations.remarks import BROKEN, INTERRUPTS, PASSES_MARGIN, UNTIL_SETTLED
 from pp_reconfig.operations.setpoints import Adjustment
 from pp_reconfig.reconfiguration.order import Route
 
@@ -107,6 +107,7 @@ def plan_notes(rows: Iterable[PlanRow], plan: str = "The plan", first: int = 1) 
     subjects = {
         INTERRUPTS: f"{plan} interrupts customers who have supply",
         BROKEN: f"{plan} has rows at which a limit is broken",
+        PASSES_MARGIN: f"{plan} passes a planning margin for some minutes, rather than interrupt anybody",
         UNTIL_SETTLED: f"{plan} has rows that hold a limit only once taps or shunts have stepped",
         NO_OTHER_WAY: f"{plan} has a disconnector switch current, since no other way exists",
     }

@@ -12,6 +12,7 @@ from pp_reconfig.adapters.convert import refuse_supply_to_tags
 from pp_reconfig.adapters.converted import ConvertedGrid, state_changes
 from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
 from pp_reconfig.adapters.labels import labels_of
+from pp_reconfig.adapters.unchecked import not_checked
 from pp_reconfig.flow.sweep.figures import MAX_LOADING, MIN_VM
 from pp_reconfig.model.limits import VIOLATION_COLUMNS, violation_table
 from pp_reconfig.model.methods import Method
@@ -21,6 +22,7 @@ from pp_reconfig.operations.breaches import tell_apart
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.plan_view import PlanView
+from pp_reconfig.studies.common.price import Interruption
 from pp_reconfig.studies.common.result import Result, Run
 
 
@@ -31,6 +33,31 @@ def violation_fields(
     rows = list(after[VIOLATION_COLUMNS].itertuples(index=False, name=None))
     status, cured = tell_apart(network, before, [*rows, *more])
     return {"violations": after, "violation_status": status_table(rows, status[: len(rows)], cured)}
+
+
+def plan_fields(
+    grid: ConvertedGrid,
+    gear: Switchgear,
+    operations: pd.DataFrame,
+    interruption: Interruption,
+    *,
+    has_demand: bool,
+) -> dict[str, Any]:
+    """The plan, with what it costs and what it lacks."""
+    edges = grid.network.edges
+    operated = np.zeros(len(edges.closed), dtype=bool)
+    elements = operations["element"].to_numpy()
+    for element in set(elements):
+        operated |= (edges.element == element) & np.isin(
+            edges.index, operations["index"].to_numpy()[elements == element]
+        )
+    return {
+        "operations": operations,
+        "interrupted_customers": interruption.customers,
+        "not_checked": not_checked(grid, gear, operated, has_demand=has_demand),
+        "_interruption": interruption,
+        "_gear": gear,
+    }
 
 
 def status_table(rows: Sequence[tuple], status: Sequence[str], cured: Sequence[tuple]) -> pd.DataFrame:
@@ -62,7 +89,11 @@ def describe_run(
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SwitchingResult(Result):
+    """An answer with a switching plan."""
+
     operations: pd.DataFrame
+    interrupted_customers: float  # who have supply, and lose it for some rows
+    not_checked: tuple[str, ...]  # what the answer was not held to, and which data are missing for that
     violation_status: pd.DataFrame  # each violation of the answer or as given: new, remains or cured
     setpoints: pd.DataFrame  # those that `controls` has had chosen
     _regulated: tuple[Change, ...] = ()  # they, and where the controllers settle
@@ -71,6 +102,8 @@ class SwitchingResult(Result):
     _closed: np.ndarray  # by edge, in the answer
     _loading: Injections | None = None  # the step that voltages are drawn at, if not the grid's own demand
     _gear: Switchgear
+    _interruption: Interruption
+    _is_worthless: bool = False
 
     def plot_grid(self, ax: Axes | None = None, *, before: bool = False) -> Figure:
         """The grid after switching, or `before`: a colour for each feeder, with open points and the plan's rows."""

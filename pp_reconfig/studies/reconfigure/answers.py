@@ -46,6 +46,7 @@ class Answer:
     route: Route  # to the answer
     rules: OperatingRules
     figures: list[np.ndarray]  # of each state, by the sweep: [step, figure]
+    uninterrupted: tuple[State, np.ndarray] | None  # the best state that interrupts nobody, and its figures
     weight: np.ndarray  # by step
     hours: np.ndarray | None  # by step; None at the grid's own demand
     heaviest: Injections
@@ -75,7 +76,9 @@ class AtOneDemand:
         states = vetting.finalists(1 + _ALTERNATIVES)
         if yearly:
             states = yearly.finalists(problem, states, is_checked=check is not None)[: 1 + _ALTERNATIVES]
-        states, route = vetting.carried_out(states, self._rules, yearly.ranked if yearly else problem.ranked)
+        ordered = vetting.carried_out(states, self._rules, yearly.ranked if yearly else problem.ranked)
+        states = ordered.states
+        quiet = ordered.uninterrupted
         closed = space.closed(states[0])
         is_unchanged = np.array_equal(closed, space.network.edges.closed)
         self._verifier.positions = positions = problem.positions(states[0])
@@ -85,11 +88,10 @@ class AtOneDemand:
             problem=problem,
             verifier=self._verifier,
             states=states,
-            route=route,
+            route=ordered.route,
             rules=self._rules,
-            figures=[
-                space.solver.figures(space.closed(state), problem.loading_of(state)) for state in states
-            ],
+            figures=[self._figures(problem, state) for state in states],
+            uninterrupted=None if quiet is None else (quiet, self._figures(problem, quiet)),
             weight=self.heaviest.weight,
             hours=None,
             heaviest=self.heaviest,
@@ -107,6 +109,9 @@ class AtOneDemand:
             + settled_notes(verdict.settled)
             + self._verifier.notes(),
         )
+
+    def _figures(self, problem: ReconfigProblem, state: State) -> np.ndarray:
+        return self._space.solver.figures(self._space.closed(state), problem.loading_of(state))
 
     def _search(self, search: Search) -> ReconfigProblem:
         """Once more if the least violating state breaks a limit that holds as given."""
@@ -145,7 +150,9 @@ class OverPeriod:
         if period.guard_against(period.excess(best, period.of(states)[0], positions=positions)):
             problem, vetting, states = self._finalists(search, check, yearly)
         rules = at_steps_of(self._rules, grid, period.timeline, problem.steps, problem.loading)
-        states, route = vetting.carried_out(states, rules, yearly.ranked if yearly else period.ranked)
+        ordered = vetting.carried_out(states, rules, yearly.ranked if yearly else period.ranked)
+        states = ordered.states
+        quiet = ordered.uninterrupted
         figures = period.of(states)
         closed = [period.space.closed(states[0])] * len(period.timeline)
         positions = problem.positions(states[0])
@@ -155,9 +162,10 @@ class OverPeriod:
             problem=problem,
             verifier=self._verifier,
             states=states,
-            route=route,
+            route=ordered.route,
             rules=rules,
             figures=figures,
+            uninterrupted=None if quiet is None else (quiet, period.of([quiet])[0]),
             weight=period.timeline.weight,
             hours=period.timeline.demand.hours,
             heaviest=self.heaviest,

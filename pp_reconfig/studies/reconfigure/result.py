@@ -17,13 +17,17 @@ from pp_reconfig.plots import convergence as convergence_plot
 from pp_reconfig.plots import savings as savings_plot
 from pp_reconfig.plots.canvas import Axes, Figure, axes
 from pp_reconfig.plots.tradeoff import plot_tradeoff
+from pp_reconfig.presentation.units import energy_unit, money_unit
 from pp_reconfig.reconfiguration.order import after
 from pp_reconfig.reconfiguration.states import RadialStates
-from pp_reconfig.studies.common.result import Run
-from pp_reconfig.studies.common.sheet import plan_notes, plan_table, route_rows
+from pp_reconfig.studies.common.obstacles import obstacle_notes
+from pp_reconfig.studies.common.price import NOT_WORTH_IT, Interruption, is_worthless
+from pp_reconfig.studies.common.result import Run, power_text
+from pp_reconfig.studies.common.sheet import PlanRow, plan_notes, plan_table, route_rows
 from pp_reconfig.studies.common.switching import (
     SwitchingResult,
     extremes_of,
+    plan_fields,
 )
 from pp_reconfig.studies.reconfigure.answers import Answer
 from pp_reconfig.studies.reconfigure.bound import bound_fields, bound_notes
@@ -91,7 +95,7 @@ class Reconfiguration(SwitchingResult):
 
 
 def wrap(
-    answer: Answer, appraiser: Appraiser, notes: list[str], run: Callable[[str], Run]
+    answer: Answer, appraiser: Appraiser, notes: list[str], run: Callable[[str], Run], *, is_balanced: bool
 ) -> Reconfiguration:
     problem, space = answer.problem, answer.problem.space
     closed = space.closed(answer.states[0])
@@ -101,18 +105,29 @@ def wrap(
     rows = route_rows(space.network, answer.rules.consumers, route)
     appraisal = appraiser.appraise(answer.states[0], answer.fields, sum(map(len, route.stages)))
     fields: dict[str, Any] = {"_initial_extremes": extremes_of(before), **answer.fields}
+    interruption = _interruption(answer, appraiser, rows)
+    is_idle = (
+        bool(rows) and not (space.is_meshed or is_balanced) and _saves_nothing(answer, before, appraisal)
+    )
+    operations = plan_table(space.network, rows)
+    grid = answer.verifier.grid
     return Reconfiguration(
         **appraisal.fields,
         **fields,
         **bound_fields(answer),
-        operations=plan_table(space.network, rows),
+        **plan_fields(grid, answer.rules.gear, operations, interruption, has_demand=answer.hours is not None),
         savings=_savings(before[:, LOSS] @ problem.loading.weight, answer),
         alternatives=_alternatives(answer).assign(**appraiser.columns(answer.states[1:])),
         feeders=_feeders(space, answer.heaviest, closed, positions),
         history=_history(answer),
         notes=(
+            *([NOT_WORTH_IT] if is_idle else []),
             *_search_notes(answer),
             *plan_notes(rows),
+            *interruption.notes(),
+            *obstacle_notes(
+                space, answer.rules, answer.states[0], problem.loading_of(answer.states[0]), problem.budget
+            ),
             *answer.notes,
             *appraisal.notes,
             *bound_notes(answer),
@@ -120,7 +135,7 @@ def wrap(
         ),
         _appraisal=appraisal,
         _alternatives=[space.closed(state) for state in answer.states[1:]],
-        _gear=answer.rules.gear,
+        _is_worthless=is_idle,
         _network=space.network,
         _closed=closed,
         _loading=None if answer.hours is None else answer.heaviest,
@@ -128,12 +143,42 @@ def wrap(
     )
 
 
+def _saves_nothing(answer: Answer, before: np.ndarray, appraisal: Appraisal) -> bool:
+    """`before` has the figures of the grid as given, at the steps of the search."""
+    problem = answer.problem
+    state = answer.states[0]
+    after = problem.space.solver.figures(problem.space.closed(state), problem.loading_of(state))
+    fields = answer.fields | appraisal.fields
+    name = next(name for name in ("yearly_cost", "cost", "loss_mw") if name in fields)
+    violations = before[:, VIOLATION].sum(), after[:, VIOLATION].sum()
+    return is_worthless((fields[f"initial_{name}"], fields[name]), violations, fields["violation_status"])
+
+
+def _interruption(answer: Answer, appraiser: Appraiser, rows: list[PlanRow]) -> Interruption:
+    space = answer.problem.space
+    buses = (row.interrupted_buses or [] for row in rows)
+    interruption = Interruption.by(space.network, answer.rules.consumers, buses)
+    if answer.uninterrupted is None:
+        return interruption
+    state, figures = answer.uninterrupted
+    loss_mw = np.nan_to_num(figures[:, LOSS]) * space.network.base_mva
+    if appraiser.yearly:
+        cost = appraiser.yearly_cost_of(state)
+        otherwise = f"the yearly cost would be {money_unit([cost])(cost)}"
+    elif answer.hours is None:
+        otherwise = f"the loss would be {power_text(loss_mw[0])}"
+    else:
+        energy = loss_mw @ answer.hours
+        otherwise = f"the energy lost would be {energy_unit([energy])(energy)}"
+    if figures[:, VIOLATION].any():
+        otherwise += ", with a limit broken"
+    return interruption._replace(otherwise=otherwise)
+
+
 def _search_notes(answer: Answer) -> list[str]:
     problem = answer.problem
     if not problem.start:
-        return [
-            "There is nothing to switch: no movable switch lies on a loop. The option controllable frees more."
-        ]
+        return [f"There is nothing to switch: no movable switch lies on a loop.{_how_to_free(answer)}"]
     notes = []
     if problem.space.is_meshed:
         notes.append("The grid is meshed as given. It comes back radial, which may lose more.")
@@ -151,12 +196,24 @@ def _search_notes(answer: Answer) -> list[str]:
         not problem.space.setpoints or problem.space.tries_all_settings
     )
     if problem.complete and is_proven and answer.states[0] == problem.best:
-        notes.append(
-            f"All {counted(len(problem.scores), 'radial state')} within reach were solved, so none is better."
-        )
+        count = len(problem.scores)
+        if count == 1:
+            notes.append("No other radial state is within reach of the switches that may move.")
+        else:
+            notes.append(f"All {counted(count, 'radial state')} within reach were solved, so none is better.")
     elif not (answer.route.stages or answer.route.ahead):
         notes.append("No state was found that is better than the grid as given.")
     return notes
+
+
+def _how_to_free(answer: Answer) -> str:
+    space = answer.problem.space
+    edges = space.network.edges
+    if (edges.movable & (space.edge_operations == 0)).any():
+        return ' A disconnector does not count: the types of the switches would have to change, as to "LBS".'
+    if (edges.switchable & ~edges.movable & ~answer.rules.tags.locked_open(space.network)).any():
+        return " The option controllable frees more."
+    return ""
 
 
 def _savings(before: float, answer: Answer) -> pd.DataFrame:

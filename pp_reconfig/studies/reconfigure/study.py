@@ -65,6 +65,7 @@ def reconfigure(
         costs: Minimise the yearly cost of losses, outages and operations at these prices, in place of the loss.
         failures: Outage data where the grid's own columns are empty.
         transition: "closed" moves load through a loop where that holds the limits. "open" always opens first.
+            "closed_only" interrupts nobody to move load.
         run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
         controls: Taps, shunts and inverters whose setpoints are chosen with the switches. By default none is.
         verify_all: With a demand, have Newton-Raphson solve every step, not the critical ones and a sample.
@@ -101,8 +102,9 @@ def reconfigure(
 
     run = partial(describe_run, adapted, chosen, options, budget)
     answer = study.solve(search, check, appraiser.yearly)
-    result = wrap(answer, appraiser, notes + budget.notes(), run)
-    audit_plan(remit_of(adapted, rules, max_operations=max_operations), result.operations, result._changes())
+    result = wrap(answer, appraiser, notes + budget.notes(), run, is_balanced=balance > 0)
+    remit = remit_of(adapted, rules, max_operations=max_operations, may_interrupt=rules.may_interrupt)
+    audit_plan(remit, result.operations, result._changes())
     warn_of_controllers(adapted)
     warn_if_infeasible(result)
     return result

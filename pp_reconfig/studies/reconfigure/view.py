@@ -34,7 +34,7 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
     def money(self) -> Unit:
         return units.money_unit([self.result.initial_yearly_cost or 0, self.result.yearly_cost or 0])
 
-    def outcome(self) -> Banner:
+    def end_of_plan(self) -> Banner:
         result, cautions = self.result, self.cautions()
         gain, rises = self.losses.gain(self.means()), self.losses.rises
         if result.yearly_cost is not None and result.initial_yearly_cost is not None:

@@ -77,6 +77,10 @@ class Appraiser:
         ]
         return {"yearly_cost": costs}
 
+    def yearly_cost_of(self, state: State) -> float:
+        assert self.yearly, "only a study with costs has one"
+        return self._row_of(self.yearly, state)["yearly_cost"]
+
     def appraise(self, state: State, figures: Mapping[str, Any], operations: int) -> Appraisal:
         """`figures` are the result's own, and `operations` the rows of its sheet."""
         model, yearly, closed = self._model, self.yearly, self._space.closed(state)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.faults import FaultFinder, Named
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.adapters.unchecked import not_checked
 from pp_reconfig.audit.records import SET
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles
@@ -24,10 +25,11 @@ from pp_reconfig.runtime.parallel import Workers, check_executor, spread
 from pp_reconfig.studies.common.control import warn_of_controllers
 from pp_reconfig.studies.common.verification import HUNTING_NOTE
 from pp_reconfig.studies.restore.auditing import audit_sheet, remit_for
+from pp_reconfig.studies.restore.otherwise import obstacles, without_margins
 from pp_reconfig.studies.restore.prepared import NoSourceLeft, PreparedGrid, RestoreMethod
 from pp_reconfig.studies.restore.screening import FEW_ZONES, OWN_NEWTON, for_the_judge
 from pp_reconfig.studies.restore.sheet import ISOLATE, KEEP_OFF, NO_TIMES, RESTORE, Sheet
-from pp_reconfig.studies.restore.tables import IN_THE_ZONE, dark_parts, without_margins
+from pp_reconfig.studies.restore.tables import IN_THE_ZONE, dark_parts
 from pp_reconfig.studies.restore.verification import AT_PICKUP, Violation, verify
 
 _COLUMNS = {
@@ -45,6 +47,7 @@ _COLUMNS = {
     "unsupplied_customers": float,
     "energy_not_supplied_mwh": float,
     "customer_minutes": float,
+    "generation_lost_mwh": float,
     "interrupted_customers": float,
     "min_vm_pu": float,
     "max_loading_percent": float,
@@ -134,6 +137,10 @@ def restore_each(
         )
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     table.attrs["missing"] = missing
+    gear = prepared.normal.rules.gear
+    table.attrs["not_checked"] = list(
+        not_checked(prepared.grid, gear, gear.isolates, has_demand=demand is not None)
+    )
     table.attrs["notes"] = [*prepared.notes, *prepared.grid.control_notes] + [NO_TIMES] * (
         not prepared.normal.rules.gear.minutes.any()
     )
@@ -198,7 +205,8 @@ def _plan_cells(prepared: PreparedGrid, fault: Fault, budget: Budget, by_judge: 
     dark = [] if complete else dark_parts(planner, solution, sheet.live)
     dark = sorted((part for part in dark if part.load_mw), key=lambda part: -part.load_mw)
     reasons = [part.reason for part in dark if part.reason != IN_THE_ZONE][:_MOST_REASONS]
-    reasons += [*without_margins(planner, solution, sheet), *solution.problem.notes]
+    reasons += [*without_margins(planner, solution, sheet), *obstacles(prepared, planner, solution, sheet)]
+    reasons += solution.problem.notes
     reasons += [note for note in verified.notes if note.startswith(HUNTING_NOTE)]
     if broken := [violation for violation in verified.violations if not violation.existing]:
         reasons.insert(0, f"no plan meets the limits: {_cause(outage, solution, broken)}")
@@ -214,7 +222,10 @@ def _plan_cells(prepared: PreparedGrid, fault: Fault, budget: Budget, by_judge: 
         "unsupplied_customers": sheet.unsupplied_customers(sheet.live),
         "energy_not_supplied_mwh": energy_mwh,
         "customer_minutes": customer_minutes,
-        "interrupted_customers": solution.execution.risk.customers,
+        "interrupted_customers": outage.rules.consumers.customers[
+            solution.execution.interrupted(outage)
+        ].sum(),
+        "generation_lost_mwh": sum(unit.energy_mwh for unit in sheet.generation_off()),
         "min_vm_pu": verified.min_vm_pu,
         "max_loading_percent": verified.max_loading_percent,
         "isolate": _in_words(sheet, ISOLATE),

@@ -44,6 +44,7 @@ class EveryFault:
             table.attrs.get("missing", 0),
             table.attrs.get("notes", []),
         )
+        self._not_checked = table.attrs.get("not_checked", [])
         self._controllable = controllable
         is_dark = (table.unsupplied_mw > 0) | (table.unsupplied_customers > 0)
         kinds = [~table.fully_restored & is_dark, ~table.feasible, is_dark]
@@ -85,6 +86,7 @@ class EveryFault:
             notes=[prose(note) for note in self._notes],
             blocks=blocks,
             verification=self._verification(),
+            not_checked="; ".join(self._not_checked),
         )
 
     def _outcome(self) -> Banner:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.errors import ConvergenceError, InputError, describe, listing
 from pp_reconfig.model.methods import Auto
 from pp_reconfig.model.service import Fault, Generator
+from pp_reconfig.operations.held_back import ADD_CONTROLLABLE, held_back
 from pp_reconfig.restoration.methods import METHODS
 from pp_reconfig.restoration.methods.ant_colony import AntColony
 from pp_reconfig.restoration.methods.enumeration import Enumerate
@@ -69,6 +71,25 @@ class PreparedGrid:
         is_small = network.node_count * len(self.hours) <= _FEW_CELLS and not network.regulation.devices
         return is_small and self._options["time_limit_s"] is None
 
+    @cached_property
+    def held_back(self) -> np.ndarray:
+        """By edge: the switches that only the option `controllable` keeps from a plan."""
+        return held_back(self.normal.network, self.normal.rules.gear, self.normal.rules.tags)
+
+    @cached_property
+    def freed(self) -> NormalState:
+        """The grid with those switches free."""
+        network = self.normal.network
+        rules = self.normal.rules
+        edges = replace(network.edges, movable=network.edges.movable | self.held_back)
+        gear = replace(rules.gear, isolates=rules.gear.isolates | self.held_back)
+        return NormalState(replace(network, edges=edges), replace(rules, gear=gear))
+
+    @cached_property
+    def spare_transformers(self) -> list[Fault]:
+        """Those that are out of service. The first bus beside each is that of its high side."""
+        return self.grid.fault_finder().out_of_service(["trafo", "trafo3w"])
+
     def outage(self, faults: Sequence[Fault]) -> Outage:
         outage = self.normal.outage(faults, planned=bool(self._options["planned"]))
         if not len(outage.network.sources):
@@ -117,7 +138,7 @@ class PreparedGrid:
         return (
             f"No switch can isolate {faults} from {subject}, so nothing can be supplied until it is repaired. "
             "If there is a switch between them, add it to the grid or unlock it. In a net that models only its open "
-            "points, give net.line a column controllable, with True for each line that can be switched."
+            f"points, {ADD_CONTROLLABLE}."
         )
 
 

@@ -1,30 +1,34 @@
 """The result of `restore`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pp_reconfig.adapters.convert import refuse_supply_to_tags
 from pp_reconfig.adapters.converted import state_changes
-from pp_reconfig.adapters.grid import Change, Grid, read_cells
+from pp_reconfig.adapters.grid import Change, Grid, read_cells, write_changes
 from pp_reconfig.adapters.tags import tag_changes
 from pp_reconfig.model.errors import counted, describe, listing
 from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.model.service import Fault
 from pp_reconfig.operations.limit_check import at_steps
+from pp_reconfig.presentation.units import energy_unit
 from pp_reconfig.presentation.words import in_words
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.planner import Planner, Solution
+from pp_reconfig.restoration.safety import SafetyStep, breaker_notes, safety_steps
 from pp_reconfig.studies.common.control import setpoint_fields, settled_notes
 from pp_reconfig.studies.common.result import Run
 from pp_reconfig.studies.common.sheet import plan_notes
-from pp_reconfig.studies.common.switching import SwitchingResult
-from pp_reconfig.studies.restore import tables
+from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
+from pp_reconfig.studies.restore import otherwise, tables
 from pp_reconfig.studies.restore.auditing import audit_restoration, remit_for
 from pp_reconfig.studies.restore.prepared import PreparedGrid
-from pp_reconfig.studies.restore.sheet import NO_TIMES, Sheet
+from pp_reconfig.studies.restore.release import check_stands_as_left
+from pp_reconfig.studies.restore.sheet import KEPT_OFF, NO_TIMES, Sheet, UnitOff
 from pp_reconfig.studies.restore.verification import verify
 from pp_reconfig.studies.restore.view import RestorationView
 
@@ -52,6 +56,7 @@ class Restoration(SwitchingResult):
     repair_hours: float
     energy_not_supplied_mwh: float
     customer_minutes: float
+    generation_lost_mwh: float  # of units that are kept off, or that trip
     loss_mw: float
     min_vm_pu: float
     max_loading_percent: float
@@ -60,6 +65,8 @@ class Restoration(SwitchingResult):
     alternatives: pd.DataFrame
     ties: pd.DataFrame
     back_to_normal: pd.DataFrame
+    safety_steps: pd.DataFrame  # those that make the zone safe, and those that hand it back
+    generation_off: pd.DataFrame
     _context: Context
     _faults: Sequence[Fault]
     _alternatives: list[np.ndarray]  # the state of each, by edge
@@ -71,12 +78,20 @@ class Restoration(SwitchingResult):
     _as_given: tuple[Change, ...]  # what those cells held, and those of the setpoints
 
     _title = "Restoration"
-    _main_tables = ("operations", "unsupplied", "alternatives", "ties", "back_to_normal")
+    _main_tables = ("operations", "unsupplied", "alternatives", "ties", "back_to_normal", "safety_steps")
 
     @property
     def feasible(self) -> bool:
         """Whether the plan meets every limit, but for violations that were there before and have not grown."""
         return bool(self.violations["existing"].all())
+
+    def release(self, grid: Grid) -> None:
+        """Carry out `back_to_normal` in a grid that the plan was applied to, and clear the tags that it set."""
+        replace(self._run.signature, assumed=()).check(grid)
+        check_stands_as_left(grid, self._context.normal, self._closed)
+        changes = self._returning_changes()
+        refuse_supply_to_tags(grid, changes)
+        write_changes(grid, changes)
 
     def _changes(self) -> list[Change]:
         return [*super()._changes(), *self._disconnections, *tag_changes(self._faults, tagged=True)]
@@ -107,26 +122,33 @@ def wrap(
         verify(prepared, outage, solution.execution),
     )
     (energy_mwh, customer_minutes), (back, back_rows) = sheet.interruption(), sheet.back_to_normal()
+    interruption = otherwise.interruption(planner, solution, sheet)
+    units_off = sheet.generation_off()
     notes = [
         *plan_notes(row.row for row in sheet.rows),
+        *interruption.notes(),
+        *(f"{sentence}." for sentence in otherwise.obstacles(prepared, planner, solution, sheet)),
         *(
             f"{sentence}. The option limits, or emergency limits, allow it."
-            for sentence in tables.without_margins(planner, solution, sheet)
+            for sentence in otherwise.without_margins(planner, solution, sheet)
         ),
-        *_notes(prepared, outage, sheet),
+        *_notes(prepared, outage, units_off),
         *plan_notes(back_rows, "The return to normal", len(sheet.rows) + 1),
         *solution.problem.notes,
         *settled_notes(verified.settled),
         *verified.notes,
     ]
     out = [*prepared.generators_in(outage, sources=True), *sheet.kept_off.values()]
+    in_zone = [*prepared.generators_in(outage, sources=True), *prepared.generators_in(outage, sources=False)]
     loading = solution.execution.switcher.checker.loading
     alternatives, states = tables.alternatives(prepared, planner, solution, sheet)
     disconnections = (*map(grid.disconnection, out), *grid.de_energised(~sheet.live))
     regulated = setpoint_fields(grid, solution.execution.positions, verified.settled, sheet.setpoints)
     result = Restoration(
         faults=[(fault.element, fault.label) for fault in outage.faults],
-        operations=sheet.operations(),
+        **plan_fields(
+            grid, outage.rules.gear, sheet.operations(), interruption, has_demand=bool(prepared.demand)
+        ),
         restored_mw=sheet.restored_mw(sheet.live),
         unsupplied_mw=sheet.unsupplied_mw(sheet.live),
         unsupplied_customers=sheet.unsupplied_customers(sheet.live),
@@ -134,6 +156,9 @@ def wrap(
         repair_hours=float(prepared.hours.sum()),
         energy_not_supplied_mwh=energy_mwh,
         customer_minutes=customer_minutes,
+        generation_lost_mwh=sum((unit.energy_mwh for unit in units_off), 0.0),
+        generation_off=pd.DataFrame(units_off, columns=UnitOff._fields),
+        safety_steps=pd.DataFrame(safety_steps(outage, in_zone), columns=SafetyStep._fields),
         loss_mw=verified.loss_mw,
         min_vm_pu=verified.min_vm_pu,
         max_loading_percent=verified.max_loading_percent,
@@ -157,7 +182,6 @@ def wrap(
         ),
         _faults=outage.faults,
         _alternatives=states,
-        _gear=outage.rules.gear,
         _network=grid.network,
         _closed=solution.closed,
         _faulted=outage.isolation.faulted,
@@ -177,7 +201,7 @@ def wrap(
     return result
 
 
-def _notes(prepared: PreparedGrid, outage: Outage, sheet: Sheet) -> list[str]:
+def _notes(prepared: PreparedGrid, outage: Outage, units_off: list[UnitOff]) -> list[str]:
     network, notes = outage.normal.network, [] if prepared.demand is None else list(prepared.demand._notes)
     if tripped := [
         network.describe(edge) for edge in np.flatnonzero(network.edges.closed != outage.given).tolist()
@@ -200,9 +224,13 @@ def _notes(prepared: PreparedGrid, outage: Outage, sheet: Sheet) -> list[str]:
         notes.append(
             f"Generation in the zone could feed it. Disconnect and lock before work starts: {listing(units, 40)}."
         )
-    if units := [describe(*unit[:3]) for unit in sheet.kept_off.values()]:
+    notes += breaker_notes(outage)
+    if kept := [unit for unit in units_off if unit.reason == KEPT_OFF]:
+        energy_mwh = sum(unit.energy_mwh for unit in kept)
+        names = listing(describe(unit.element, unit.index, unit.name) for unit in kept)
         notes.append(
-            f"Kept off until the return to normal, as its export would break a limit: {listing(units)}."
+            f"Kept off until the return to normal, as its export would break a limit: {names}. That loses "
+            f"{energy_unit([energy_mwh])(energy_mwh)}."
         )
     if len(dead := network.nodes.bus[~outage.supplied[: network.bus_count]]):
         notes.append(f"De-energised apart from the fault, and left so: bus {listing(dead, 20)}.")

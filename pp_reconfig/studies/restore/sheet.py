@@ -26,6 +26,7 @@ from pp_reconfig.studies.common.sheet import (
 from pp_reconfig.studies.restore.prepared import PreparedGrid
 
 ISOLATE, KEEP_OFF, RESTORE = "isolate", "keep off", "restore"
+KEPT_OFF = "kept off"  # why a unit is off
 NO_TIMES = (
     "Switching time is not counted in the energy and the customer minutes: no switch has operation_minutes."
 )
@@ -40,6 +41,17 @@ class SheetRow(NamedTuple):
     live: np.ndarray
 
 
+class UnitOff(NamedTuple):
+    """Generation that feeds in less than it could, until the repair."""
+
+    element: str
+    index: int  # type: ignore[assignment]  # hides tuple.index
+    name: str | None
+    reason: str
+    output_mw: float  # that it would have meanwhile
+    energy_mwh: float
+
+
 def _after(cells: list[Cell], adjustments: list[Adjustment]) -> list[Cell]:
     """Setpoints, once the rows of these adjustments are carried out."""
     last = {row.cell[:-1]: row.cell for row in adjustments if not row.is_idle}
@@ -51,6 +63,7 @@ class Sheet:
         self, prepared: PreparedGrid, outage: Outage, execution: Execution, *, remarks: bool = True
     ) -> None:
         self._hours, self._outage, self._execution = prepared.hours.sum(), outage, execution
+        self._step_hours = prepared.hours
         self._consumers, self._lost = outage.rules.consumers, prepared.generators_in(outage, sources=True)
         switcher, move = execution.switcher, execution.move
         self.kept_off = {
@@ -105,14 +118,41 @@ class Sheet:
         return float(self._consumers.customers[self._outage.supplied & ~live].sum())
 
     def interruption(self) -> tuple[float, float]:
-        """Energy not supplied in MWh, and customer minutes. Each state lasts until the next operation is done."""
+        """Energy not supplied in MWh, and customer minutes."""
+        states, waits = self._waits()
+        energy = np.dot(waits, [self.unsupplied_mw(live) for live in states]) / 60
+        return float(energy), float(np.dot(waits, [self.unsupplied_customers(live) for live in states]))
+
+    def generation_off(self) -> list[UnitOff]:
+        """The units that are kept off, and those that lose output as they trip, the largest loss first."""
+        generation = self._outage.rules.generation
+        states, waits = self._waits()
+        hours = np.dot(waits, [~live[generation.node] for live in states]) / 60
+        hours[list(self.kept_off)] = self._hours
+        hours *= self._outage.supplied[generation.node]
+        mean_mw = np.average(generation.output_mw, axis=0, weights=self._step_hours)
+        is_back = self.live[generation.node] & ~self._execution.switcher.kept_off
+        output_mw = np.where(is_back, generation.output_mw[0], mean_mw)
+        found = []
+        for number in np.flatnonzero((output_mw * hours > 0) | self._execution.switcher.kept_off).tolist():
+            unit = generation.units[number]
+            if number in self.kept_off:
+                reason = KEPT_OFF
+            else:
+                reason = "trips, and comes back" if is_back[number] else "without supply"
+            name = None if pd.isna(unit.name) else unit.name
+            power = float(output_mw[number])
+            found.append(UnitOff(unit.element, unit.label, name, reason, power, power * float(hours[number])))
+        return sorted(found, key=lambda own: -own.energy_mwh)
+
+    def _waits(self) -> tuple[list[np.ndarray], list[float]]:
+        """Who has supply in each state, and its minutes. Each lasts until the next operation is done."""
         states = [row.live for row in self.rows] or [self.live]
         waits = [row.minutes for row in self.rows[1:]]
         if not (self._outage.planned or self._outage.tripped) and self.rows:  # dark from the start
             states, waits = [self._execution.switcher.start.live, *states], [self.rows[0].minutes, *waits]
         waits.append(max(60 * self._hours - sum(waits), 0))
-        energy = np.dot(waits, [self.unsupplied_mw(live) for live in states]) / 60
-        return float(energy), float(np.dot(waits, [self.unsupplied_customers(live) for live in states]))
+        return states, waits
 
     def operations(self) -> pd.DataFrame:
         table = self._table(self.rows)
@@ -164,7 +204,9 @@ class Sheet:
             checker.worst_breach(self._execution.move.closed, would=True)
             or "a limit would be broken on the way"
         )
-        return f"stays off until the return to normal: with its export, {breach}"
+        is_running = self._execution.cleared.live[switcher.rules.generation.node[unit]]
+        does = "is running, and is disconnected" if is_running else "stays off"
+        return f"{does} until the return to normal: with its export, {breach}"
 
     def _switching(self, operation: Operation, stage: str) -> SheetRow:
         minutes = 0.0 if operation.is_trip else float(self._outage.rules.gear.minutes[operation.edge])

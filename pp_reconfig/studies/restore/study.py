@@ -51,6 +51,7 @@ def restore(
         repair_hours: From the fault to the repair. By default the whole demand, and without one 1 h.
         planned: The elements are taken out for work, so no breaker trips, and their load is moved away first.
         transition: "closed" moves load through a loop where that holds the limits. "open" always opens first.
+            "closed_only" interrupts nobody to move load.
         cold_load: The factor on load at the moment when it is picked up.
         run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
         controls: Taps, shunts and inverters that the plan may set, where that saves switch operations or load.

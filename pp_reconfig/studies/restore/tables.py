@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
-from pp_reconfig.model.errors import counted
 from pp_reconfig.operations.limit_check import at_steps
-from pp_reconfig.presentation.units import load_unit
 from pp_reconfig.restoration.diagnosis import dark_areas, spare_mw, what_stops
 from pp_reconfig.restoration.execution import kept_off
 from pp_reconfig.restoration.outage import Outage
@@ -39,6 +37,8 @@ def dark_parts(planner: Planner, solution: Solution, live: np.ndarray) -> list[D
     for area in dark_areas(outage, solution.problem, solution.checker, solution.plan.state):
         if area.breach:
             groups.append((area.nodes, f"through {network.describe(area.tie)}, {area.breach}"))
+        elif not outage.rules.may_interrupt:
+            groups.append((area.nodes, "no way was found that holds the limits and interrupts nobody"))
         elif planner.max_operations is not None:
             groups.append((area.nodes, f"max_operations={planner.max_operations} allows no more"))
         else:
@@ -51,28 +51,6 @@ def dark_parts(planner: Planner, solution: Solution, live: np.ndarray) -> list[D
             load_mw, customers = consumers.load_mw[chosen].sum(), consumers.customers[chosen].sum()
             parts.append(DarkPart(buses, float(load_mw), float(customers), reason))
     return parts
-
-
-def without_margins(planner: Planner, solution: Solution, sheet: Sheet) -> list[str]:
-    """A sentence on what the technical limits would restore, where a planning margin keeps load without supply."""
-    outage = planner.outage
-    checker = (
-        None if solution.plan.complete else outage.checker.without_margins(outage.rules.gear.has_trip_setting)
-    )
-    if checker is None or not solution.problem.sections.weight.any():
-        return []
-    execution = planner.solve(checker).execution
-    would, does = (
-        sheet.restored_mw(outage.network.supplied(execution.move.closed)),
-        sheet.restored_mw(sheet.live),
-    )
-    operations = counted(len(execution.restoring), "operation")
-    load = load_unit([would])
-    sentence = (
-        f"A planning margin keeps load without supply: at 100 % and 0.9 to 1.1 pu, {operations} "
-        f"would restore {load(would)} in place of {load(does)}"
-    )
-    return [sentence] * (would > does + 1e-9)
 
 
 def ties(outage: Outage, solution: Solution) -> pd.DataFrame:

@@ -15,9 +15,10 @@ from pp_reconfig.plots.grid import GridState
 from pp_reconfig.plots.voltage import FlowCase
 from pp_reconfig.presentation import order, tables, units
 from pp_reconfig.presentation.document import Banner, Block, Comparison, TextTable, Tone
-from pp_reconfig.presentation.tables import Field, numbered, ranked, tabulate
+from pp_reconfig.presentation.tables import ROWS_IN_SUMMARY, Field, numbered, ranked, tabulate
 from pp_reconfig.presentation.units import COUNT, Unit, compared, fitted
 from pp_reconfig.presentation.words import sentence
+from pp_reconfig.restoration.safety import HAND_BACK, MAKE_SAFE
 from pp_reconfig.studies.common.plan_view import PLAN, PlanView, moves
 from pp_reconfig.studies.common.view import extremes, status_facts
 from pp_reconfig.studies.restore.sheet import ISOLATE, KEEP_OFF, NO_TIMES, RESTORE
@@ -47,7 +48,7 @@ class RestorationView(PlanView["Restoration"]):
         """Its numbers go on from those of the plan, so that each means one row."""
         return numbered(self.result.back_to_normal, len(self.rows) + 1)
 
-    def outcome(self) -> Banner:
+    def end_of_plan(self) -> Banner:
         result, dark, cautions = self.result, self.result.unsupplied, self.cautions()
         beyond = dark[dark.reason != IN_THE_ZONE]
         is_dark, is_dark_beyond = (own.load_mw.sum() + own.customers.sum() > 0 for own in (dark, beyond))
@@ -127,7 +128,7 @@ class RestorationView(PlanView["Restoration"]):
             ", ".join(filter(None, [self.places.name(*fault), self.places.where(*fault)]))
             for fault in result.faults
         )
-        return {
+        facts = {
             "Work on" if self.is_planned else "Faults": "; ".join(faults),
             **status_facts(result.violation_status),
             "Operations": f"{isolating} to isolate, {restoring} to restore ({proof})",
@@ -137,6 +138,16 @@ class RestorationView(PlanView["Restoration"]):
             + ", switching not counted"
             * (NO_TIMES in result.notes),
         }
+        if len(result.generation_off):
+            lost = units.energy_unit([result.generation_lost_mwh])(result.generation_lost_mwh)
+            facts["Generation lost"] = f"{lost}, at {counted(len(result.generation_off), 'unit')}"
+        return facts
+
+    def cautions(self) -> list[str]:
+        cautions = super().cautions()
+        if len(rows := self.back.number[self.back.interrupted_buses.map(len) > 0]):
+            cautions.append(f"The return to normal interrupts customers: see row {listing(rows)}.")
+        return cautions
 
     def violations(self) -> pd.DataFrame:
         rows = super().violations()
@@ -150,16 +161,50 @@ class RestorationView(PlanView["Restoration"]):
             leading,
             whole,
             order.order_table(PLAN, self.rows, self.places, self.load, self._stage, self.read_first()),
+            self._safety(
+                MAKE_SAFE, "Make the zone safe", "Once the zone is isolated, and before any work starts."
+            ),
             self.changed_setpoints(),
             close_ups,
+            self._safety(HAND_BACK, "Hand the zone back", f"{after} Everybody has left the zone."),
             order.order_table("Return to normal", self.back, self.places, self.load, caption=after),
             self._dark_buses(),
+            self._generation_off(),
             self.charts(),
             self._alternatives(),
             self._ties(),
             others,
             self.cured(self.result.violation_status),
         ]
+
+    def _safety(self, stage: str, title: str, caption: str) -> TextTable:
+        steps = numbered(self.result.safety_steps)
+        fields = [
+            Field("No.", lambda row: f"S{row['number']}"),
+            Field("Action", lambda row: sentence(row["action"])),
+            *order.place_fields(self.places, "Element"),
+        ]
+        return tabulate(
+            title,
+            steps[steps.stage == stage],
+            fields,
+            most=None,
+            remark=lambda row: sentence(row["note"]),
+            caption=caption,
+            in_summary=ROWS_IN_SUMMARY if self.is_planned and stage == MAKE_SAFE else 0,
+            is_order=True,
+        )
+
+    def _generation_off(self) -> TextTable:
+        off = self.result.generation_off
+        fields = [
+            Field("Unit", self.name),
+            Field("Where", self.where),
+            Field("Output", "output_mw", units.load_unit(off.output_mw)),
+            Field("Lost", "energy_mwh", units.energy_unit(off.energy_mwh)),
+            Field("Why", lambda row: sentence(row["reason"])),
+        ]
+        return tabulate("Generation that is off", off, fields)
 
     def _stage(self, row: Any) -> str:
         return "Move the load" if self.is_planned and row["stage"] == RESTORE else _STAGES[row["stage"]]

@@ -10,7 +10,7 @@ from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.loops import State
 from pp_reconfig.operations.rules import OperatingRules
-from pp_reconfig.reconfiguration.order import STOPS_SHORT, ExchangeOrder
+from pp_reconfig.reconfiguration.order import STOPS_SHORT, STOPS_SHORT_OF_INTERRUPTING, ExchangeOrder
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
 from pp_reconfig.studies.common.operating import at_steps_of
@@ -18,6 +18,8 @@ from pp_reconfig.studies.common.sheet import PlanRow, plan_notes, plan_table, ro
 
 
 class Changes:
+    """The rows that lead from each state of a timetable to the next."""
+
     def __init__(
         self,
         grid: ConvertedGrid,
@@ -27,7 +29,11 @@ class Changes:
         timetable: Timetable,
     ) -> None:
         """A state at which a change stops short joins the scheduler's pool, and `timetable`."""
-        self._period, self._scheduler, self._stopped = period, scheduler, False
+        self._period = period
+        self._scheduler = scheduler
+        self._rules = rules
+        self.unreached: list[State] = []  # the states that a change stopped short of
+        self.interrupts = False
         self._rows: list[PlanRow] = []
         self.places: list[int] = []  # by row: the number of its step
         (route, positions), pool, space = timetable, scheduler.pool, period.space
@@ -57,7 +63,9 @@ class Changes:
                 space.closed(way.reached),
                 after,
             )
-            self._stopped |= way.reached != target
+            if way.reached != target:
+                self.unreached.append(target)
+            self.interrupts |= way.interrupts
             self._rows += route_rows(space.network, rules.consumers, way)
             self.places += [first] * (len(self._rows) - len(self.places))
 
@@ -67,7 +75,10 @@ class Changes:
         return table
 
     def notes(self) -> list[str]:
-        return plan_notes(self._rows) + [STOPS_SHORT] * self._stopped
+        notes = plan_notes(self._rows)
+        if self.unreached:
+            notes.append(STOPS_SHORT if self._rules.may_interrupt else STOPS_SHORT_OF_INTERRUPTING)
+        return notes
 
     def _spare(self, positions: np.ndarray, standing: np.ndarray, step: int) -> int | None:
         """The switch operations that the cap leaves at a step. The steps of taps from there on are set aside."""

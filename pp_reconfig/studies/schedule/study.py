@@ -9,25 +9,32 @@ import pandas as pd
 from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.unused import unused_notes
+from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles, as_profiles
 from pp_reconfig.model.errors import listing
 from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.loops import State
+from pp_reconfig.model.network import Network
+from pp_reconfig.operations.rules import OperatingRules
+from pp_reconfig.presentation.units import money_unit
 from pp_reconfig.reconfiguration.methods import METHODS
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.auditing import remit_of
 from pp_reconfig.studies.common.control import warn_of_controllers
+from pp_reconfig.studies.common.obstacles import obstacle_notes
 from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.options import check_options
+from pp_reconfig.studies.common.price import NOT_WORTH_IT, Interruption, is_worthless
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.steps import StepRecord
-from pp_reconfig.studies.common.switching import describe_run
+from pp_reconfig.studies.common.switching import describe_run, plan_fields
 from pp_reconfig.studies.common.user_check import REJECTED, UserCheck, check_name
 from pp_reconfig.studies.common.verification import Verifier
 from pp_reconfig.studies.schedule.auditing import audit_schedule
-from pp_reconfig.studies.schedule.changes import Changes
+from pp_reconfig.studies.schedule.ordering import OrderedSchedule, Ordering
 from pp_reconfig.studies.schedule.regulated import SolvedTimetable
 from pp_reconfig.studies.schedule.result import Schedule
 from pp_reconfig.studies.schedule.vetting import ScheduleVetting
@@ -62,6 +69,7 @@ def schedule(
         controllable: Locks (False) or frees (True) switches, by index.
         check: Gets a solved copy of the grid at a step, and returns whether its state is acceptable there.
         transition: "closed" moves load through a loop where that holds the limits. "open" always opens first.
+            "closed_only" interrupts nobody to move load.
         run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
         controls: Their setpoints are chosen for each step. A step of a tap or a shunt is one operation.
         verify_all: Have Newton-Raphson solve every step, and ask `check` at every step.
@@ -86,39 +94,50 @@ def schedule(
 
     vetting = ScheduleVetting(adapted, period, check, every_step=verify_all)
 
-    def recorded(timetable: Timetable) -> tuple[StepRecord, SolvedTimetable]:
-        closed = [space.closed(state) for state in scheduler.pool]
-        solved, by_step = (
-            SolvedTimetable(period, scheduler.pool, timetable),
-            [closed[place] for place in timetable.route],
-        )
-        return StepRecord(period, verifier, by_step, solved.figures, timetable.positions), solved
+    def recorded(pool: list[State], timetable: Timetable, solved: SolvedTimetable) -> StepRecord:
+        closed = [space.closed(state) for state in pool]
+        by_step = [closed[place] for place in timetable.route]
+        return StepRecord(period, verifier, by_step, solved.figures, timetable.positions)
 
     timetable = vetting.accepted(scheduler, scheduler.solve())
-    if period.given_excess.any() and period.guard_against(recorded(timetable)[0].excess()):
-        timetable = vetting.accepted(scheduler, scheduler.solve())
-    changes = Changes(adapted, period, rules, scheduler, timetable)
-    (record, solved), (route, positions) = recorded(changes.timetable), changes.timetable
+    if period.given_excess.any():
+        first = recorded(scheduler.pool, timetable, SolvedTimetable(period, scheduler.pool, timetable))
+        if period.guard_against(first.excess()):
+            timetable = vetting.accepted(scheduler, scheduler.solve())
+    ordered, quiet = Ordering(adapted, period, vetting, float(operation_cost)).best(
+        scheduler, timetable, rules
+    )
+    changes, pool, solved, _ = ordered
+    route, positions = changes.timetable
+    record = recorded(pool, changes.timetable, solved)
     record.verify(
         everything=verify_all, also=np.unique(route, return_index=True)[1][:_MOST_STATES_VERIFIED].tolist()
     )
     for step, verdict in verifier.steps.items():
         solved.take_from_judge(step, verdict.settled)
 
-    rejected = timeline.demand.steps[vetting.failures(scheduler.pool, changes.timetable)]
+    rejected = timeline.demand.steps[vetting.failures(pool, changes.timetable)]
     operations, fields = changes.table(), record.fields([(*REJECTED, step) for step in rejected])
-    closed = [space.closed(state) for state in scheduler.pool]
+    closed = [space.closed(state) for state in pool]
     edges = np.concatenate([space.loops.pick_edge, space.scope.followers[:, 1]])
     edges = edges[np.argsort(space.network.edges.index[edges])]
     options["demand"] = period.timeline.demand
-    notes = [scheduler.note(), *changes.notes(), *record.notes(), *space.notes()]
+    cost = fields["cost"] + operation_cost * len(operations)
+    interruption = _interruption(space.network, rules, operations, quiet)
+    violations = period.given[:, VIOLATION].sum(), solved.figures[:, VIOLATION].sum()
+    is_idle = len(operations) > 0 and not space.is_meshed
+    is_idle = is_idle and is_worthless((fields["initial_cost"], cost), violations, fields["violation_status"])
+    notes = [NOT_WORTH_IT] if is_idle else []
+    notes += [scheduler.note(), *changes.notes(), *interruption.notes(), *record.notes(), *space.notes()]
+    heaviest = space.setpoints.held(period.heaviest, positions[period.peak])
+    notes += obstacle_notes(space, rules, pool[route[period.peak]], heaviest, budget, " at the heaviest step")
     notes += [*adapted.tags.notes(), *unused_notes(grid)]
     notes += [f"Your check rejects every state that was tried at step {listing(rejected)}."] * bool(
         len(rejected)
     )
     result = Schedule(
-        **fields | {"loss_cost": fields["cost"], "cost": fields["cost"] + operation_cost * len(operations)},
-        operations=operations,
+        **fields | {"loss_cost": fields["cost"], "cost": cost},
+        **plan_fields(adapted, rules.gear, operations, interruption, has_demand=True),
         states=pd.DataFrame(
             np.array(closed)[:, edges][route], period.timeline.demand.steps, space.network.edges.index[edges]
         ),
@@ -129,12 +148,25 @@ def schedule(
         _solved=solved,
         _state_edges=edges,
         _network=space.network,
-        _gear=rules.gear,
+        _is_worthless=is_idle,
         _closed=closed[route[period.peak]],
         _loading=period.heaviest,
         _run=describe_run(adapted, method, options, budget, verifier.sentence()),
     )
-    audit_schedule(remit_of(adapted, rules, max_operations=max_operations), result, changes.places)
+    remit = remit_of(adapted, rules, max_operations=max_operations, may_interrupt=rules.may_interrupt)
+    audit_schedule(remit, result, changes.places)
     warn_of_controllers(adapted)
     warn_if_infeasible(result)
     return result
+
+
+def _interruption(
+    network: Network, rules: OperatingRules, operations: pd.DataFrame, quiet: OrderedSchedule | None
+) -> Interruption:
+    interruption = Interruption.by(network, rules.consumers, operations["interrupted_buses"])
+    if quiet is None:
+        return interruption
+    otherwise = f"the cost would be {money_unit([quiet.merit.cost])(quiet.merit.cost)}"
+    if quiet.merit.violation:
+        otherwise += ", with a limit broken"
+    return interruption._replace(otherwise=otherwise)

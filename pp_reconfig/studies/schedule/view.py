@@ -26,7 +26,7 @@ class ScheduleView(PlanView["Schedule"]):
     def losses(self) -> Losses:
         return Losses(self.result, is_priced=True)
 
-    def outcome(self) -> Banner:
+    def end_of_plan(self) -> Banner:
         cautions = self.cautions()
         gain = "No saving: the grid stays as it is"
         if len(self.rows) or (self.result.cost != self.result.initial_cost and len(self.result.setpoints)):
