@@ -1,18 +1,21 @@
 """From the user's grid to a `ConvertedGrid`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.adapters.failures import failure_data, net_of
+from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change, Grid, is_net, with_changes
 from pp_reconfig.adapters.tags import has_tags
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.failures import Failures
 from pp_reconfig.model.limits import Limits, as_limits
+from pp_reconfig.model.service import Fault
 from pp_reconfig.model.tags import names_of
 
 
@@ -46,6 +49,22 @@ def adapt(
     from pp_reconfig.adapters.matpower.converted import ConvertedCase
 
     return ConvertedCase(grid, as_limits(limits), wishes)
+
+
+def adapt_for_outage(
+    grid: Grid,
+    limits: Limits | None,
+    controllable: Mapping[int, bool] | None,
+    choose: Callable[[FaultFinder], list[Fault]],
+    **control: Any,
+) -> tuple[ConvertedGrid, list[Fault]]:
+    """The grid, and the faults that `choose` finds in it. Those that are out of service stay in its network."""
+    converted = adapt(grid, limits, controllable, faulted=(), **control)
+    faults = choose(converted.fault_finder())
+    if out := [(fault.element, fault.label) for fault in faults if fault.beside and fault.element != "bus"]:
+        converted = adapt(grid, limits, controllable, faulted=out, **control)
+        faults = choose(converted.fault_finder())
+    return converted, faults
 
 
 def convert_what_is_modelled(

@@ -62,7 +62,7 @@ class FaultFinder:
         if not (isinstance(fault, Sequence) and _is_pair(fault)):
             raise InputError(f"The fault {fault!r} is not a table and an index or name. {_EXAMPLE}")
         element, word = self._table(fault[0]), fault[1]
-        return self._at(element, self._row(element, word))
+        return self._at(element, row_of(self._names[element], element, word))
 
     def _table(self, element: str) -> str:
         if "branch" in self._names and element in ("line", "trafo"):
@@ -71,33 +71,33 @@ class FaultFinder:
             raise InputError(f"A fault cannot lie on a {element!r}. {suggestion(element, self._names)}")
         return element
 
-    def _row(self, element: str, word: int | str) -> int:
-        """A text is a name. Only one that names nothing is read as an index."""
-        names = self._names[element]
-        if isinstance(word, str):
-            texts = names.dropna().astype(str)
-            labels = texts.index[texts == word]
-            if len(labels) > 1:
-                raise InputError(f'The name "{word}" belongs to {element} {listing(labels)}. Give the index.')
-            if not len(labels) and not word.isdecimal():
-                hint = suggestion(word, texts) if len(texts) else "None has a name, so give the index."
-                raise InputError(f'The grid has no {element} named "{word}". {hint}')
-            word = int(labels[0] if len(labels) else word)
-        if word not in names.index:
-            span = (
-                f"Its indices run from {names.index.min()} to {names.index.max()}."
-                if len(names)
-                else "It has none."
-            )
-            raise InputError(f"The grid has no {element} {word}. {span}")
-        return int(names.index.get_loc(word))
-
     def _at(self, element: str, row: int) -> Fault:
         label, name = int(self._names[element].index[row]), self._names[element].iloc[row]
         nodes = (row,) if element == "bus" and self._in_service[row] else ()
         edges = tuple(self._edges.get((element, label), ()))
         beside = () if edges or nodes else tuple(map(int, self._beside(element, row)))
         return Fault(element, label, None if pd.isna(name) else str(name), edges, nodes, beside)
+
+
+def row_of(names: pd.Series, element: str, word: int | str) -> int:
+    """The row of an element, from the `names` of its table. A text is a name, or else an index."""
+    if isinstance(word, str):
+        texts = names.dropna().astype(str)
+        labels = texts.index[texts == word]
+        if len(labels) > 1:
+            raise InputError(f'The name "{word}" belongs to {element} {listing(labels)}. Give the index.')
+        if not len(labels) and not word.isdecimal():
+            hint = suggestion(word, texts) if len(texts) else "None has a name, so give the index."
+            raise InputError(f'The grid has no {element} named "{word}". {hint}')
+        word = int(labels[0] if len(labels) else word)
+    if word not in names.index:
+        span = (
+            f"Its indices run from {names.index.min()} to {names.index.max()}."
+            if len(names)
+            else "It has none."
+        )
+        raise InputError(f"The grid has no {element} {word}. {span}")
+    return int(names.index.get_loc(word))
 
 
 def _is_pair(fault: object) -> bool:

@@ -38,9 +38,11 @@ if _TYPE_CHECKING:
     from pp_reconfig.studies.reactive.study import dispatch_reactive as dispatch_reactive
     from pp_reconfig.studies.reconfigure.study import reconfigure as reconfigure
     from pp_reconfig.studies.reliability.study import assess_reliability as assess_reliability
+    from pp_reconfig.studies.replay.study import replay as replay
     from pp_reconfig.studies.restore.each import restore_each as restore_each
     from pp_reconfig.studies.restore.study import restore as restore
     from pp_reconfig.studies.schedule.study import schedule as schedule
+    from pp_reconfig.studies.switch_to.study import switch_to as switch_to
 
 # Python started in a checkout finds this folder before the installed package. There, `adapters` and
 # `cases` lie beside it.
@@ -73,9 +75,11 @@ _HOMES = {
     "dispatch_reactive": "studies.reactive.study",
     "read": "adapters.io.grid_file",
     "reconfigure": "studies.reconfigure.study",
+    "replay": "studies.replay.study",
     "restore": "studies.restore.study",
     "restore_each": "studies.restore.each",
     "schedule": "studies.schedule.study",
+    "switch_to": "studies.switch_to.study",
     "write": "adapters.io.grid_file",
     "write_report": "report.page",
     "write_tables": "report.export",

@@ -105,9 +105,12 @@ class Auditor:
     def has_live_fault(self) -> bool:
         return any(fault in self._live_elements for fault in self._faults)
 
+    def unsupplied(self) -> np.ndarray:
+        """By node: who had supply before the faults, and has none now."""
+        return self._customers_of_grid & ~self.board.live
+
     def unsupplied_mw(self) -> float:
-        """Of those who had supply before the faults."""
-        return float(self._remit.consumers.load_mw[self._customers_of_grid & ~self.board.live].sum())
+        return float(self._remit.consumers.load_mw[self.unsupplied()].sum())
 
     def _switch(self, row: OrderRow, edge: int) -> Effect:
         network = self._remit.network

@@ -20,6 +20,12 @@ _EXAMPLES = {
     "restore-each": {
         "every line fault, with a map of the worst": "mv_oberrhein --only line --report faults.html"
     },
+    "replay": {
+        "move an open point, closing first": "mv_oberrhein --row close:switch:48 --row open:switch:45",
+    },
+    "switch-to": {
+        "the order to your own open points": "mv_oberrhein --close 48 --open 45 --report plan.html"
+    },
     "reliability": {"with your own failure rate": "mv_oberrhein --line-per-km-year 0.04"},
     "reactive": {"write the case with its new setpoints": "ieee57 -o tuned.m"},
     "batch": {

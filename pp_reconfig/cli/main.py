@@ -9,13 +9,13 @@ from contextlib import contextmanager
 
 import pp_reconfig
 from pp_reconfig.adapters.io.disk import FileWarning
-from pp_reconfig.cli import batch, check, reactive, reconfigure, reliability, restore, schedule
+from pp_reconfig.cli import batch, check, own_orders, reactive, reconfigure, reliability, restore, schedule
 from pp_reconfig.cli.examples import HelpFormatter, first_examples
 from pp_reconfig.cli.terminal import allow_any_name, complain
 from pp_reconfig.model.errors import ReconfigError
 from pp_reconfig.runtime.short_run import ShortRun
 
-_COMMANDS = (check, reconfigure, schedule, restore, reliability, reactive, batch)
+_COMMANDS = (check, reconfigure, schedule, restore, own_orders, reliability, reactive, batch)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

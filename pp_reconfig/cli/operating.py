@@ -8,19 +8,9 @@ _NAMES = ("transition", "cold_load", "run_control")
 
 def add_operating(parser: argparse.ArgumentParser, *, outage: bool = False) -> None:
     group = parser.add_argument_group("how the grid is operated")
-    group.add_argument(
-        "--transition",
-        choices=["closed", "open", "closed_only"],
-        help="closed: move load through a loop where that holds the limits (the default); open: always open "
-        "first; closed_only: interrupt nobody to move load",
-    )
+    add_transition(group)
     if outage:
-        group.add_argument(
-            "--cold-load",
-            type=float,
-            metavar="FACTOR",
-            help="the factor on load at the moment of pickup (default: 1)",
-        )
+        add_cold_load(group)
     add_run_control(group)
     group = parser.add_argument_group(
         "setpoints that are chosen with the switches",
@@ -43,6 +33,24 @@ def add_operating(parser: argparse.ArgumentParser, *, outage: bool = False) -> N
         action="append",
         metavar="KEY=LOW,HIGH",
         help="move this within these values",
+    )
+
+
+def add_transition(group: "argparse._ActionsContainer") -> None:
+    group.add_argument(
+        "--transition",
+        choices=["closed", "open", "closed_only"],
+        help="closed: move load through a loop where that holds the limits (the default); open: always open "
+        "first; closed_only: interrupt nobody to move load",
+    )
+
+
+def add_cold_load(group: "argparse._ActionsContainer") -> None:
+    group.add_argument(
+        "--cold-load",
+        type=float,
+        metavar="FACTOR",
+        help="the factor on load at the moment of pickup (default: 1)",
     )
 
 

@@ -59,13 +59,23 @@ def add_switching(parser: argparse.ArgumentParser) -> None:
 
 
 def add_locks(parser: argparse.ArgumentParser) -> None:
-    for flag, purpose in (
-        ("--lock", "switches that must not move"),
-        ("--free", "switches that may move, whatever the rule"),
-    ):
-        parser.add_argument(
-            flag, type=_indices, action="extend", default=[], metavar="I,J", help=f"{purpose}, by index"
-        )
+    add_indices(parser, "--lock", "switches that must not move")
+    add_indices(parser, "--free", "switches that may move, whatever the rule")
+
+
+def add_indices(parser: argparse.ArgumentParser, flag: str, purpose: str) -> None:
+    parser.add_argument(
+        flag, type=_indices, action="extend", default=[], metavar="I,J", help=f"{purpose}, by index"
+    )
+
+
+def element(text: str) -> tuple[str, int | str]:
+    """Digits are an index. A name of digits goes in quotes that reach the command: line:'"12"'."""
+    table, _, which = text.partition(":")
+    if not (table and which):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a table and an index or name, such as line:12")
+    is_quoted = len(which) > 2 and which[0] == which[-1] == '"'
+    return table, int(which) if which.isdecimal() else which[1:-1] if is_quoted else which
 
 
 def add_demand(parser: argparse.ArgumentParser, *, required: bool = False, verify: bool = False) -> None:
@@ -84,7 +94,11 @@ def add_demand(parser: argparse.ArgumentParser, *, required: bool = False, verif
         help="what the file's columns hold if they bear just an index or a name, such as load.p_mw",
     )
     if verify:
-        group.add_argument("--verify-all", action="store_true", help="run Newton-Raphson on every step")
+        group.add_argument(
+            "--verify-all",
+            action="store_true",
+            help="run Newton-Raphson on every step, and on every row of a plan",
+        )
 
 
 def add_named_demand(parser: argparse.ArgumentParser) -> None:

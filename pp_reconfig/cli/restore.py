@@ -16,6 +16,7 @@ def register(commands: options.Commands) -> None:
     _add_shared(
         one, "what has failed, by index or name, such as line:12; repeat it for several at once", True
     )
+    one.add_argument("--verify-all", action="store_true", help="run Newton-Raphson on every row of the plan")
     options.add_outputs(one)
 
     each = options.add_command(
@@ -30,7 +31,7 @@ def register(commands: options.Commands) -> None:
     each.add_argument(
         "--verify-all",
         action="store_true",
-        help="have runpp solve every end state, not the worst and a sample",
+        help="have runpp solve every row of every plan, not only the worst end states and a sample",
     )
     cluster.add_scheduler(each)
     options.add_table_outputs(each)
@@ -39,7 +40,12 @@ def register(commands: options.Commands) -> None:
 def _add_shared(parser: argparse.ArgumentParser, fault_help: str, needs_fault: bool) -> None:
     options.add_grid(parser)
     parser.add_argument(
-        "--fault", type=_fault, action="append", required=needs_fault, metavar="TABLE:WHICH", help=fault_help
+        "--fault",
+        type=options.element,
+        action="append",
+        required=needs_fault,
+        metavar="TABLE:WHICH",
+        help=fault_help,
     )
     parser.add_argument("--planned", action="store_true", help="an outage for work, so no breaker trips")
     parser.add_argument(
@@ -55,15 +61,6 @@ def _add_shared(parser: argparse.ArgumentParser, fault_help: str, needs_fault: b
     options.add_limits(parser)
 
 
-def _fault(text: str) -> tuple[str, int | str]:
-    """Digits are an index. A name of digits goes in quotes that reach the command: line:'"12"'."""
-    element, _, which = text.partition(":")
-    if not (element and which):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a table and an index or name, such as line:12")
-    is_quoted = len(which) > 2 and which[0] == which[-1] == '"'
-    return element, int(which) if which.isdecimal() else which[1:-1] if is_quoted else which
-
-
 def _settings(args: argparse.Namespace, grid: Any) -> dict[str, Any]:
     from pp_reconfig.cli.running import demand
 
@@ -75,7 +72,9 @@ def _run(args: argparse.Namespace) -> int:
     from pp_reconfig.cli.running import run_study
     from pp_reconfig.studies.restore.study import restore
 
-    return run_study(args, lambda grid: restore(grid, args.fault, **_settings(args, grid)))
+    return run_study(
+        args, lambda grid: restore(grid, args.fault, verify_all=args.verify_all, **_settings(args, grid))
+    )
 
 
 def _run_each(args: argparse.Namespace) -> int:

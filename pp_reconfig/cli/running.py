@@ -25,6 +25,7 @@ from pp_reconfig.studies.common.result import Findings, Result, plain
 
 Writer = Callable[[Path], None]
 
+_FURTHER_INPUTS = ("demand", "order", "state")  # the arguments that name a file beside the grid
 _NO_SETTINGS = (
     "run",
     "output",
@@ -106,9 +107,8 @@ def note_inputs(args: argparse.Namespace, grids: Sequence[str]) -> None:
     if args.report:
         from pp_reconfig.report.origin import input_of
 
-        words = [("Grid", grid) for grid in dict.fromkeys(grids)] + [
-            ("Demand", getattr(args, "demand", None))
-        ]
+        words: list[tuple[str, str | None]] = [("Grid", grid) for grid in dict.fromkeys(grids)]
+        words += [(name.capitalize(), getattr(args, name, None)) for name in _FURTHER_INPUTS]
         args.inputs = [found for role, word in words if word for found in input_of(role, word)]
 
 
@@ -161,7 +161,9 @@ def check_outputs(args: argparse.Namespace, *, table: bool = False) -> None:
 
     With `table`, the output is a table and not a grid.
     """
-    inputs = [Path(name) for name in (getattr(args, "grid", None), getattr(args, "demand", None)) if name]
+    inputs = [
+        Path(name) for name in (getattr(args, flag, None) for flag in ("grid", *_FURTHER_INPUTS)) if name
+    ]
     inputs += [file for folder in inputs if folder.is_dir() for file in folder.iterdir()]
     main, report, tables = (getattr(args, name, None) for name in ("output", "report", "tables"))
     outputs = [output for output in (main, report, tables) if output]

@@ -9,6 +9,9 @@ from pp_reconfig.model.errors import describe, listing
 from pp_reconfig.model.network import Network
 
 _MOST_SURCHARGE = 1e5  # well below the violation of a flow without a solution
+_LAST_DIGIT = {"vm_pu": 1.1e-4, "loading_percent": 0.15, "p_mw": 1e-3, "q_mvar": 1e-3, "back_feed": 0.0}
+
+Violations = list[tuple]  # element, index, quantity, value and limit
 
 
 def blocks(circuit: Circuit, by_limit: np.ndarray) -> list[np.ndarray]:
@@ -79,6 +82,31 @@ def in_words(network: Network, row: tuple, *, would: bool = False) -> str:
         "back_feed": ("feeds", "feed", "back to its high side"),
     }[quantity]
     return f"{subject} {f'would {do}' if would else does} {figures}"
+
+
+def grown(violations: Iterable[tuple], tolerated: Iterable[tuple]) -> Violations:
+    """Those that are new, or larger than any of the `tolerated` by a digit that a sheet shows."""
+    largest: dict[tuple, float] = {}
+    for element, index, quantity, value, limit, *_ in tolerated:
+        key = element, index, quantity, value > limit
+        largest[key] = max(abs(value - limit), largest.get(key, 0.0))
+    found = []
+    for row in violations:
+        element, index, quantity, value, limit, *_ = row
+        before = largest.get((element, index, quantity, value > limit), -np.inf)
+        if abs(value - limit) > before + _LAST_DIGIT[quantity]:
+            found.append(row)
+    return found
+
+
+def worst_of(violations: Iterable[tuple]) -> tuple:
+    """The one that passes its limit by the largest share."""
+
+    def share(row: tuple) -> float:
+        _, _, _, value, limit, *_ = row
+        return abs(value - limit) / (abs(limit) or 1.0)
+
+    return max(violations, key=share)
 
 
 def waive(network: Network, circuit: Circuit, given: np.ndarray) -> list[str]:

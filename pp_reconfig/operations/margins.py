@@ -20,18 +20,19 @@ class Margins:
         self._known: dict[bytes, np.ndarray] = {}
 
     def suffice(self, operation: Operation, tolerated: Sequence[np.ndarray]) -> bool:
-        """Whether a row holds the limits for some minutes, or passes none by more than the states `tolerated` do.
+        """Whether a row passes no more than margins. One that picks up load has no use of them."""
+        if operation.picked_up is not None or operation.after.violation >= DIVERGED:
+            return False
+        return self.hold(operation.closed, tolerated)
 
-        A row that picks up load has no such room: whoever it resupplies was interrupted anyway.
-        """
-        if not self._checker.network.has_margins or operation.picked_up is not None:
+    def hold(self, closed: np.ndarray, tolerated: Sequence[np.ndarray]) -> bool:
+        """Whether a state holds the limits for some minutes, or passes none by more than the states `tolerated` do."""
+        if not self._checker.network.has_margins:
             return False
-        if operation.after.violation >= DIVERGED:
-            return False
-        excess = self._excess(operation.closed)
+        excess = self._excess(closed)
         if not excess.any():
             return True
-        before = np.max([self._excess(closed) for closed in tolerated], axis=0)
+        before = np.max([self._excess(other) for other in tolerated], axis=0)
         return bool((excess <= before + NO_WORSE_PU * (before > 0)).all())
 
     def breach(self, closed: np.ndarray) -> str:

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pp_reconfig.model.errors import counted, listing
+from pp_reconfig.model.network import Network
 from pp_reconfig.model.regulation import HELD, INVERTER
 from pp_reconfig.operations.limit_check import LimitCheck, at_steps
 from pp_reconfig.operations.moves import Move, Switcher
 from pp_reconfig.operations.records import Operation
+from pp_reconfig.operations.rules import OperatingRules
 
 BROKEN, INTERRUPTS = "a limit is broken", "interrupts"
 UNTIL_SETTLED = "until the controllers have stepped"
@@ -21,10 +23,12 @@ def with_remarks(switcher: Switcher, move: Move, strict: LimitCheck | None = Non
     for operation in move.operations:
         remarks = [operation.note]
         if operation.makes_loop:
-            operation, parallels = _loop(switcher, operation, changed)
+            operation, parallels = with_loop(switcher, operation, changed)
             remarks.append(parallels)
         if operation.interrupted is not None and not operation.is_trip:
-            remarks.append(_who(switcher, operation.interrupted))
+            remarks.append(
+                interrupts(switcher.network, switcher.rules, operation.interrupted, switcher.kept_off)
+            )
         if margin := _margin(switcher, move, operation, strict):
             remarks.append(margin)
         else:
@@ -33,8 +37,8 @@ def with_remarks(switcher: Switcher, move: Move, strict: LimitCheck | None = Non
     return done
 
 
-def _loop(switcher: Switcher, operation: Operation, changed: Sequence[int]) -> tuple[Operation, str]:
-    """Over a demand, the current is that at the step of the most load."""
+def with_loop(switcher: Switcher, operation: Operation, changed: Sequence[int]) -> tuple[Operation, str]:
+    """With its loop current, over a demand at the step of the most load. And the remark on what it parallels."""
     network, solver, loading = switcher.network, switcher.checker.solver, operation.loading
     edge, before, sources = operation.edge, operation.closed.copy(), switcher.flows.sources_near(changed)
     before[edge] = False
@@ -54,12 +58,13 @@ def _loop(switcher: Switcher, operation: Operation, changed: Sequence[int]) -> t
     return operation, "parallels " + " and ".join(parallel) if parallel else ""
 
 
-def _who(switcher: Switcher, nodes: np.ndarray) -> str:
-    consumers, network = switcher.rules.consumers, switcher.network
+def interrupts(network: Network, rules: OperatingRules, nodes: np.ndarray, kept_off: np.ndarray) -> str:
+    """The remark on a row that takes the supply from these nodes."""
+    consumers = rules.consumers
     customers, load_kw = round(consumers.customers[nodes].sum()), 1e3 * consumers.load_mw[nodes].sum()
     who = f"{counted(customers, 'customer')} with {load_kw:,.0f} kW" if customers or load_kw else "generation"
-    generation = switcher.rules.generation
-    trips = np.isin(generation.node, nodes) & ~switcher.kept_off
+    generation = rules.generation
+    trips = np.isin(generation.node, nodes) & ~kept_off
     if tripped_kw := round(1e3 * generation.output_mw[:, trips].sum(axis=1).max()):
         who = f"{who} and " if customers or load_kw else ""
         who += f"{tripped_kw:,} kW of generation"

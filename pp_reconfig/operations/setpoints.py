@@ -1,6 +1,6 @@
 """Setpoints that a study chooses: in a loading, in the user's tables, and as the rows that lead to them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import prod
 from typing import NamedTuple
 
@@ -108,6 +108,15 @@ class Setpoints:
             for device, position in zip(self.devices, positions, strict=True)
             for member, value in zip(device.members, device.values_at(position), strict=True)
         ]
+
+    def nearest(self, values: Mapping[tuple[str, int], float]) -> np.ndarray:
+        """The positions that come nearest to these values of some elements, with the others as given."""
+        positions = self.given.copy()
+        for place, device in enumerate(self.devices):
+            if (value := values.get(device.members[0])) is None:
+                continue
+            positions[place] = value if device.values is None else abs(device.values[:, 0] - value).argmin()
+        return positions
 
     def steps_between(self, positions: np.ndarray, others: np.ndarray) -> np.ndarray:
         """The steps of taps and shunts from one setting to another. Both may have further axes in front."""

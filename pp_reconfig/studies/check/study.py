@@ -22,11 +22,11 @@ from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.check.result import Inspection
 from pp_reconfig.studies.common.control import settled_notes
+from pp_reconfig.studies.common.feeders import feeder_loads
 from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.options import check_option
 from pp_reconfig.studies.common.result import Run
 from pp_reconfig.studies.common.verification import Verifier
-from pp_reconfig.studies.reconfigure.result import feeder_loads
 
 _COLUMNS = {
     "sources": ["bus", "vn_kv", "vm_pu"],

@@ -7,11 +7,10 @@ import pandas as pd
 
 from pp_reconfig.adapters.converted import ConvertedGrid, closed_after
 from pp_reconfig.adapters.grid import Change
+from pp_reconfig.adapters.orders import SETPOINT_COLUMN
 from pp_reconfig.audit.auditor import Auditor
 from pp_reconfig.audit.records import SET, OrderRow, Remit, Written
 from pp_reconfig.operations.rules import OperatingRules
-
-SETPOINT_COLUMN = {"trafo": "tap_pos", "trafo3w": "tap_pos", "shunt": "step", "sgen": "q_mvar"}
 
 
 def remit_of(grid: ConvertedGrid, rules: OperatingRules, **allowed: Any) -> Remit:

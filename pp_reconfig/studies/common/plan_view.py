@@ -15,9 +15,9 @@ from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.plots.grid import GridState, plot_grid
 from pp_reconfig.plots.voltage import FlowCase, plot_voltage
 from pp_reconfig.presentation import order, violations
-from pp_reconfig.presentation.document import Banner, Document, Gallery, Picture, TextTable, Tone
-from pp_reconfig.presentation.tables import Field, numbered, tabulate
-from pp_reconfig.presentation.units import Unit, load_unit
+from pp_reconfig.presentation.document import Banner, Comparison, Document, Gallery, Picture, TextTable, Tone
+from pp_reconfig.presentation.tables import Field, numbered, ranked, tabulate
+from pp_reconfig.presentation.units import PERCENT, Unit, fitted, load_unit
 from pp_reconfig.studies.common.view import View, maps
 
 if TYPE_CHECKING:
@@ -143,6 +143,18 @@ class PlanView(View[Switched]):
         moved = setpoints[setpoints["before"] != setpoints["after"]]
         return tabulate("Setpoints that change", moved, fields, in_summary=10 * ("step" not in moved))
 
+    def feeder_table(self, feeders: pd.DataFrame) -> TextTable:
+        unit = fitted("MVA", feeders.load_mva)
+        fields = [
+            Field("Feeder", self.name),
+            Field("Where", self.where),
+            Field("Load before", "initial_load_mva", unit),
+            Field("Load after", "load_mva", unit),
+            Field("Loading before", "initial_loading_percent", PERCENT),
+            Field("Loading after", "loading_percent", PERCENT),
+        ]
+        return tabulate("Feeders", ranked(feeders, ["loading_percent", "load_mva"]), fields)
+
     def with_moves(
         self, frame: pd.DataFrame, given: np.ndarray, states: Sequence[np.ndarray]
     ) -> pd.DataFrame:
@@ -153,6 +165,18 @@ class PlanView(View[Switched]):
             open=[words(np.flatnonzero(~closed & given & switchable)) for closed in states],
             cut=[words(np.flatnonzero(~closed & given & ~switchable)) for closed in states],
         )
+
+
+def feeder_spans(feeders: pd.DataFrame) -> list[Comparison]:
+    """From the lightest feeder to the heaviest, before and after. Nothing for a single feeder."""
+    if feeders.load_mva.count() < 2:
+        return []
+    unit = fitted("MVA", feeders.load_mva)
+    spans = [
+        f"{unit.number(load.min())} to {unit(load.max())}" if load.count() else "unknown"
+        for load in (feeders.initial_load_mva, feeders.load_mva)
+    ]
+    return [Comparison("Feeder loads", spans)]
 
 
 def who(customers: float, load_mw: float) -> str:

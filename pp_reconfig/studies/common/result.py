@@ -4,10 +4,10 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, is_dataclass
+from dataclasses import asdict, dataclass, fields, is_dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -118,6 +118,10 @@ class Result(Findings):
     @abstractmethod
     def _changes(self) -> list[Change]:
         """The cells that `apply` writes."""
+
+    def _verified_further(self, words: str) -> Self:
+        """The same result, with these words at the end of the sentence on its verification."""
+        return replace(self, _run=replace(self._run, verification=self._run.verification + words))
 
     def _write(self, grid: Grid, changes: list[Change]) -> None:
         self._run.signature.check(grid)

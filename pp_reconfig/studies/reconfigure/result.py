@@ -10,7 +10,6 @@ import pandas as pd
 
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
 from pp_reconfig.model.errors import InputError, counted
-from pp_reconfig.model.network import Injections
 from pp_reconfig.operations.records import Operation
 from pp_reconfig.operations.setpoints import Adjustment
 from pp_reconfig.plots import convergence as convergence_plot
@@ -19,7 +18,7 @@ from pp_reconfig.plots.canvas import Axes, Figure, axes
 from pp_reconfig.plots.tradeoff import plot_tradeoff
 from pp_reconfig.presentation.units import energy_unit, money_unit
 from pp_reconfig.reconfiguration.order import after
-from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.studies.common.feeders import feeders_before_and_after
 from pp_reconfig.studies.common.obstacles import obstacle_notes
 from pp_reconfig.studies.common.price import NOT_WORTH_IT, Interruption, is_worthless
 from pp_reconfig.studies.common.result import Run, power_text
@@ -118,7 +117,7 @@ def wrap(
         **plan_fields(grid, answer.rules.gear, operations, interruption, has_demand=answer.hours is not None),
         savings=_savings(before[:, LOSS] @ problem.loading.weight, answer),
         alternatives=_alternatives(answer).assign(**appraiser.columns(answer.states[1:])),
-        feeders=_feeders(space, answer.heaviest, closed, positions),
+        feeders=feeders_before_and_after(space, answer.heaviest, closed, positions),
         history=_history(answer),
         notes=(
             *([NOT_WORTH_IT] if is_idle else []),
@@ -265,33 +264,6 @@ def _alternatives(answer: Answer) -> pd.DataFrame:
         "open",
     ]
     return pd.DataFrame(rows, columns=columns).drop(columns=["cost"] if answer.hours is None else [])
-
-
-def feeder_loads(space: RadialStates, loading: Injections, closed: np.ndarray) -> pd.DataFrame:
-    """What each feeder carries at its head."""
-    edges, feeders, heads = space.network.edges, space.feeders, space.feeders.heads
-    currents = space.solver.currents(closed, loading)
-    current = np.full(len(heads), np.nan) if currents is None else abs(currents[0, heads])
-    power = current * np.nan_to_num(abs(space.solver.voltages()[feeders.station_node]))
-    rating = np.where(np.isfinite(feeders.rating), feeders.rating, np.nan)
-    return pd.DataFrame(
-        {
-            "element": edges.element[heads].astype(object),
-            "index": edges.index[heads],
-            "name": edges.name[heads],
-            "load_mva": power * space.network.base_mva,
-            "loading_percent": 100 * np.where(edges.by_power[heads], power, current) / rating,
-        }
-    )
-
-
-def _feeders(
-    space: RadialStates, loading: Injections, closed: np.ndarray, positions: np.ndarray
-) -> pd.DataFrame:
-    before = feeder_loads(space, loading, space.network.edges.closed)[["load_mva", "loading_percent"]]
-    return feeder_loads(space, space.setpoints.held(loading, positions), closed).join(
-        before.add_prefix("initial_")
-    )
 
 
 def _history(answer: Answer) -> pd.DataFrame:

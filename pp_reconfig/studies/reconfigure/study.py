@@ -22,6 +22,7 @@ from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.auditing import audit_plan, remit_of
 from pp_reconfig.studies.common.control import warn_of_controllers
+from pp_reconfig.studies.common.every_row import Moments, verify_rows
 from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import warn_if_infeasible
@@ -68,7 +69,7 @@ def reconfigure(
             "closed_only" interrupts nobody to move load.
         run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
         controls: Taps, shunts and inverters whose setpoints are chosen with the switches. By default none is.
-        verify_all: With a demand, have Newton-Raphson solve every step, not the critical ones and a sample.
+        verify_all: Have Newton-Raphson solve every row of the plan, and every step of a demand.
         seed: The same seed gives the same answer.
         time_limit_s: Ends the search early with its best state. Verification comes on top. For "exact" it is
             120 s unless given.
@@ -105,6 +106,10 @@ def reconfigure(
     result = wrap(answer, appraiser, notes + budget.notes(), run, is_balanced=balance > 0)
     remit = remit_of(adapted, rules, max_operations=max_operations, may_interrupt=rules.may_interrupt)
     audit_plan(remit, result.operations, result._changes())
+    if verify_all:
+        moments = Moments.of(timeline, answer.problem.steps, answer.problem.loading)
+        words = verify_rows(adapted, rules, remit, [result.operations], lambda _: moments)
+        result = result._verified_further(words)
     warn_of_controllers(adapted)
     warn_if_infeasible(result)
     return result

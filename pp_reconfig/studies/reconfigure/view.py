@@ -10,10 +10,10 @@ from pp_reconfig.model.errors import counted
 from pp_reconfig.presentation import tables, units
 from pp_reconfig.presentation.document import Banner, Block, Comparison, Picture, TextTable
 from pp_reconfig.presentation.order import order_table
-from pp_reconfig.presentation.tables import Field, ranked, tabulate
+from pp_reconfig.presentation.tables import Field, tabulate
 from pp_reconfig.presentation.units import COUNT, PERCENT, Unit, compared, fitted
 from pp_reconfig.studies.common.loss_view import Losses
-from pp_reconfig.studies.common.plan_view import PLAN, PlanView, moves
+from pp_reconfig.studies.common.plan_view import PLAN, PlanView, feeder_spans, moves
 from pp_reconfig.studies.common.view import cures, saving, status_facts
 from pp_reconfig.studies.reliability.change import saifi_notes
 
@@ -71,14 +71,7 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
                 for label, column, unit in yearly
                 for figure in compared(label, unit, *both(column), with_share=True)
             ]
-        if feeders.load_mva.count() > 1:
-            unit = fitted("MVA", feeders.load_mva)
-            spans = [
-                f"{unit.number(load.min())} to {unit(load.max())}" if load.count() else "unknown"
-                for load in (feeders.initial_load_mva, feeders.load_mva)
-            ]
-            figures.append(Comparison("Feeder loads", spans))
-        return figures
+        return figures + feeder_spans(feeders)
 
     def facts(self) -> dict[str, str]:
         result, front = self.result, self.result._appraisal.front
@@ -108,7 +101,7 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
             self._tradeoff(),
             others,
             self.cured(self.result.violation_status),
-            self._feeders(),
+            self.feeder_table(self.result.feeders),
             self.losses.steps(),
         ]
 
@@ -174,19 +167,6 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
             Field("Yearly cost", "yearly_cost", self.money),
         ]
         return tabulate("Loss against outages", frame, fields, most=20, remark=self._moves)
-
-    def _feeders(self) -> TextTable:
-        feeders = self.result.feeders
-        unit = fitted("MVA", feeders.load_mva)
-        fields = [
-            Field("Feeder", self.name),
-            Field("Where", self.where),
-            Field("Load before", "initial_load_mva", unit),
-            Field("Load after", "load_mva", unit),
-            Field("Loading before", "initial_loading_percent", PERCENT),
-            Field("Loading after", "loading_percent", PERCENT),
-        ]
-        return tabulate("Feeders", ranked(feeders, ["loading_percent", "load_mva"]), fields)
 
 
 def _most_of_saving(savings: pd.DataFrame) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ from pp_reconfig.studies.restore.prepared import NoSourceLeft, PreparedGrid, Res
 from pp_reconfig.studies.restore.screening import FEW_ZONES, OWN_NEWTON, for_the_judge
 from pp_reconfig.studies.restore.sheet import ISOLATE, KEEP_OFF, NO_TIMES, RESTORE, Sheet
 from pp_reconfig.studies.restore.tables import IN_THE_ZONE, dark_parts
-from pp_reconfig.studies.restore.verification import AT_PICKUP, Violation, verify
+from pp_reconfig.studies.restore.verification import AT_PICKUP, Violation, verify, verify_every_row
 
 _COLUMNS = {
     "element": object,
@@ -60,6 +60,15 @@ _UNSOLVED = {"feasible": False, "fully_restored": False, "operations": 0, "prove
 _UNSOLVED_TEXTS = {"isolate": "", "restore": "", "verified_by": ""}
 _MOST_REASONS = 3  # those of the largest dark parts
 _ZONES_FOR_PROCESSES = 400  # fewer are done before the processes have started
+
+
+class _Task(NamedTuple):
+    """What every worker is sent."""
+
+    prepared: PreparedGrid
+    time_limit_s: float | None
+    by_judge: bool  # the grid's own Newton-Raphson solves each end state
+    every_row: bool  # and each row
 
 
 def restore_each(
@@ -98,8 +107,8 @@ def restore_each(
         cold_load: As in `restore`.
         run_control: As in `restore`.
         controls: As in `restore`.
-        verify_all: Have `runpp` solve every end state. By default it solves the worst and a sample, and a
-            Newton-Raphson on the converted grid the others. The column `verified_by` says which.
+        verify_all: Have `runpp` solve every row of every plan. By default it solves the worst end states and a
+            sample, and a Newton-Raphson on the converted grid the others. The column `verified_by` says which.
         seed: As in `restore`.
         time_limit_s: For the search of each fault.
         executor: A `concurrent.futures.Executor` or a Dask client. By default the local cores do the work.
@@ -124,7 +133,9 @@ def restore_each(
     keys = [prepared.normal.zones.key(fault) for fault in chosen]
     zones = dict(zip(keys, chosen, strict=True))
     number = {key: place for place, key in enumerate(zones)}
-    solved = _solve_zones(prepared, list(zones.values()), time_limit_s, executor, verify_all)
+    by_judge = verify_all or len(zones) <= FEW_ZONES
+    task = _Task(prepared, time_limit_s, by_judge=by_judge, every_row=verify_all)
+    solved = _solve_zones(task, list(zones.values()), executor)
     rows = [
         {"element": fault.element, "index": fault.label, "name": fault.name, "zone": number[key]}
         | solved[number[key]]
@@ -157,17 +168,12 @@ def _chosen(finder: FaultFinder, faults: Any) -> list[Fault]:
     return finder.find_all(faults)
 
 
-def _solve_zones(
-    prepared: PreparedGrid,
-    faults: list[Fault],
-    time_limit_s: float | None,
-    executor: Workers,
-    verify_all: bool,
-) -> dict[int, dict[str, Any]]:
+def _solve_zones(task: _Task, faults: list[Fault], executor: Workers) -> dict[int, dict[str, Any]]:
     """By zone. Should the judge not confirm a state of its sample, it solves all."""
+    prepared = task.prepared
     solved = spread(
         _solve_zone,
-        (prepared, time_limit_s, verify_all or len(faults) <= FEW_ZONES),
+        task,
         faults,
         executor=executor,
         budget=Budget(),
@@ -178,29 +184,31 @@ def _solve_zones(
     ends = {zone: end for zone, cells in solved.items() if (end := cells.pop("end_state", None))}
     for zone in for_the_judge(solved, ends):
         if not ends[zone].is_confirmed(prepared.grid, prepared.timeline):
-            return _solve_zones(prepared, faults, time_limit_s, executor, verify_all=True)
+            return _solve_zones(task._replace(by_judge=True), faults, executor)
         solved[zone]["verified_by"] = prepared.grid.judge
     return solved
 
 
-def _solve_zone(shared: tuple[PreparedGrid, float | None, bool], fault: Fault) -> dict[str, Any]:
+def _solve_zone(task: _Task, fault: Fault) -> dict[str, Any]:
     """The cells that the faults of one zone share. A failure is this zone's alone."""
-    prepared, time_limit_s, by_judge = shared
     try:
-        return _plan_cells(prepared, fault, Budget(time_limit_s), by_judge)
+        return _plan_cells(task, fault)
     except NoSourceLeft:
-        return _blackout_cells(prepared, fault)
+        return _blackout_cells(task.prepared, fault)
     except ReconfigError as error:
         return _UNSOLVED | _UNSOLVED_TEXTS | {"reason": str(error)}
 
 
-def _plan_cells(prepared: PreparedGrid, fault: Fault, budget: Budget, by_judge: bool) -> dict[str, Any]:
+def _plan_cells(task: _Task, fault: Fault) -> dict[str, Any]:
+    prepared = task.prepared
     outage = prepared.outage([fault])
-    planner = prepared.planner(outage, budget)
+    planner = prepared.planner(outage, Budget(task.time_limit_s))
     solution = planner.solve()
-    sheet = Sheet(prepared, outage, solution.execution, remarks=False)
+    sheet = Sheet(prepared, outage, solution.execution, remarks=task.every_row)
     audit_sheet(remit_for(prepared, outage), sheet, sheet.end)
-    verified = verify(prepared, outage, solution.execution, by_judge=by_judge)
+    verified = verify(prepared, outage, solution.execution, by_judge=task.by_judge)
+    if task.every_row:
+        verify_every_row(prepared, outage, [sheet.operations()])
     complete = not sheet.unsupplied_mw(sheet.live | outage.isolation.zone)
     dark = [] if complete else dark_parts(planner, solution, sheet.live)
     dark = sorted((part for part in dark if part.load_mw), key=lambda part: -part.load_mw)
@@ -208,6 +216,8 @@ def _plan_cells(prepared: PreparedGrid, fault: Fault, budget: Budget, by_judge: 
     reasons += [*without_margins(planner, solution, sheet), *obstacles(prepared, planner, solution, sheet)]
     reasons += solution.problem.notes
     reasons += [note for note in verified.notes if note.startswith(HUNTING_NOTE)]
+    if not np.array_equal(outage.supplied, prepared.normal.supplied):
+        reasons.append("the grid is taken to stand after the trip")
     if broken := [violation for violation in verified.violations if not violation.existing]:
         reasons.insert(0, f"no plan meets the limits: {_cause(outage, solution, broken)}")
     energy_mwh, customer_minutes = sheet.interruption()

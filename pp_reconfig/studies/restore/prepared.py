@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.adapters.convert import adapt_for_outage
 from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.unused import unused_notes
@@ -43,11 +43,9 @@ class PreparedGrid:
         self.method, self._options = check_options(METHODS, **options), options
         self.max_operations = options["max_operations"]
         control = {name: options[name] for name in ("run_control", "controls") if name in options}
-        self.grid = adapt(grid, options["limits"], options["controllable"], faulted=(), **control)
-        self.faults = choose(self.grid.fault_finder())
-        if out := [fault[:2] for fault in self.faults if fault.beside and fault.element != "bus"]:
-            self.grid = adapt(grid, options["limits"], options["controllable"], faulted=out, **control)
-            self.faults = choose(self.grid.fault_finder())
+        self.grid, self.faults = adapt_for_outage(
+            grid, options["limits"], options["controllable"], choose, **control
+        )
         self.demand = None if options["demand"] is None else as_profiles(options["demand"])
         network = self.grid.network
         self.hours = _repair_time(self.demand, options["repair_hours"], network.node_count)

@@ -15,6 +15,7 @@ from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
 from pp_reconfig.studies.restore.prepared import PreparedGrid, RestoreMethod
 from pp_reconfig.studies.restore.result import Restoration, wrap
+from pp_reconfig.studies.restore.verification import verify_every_row
 
 
 def restore(
@@ -32,6 +33,7 @@ def restore(
     cold_load: float = 1.0,
     run_control: bool = True,
     controls: Controls | None = None,
+    verify_all: bool = False,
     seed: int = 0,
     time_limit_s: float | None = None,
 ) -> Restoration:
@@ -55,6 +57,7 @@ def restore(
         cold_load: The factor on load at the moment when it is picked up.
         run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
         controls: Taps, shunts and inverters that the plan may set, where that saves switch operations or load.
+        verify_all: Have Newton-Raphson solve every row of the plan and of the return to normal.
         seed: The same seed gives the same answer.
         time_limit_s: Ends the search early with its best plan. Verification comes on top.
     """
@@ -76,6 +79,9 @@ def restore(
     planner = prepared.planner(prepared.outage(prepared.faults), budget)
     run = partial(describe_run, prepared.grid, prepared.method, options | {"demand": prepared.demand}, budget)
     result = wrap(grid, prepared, planner, planner.solve(), run)
+    if verify_all:
+        plans = [result.operations, result.back_to_normal]
+        result = result._verified_further(verify_every_row(prepared, planner.outage, plans))
     warn_of_controllers(prepared.grid)
     warn_if_infeasible(result)
     return result

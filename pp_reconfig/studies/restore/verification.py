@@ -1,6 +1,7 @@
 """The end state of a plan before Newton-Raphson, and its violations told apart."""
 
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,8 +15,10 @@ from pp_reconfig.model.limits import VIOLATION_COLUMNS
 from pp_reconfig.operations.breaches import tell_apart
 from pp_reconfig.restoration.execution import Execution
 from pp_reconfig.restoration.outage import Outage
+from pp_reconfig.studies.common.every_row import Moments, verify_rows
 from pp_reconfig.studies.common.switching import status_table
 from pp_reconfig.studies.common.verification import Verifier
+from pp_reconfig.studies.restore.auditing import remit_for
 from pp_reconfig.studies.restore.prepared import PreparedGrid
 from pp_reconfig.studies.restore.screening import EndState, NodalVerifier, Unconfirmed
 
@@ -117,6 +120,18 @@ def verify(
         notes=verifier.notes(),
         end_state=end_state,
     )
+
+
+def verify_every_row(prepared: PreparedGrid, outage: Outage, plans: Sequence[pd.DataFrame]) -> str:
+    """Of a plan, and of its return to normal if that follows. Returns words for `Run`."""
+    timeline = prepared.timeline
+    moments = Moments.of(timeline, np.arange(len(prepared.hours)), outage.rules.generation.running)
+    if timeline is not None:
+        moments = moments._replace(at_pickup=[list(timeline.cells(0))])
+    isolated = None if outage.planned else outage.isolation.closed
+    remit = remit_for(prepared, outage)
+    with _newton:
+        return verify_rows(prepared.grid, outage.rules, remit, plans, lambda _: moments, isolated)
 
 
 def _at_pickup(

@@ -4,9 +4,15 @@ from collections import defaultdict
 
 import numpy as np
 
+from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.audit.auditor import Auditor
 from pp_reconfig.audit.records import OrderRow, Remit
+from pp_reconfig.model.timeline import Timeline
+from pp_reconfig.operations.setpoints import Setpoints
 from pp_reconfig.studies.common.auditing import order_rows, written
+from pp_reconfig.studies.common.control import with_setpoints
+from pp_reconfig.studies.common.every_row import Moments
+from pp_reconfig.studies.schedule.changes import Changes
 from pp_reconfig.studies.schedule.result import Schedule
 
 
@@ -24,3 +30,12 @@ def audit_schedule(remit: Remit, result: Schedule, places: list[int]) -> None:
         auditor.finish()
         auditor.compare(written(remit, result._changes_at(place)))
     auditor.withhold_if_objected()
+
+
+def moments_of_row(grid: ConvertedGrid, timeline: Timeline, changes: Changes, row: int) -> Moments:
+    """The step of a row. Inverters follow their schedule without rows, and taps stand where the rows have set them."""
+    step = changes.places[row]
+    setpoints = Setpoints(grid.network)
+    positions = np.where(setpoints.is_stepped, setpoints.given, changes.timetable.positions[step])
+    cells = list(with_setpoints(grid, timeline.cells(step), positions))
+    return Moments([cells], [cells])

@@ -1,6 +1,7 @@
 """`schedule`: a radial state for each step of a period."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.auditing import remit_of
 from pp_reconfig.studies.common.control import warn_of_controllers
+from pp_reconfig.studies.common.every_row import verify_rows
 from pp_reconfig.studies.common.obstacles import obstacle_notes
 from pp_reconfig.studies.common.operating import operating_rules, radial_states
 from pp_reconfig.studies.common.options import check_options
@@ -33,7 +35,7 @@ from pp_reconfig.studies.common.steps import StepRecord
 from pp_reconfig.studies.common.switching import describe_run, plan_fields
 from pp_reconfig.studies.common.user_check import REJECTED, UserCheck, check_name
 from pp_reconfig.studies.common.verification import Verifier
-from pp_reconfig.studies.schedule.auditing import audit_schedule
+from pp_reconfig.studies.schedule.auditing import audit_schedule, moments_of_row
 from pp_reconfig.studies.schedule.ordering import OrderedSchedule, Ordering
 from pp_reconfig.studies.schedule.regulated import SolvedTimetable
 from pp_reconfig.studies.schedule.result import Schedule
@@ -72,7 +74,7 @@ def schedule(
             "closed_only" interrupts nobody to move load.
         run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
         controls: Their setpoints are chosen for each step. A step of a tap or a shunt is one operation.
-        verify_all: Have Newton-Raphson solve every step, and ask `check` at every step.
+        verify_all: Have Newton-Raphson solve every step and every row of the plan, and ask `check` at every step.
         seed: The same seed gives the same answer.
         time_limit_s: Ends the search early with its best schedule. Verification comes on top.
     """
@@ -155,6 +157,9 @@ def schedule(
     )
     remit = remit_of(adapted, rules, max_operations=max_operations, may_interrupt=rules.may_interrupt)
     audit_schedule(remit, result, changes.places)
+    if verify_all:
+        moments = partial(moments_of_row, adapted, timeline, changes)
+        result = result._verified_further(verify_rows(adapted, rules, remit, [operations], moments))
     warn_of_controllers(adapted)
     warn_if_infeasible(result)
     return result

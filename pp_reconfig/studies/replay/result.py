@@ -1,0 +1,132 @@
+"""The result of `replay`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_reconfig.adapters.grid import Change
+from pp_reconfig.adapters.tags import tag_changes
+from pp_reconfig.model.errors import counted
+from pp_reconfig.model.limits import violation_table
+from pp_reconfig.model.service import Fault
+from pp_reconfig.model.tags import with_supply
+from pp_reconfig.operations.breaches import grown
+from pp_reconfig.studies.common.control import setpoint_fields, settled_notes
+from pp_reconfig.studies.common.price import Interruption
+from pp_reconfig.studies.common.released import Released
+from pp_reconfig.studies.common.result import Run
+from pp_reconfig.studies.common.sheet import plan_notes, plan_table
+from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields, violation_fields
+from pp_reconfig.studies.replay.view import ReplayView
+from pp_reconfig.studies.replay.walk import Walkthrough
+
+_UNSOLVED = ("order", -1, "converged", 0.0, 1.0)  # the violation of an end state without a power flow
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Replay(SwitchingResult):
+    """What comes of somebody's own switching order. The figures are those after its last row."""
+
+    objections: pd.DataFrame  # each reason not to carry it out, with its row from 1
+    faults: list[tuple[str, int]]
+    loss_mw: float
+    initial_loss_mw: float
+    min_vm_pu: float
+    max_loading_percent: float
+    unsupplied_mw: float  # of those who had supply before the faults
+    unsupplied_customers: float
+    _faults: Sequence[Fault]
+    _lost_sources: list[int]  # nodes
+    _is_within_limits: bool
+    _further_changes: tuple[Change, ...]  # of tags, sources and generation
+
+    _title = "Replay"
+    _main_tables = ("objections", "operations")
+
+    @property
+    def feasible(self) -> bool:
+        """Whether nothing is objected to, and the end state meets the limits."""
+        return self.objections.empty and self._is_within_limits
+
+    def _changes(self) -> list[Change]:
+        return [*super()._changes(), *self._further_changes]
+
+    def _verdict(self) -> str:
+        if len(self.objections):
+            return f"DO NOT CARRY OUT, {counted(len(self.objections), 'objection')}"
+        if self.feasible and len(self.violations):
+            return f"no new violation, {len(self.violations):,} from before the fault"
+        return super()._verdict()
+
+    def _view(self) -> ReplayView:
+        return ReplayView(self)
+
+
+def wrap(walk: Walkthrough, released: Released, run: Callable[[str], Run]) -> Replay:
+    grid = walk.grid
+    network = grid.network
+    rules = walk.normal.rules
+    board = walk.auditor.board
+    end = walk.end
+    faults = walk.remit.faults
+    violations = end.violations if end else [_UNSOLVED]
+    is_tolerated = bool(faults and end) and not grown(violations, walk.before_the_faults)
+    operations = plan_table(network, walk.rows)
+    if faults:
+        operations.insert(4, "unsupplied_mw", walk.unsupplied_mw)
+    live_faults = with_supply(walk.network_now(), faults, board.closed)
+    further = [
+        *map(grid.disconnection, walk.flows.units_off),
+        *grid.de_energised(~board.live & walk.normal.supplied),
+        *released.changes,
+        *tag_changes([fault for fault in faults if fault not in live_faults], tagged=True),
+    ]
+    setpoints = walk.normal.setpoints
+    cells = [
+        (element, label, column, walk.auditor.setpoints.get((element, label), value))
+        for element, label, column, value in setpoints.cells(setpoints.given)
+    ]
+    settled = end.settled if end else ()
+    interruption = Interruption.at(rules.consumers, walk.interrupted & board.live & rules.draws)
+    return Replay(
+        **plan_fields(grid, rules.gear, operations, interruption, has_demand=False),
+        **violation_fields(network, walk.given.violations, violation_table(violations)),
+        **setpoint_fields(grid, setpoints.nearest(walk.auditor.setpoints), settled, cells),
+        objections=_objections(walk),
+        faults=[(fault.element, fault.label) for fault in faults],
+        loss_mw=end.loss_mw if end else np.nan,
+        initial_loss_mw=walk.given.loss_mw,
+        min_vm_pu=float(np.nanmin(end.vm_pu)) if end else np.nan,
+        max_loading_percent=end.max_loading_percent if end else np.nan,
+        unsupplied_mw=walk.auditor.unsupplied_mw(),
+        unsupplied_customers=float(rules.consumers.customers[walk.auditor.unsupplied()].sum()),
+        notes=(
+            *plan_notes(walk.rows, "The order"),
+            *settled_notes(settled),
+            *rules.tags.notes(),
+            *walk.normal.notes,
+            *grid.control_notes,
+        ),
+        _is_within_limits=is_tolerated or not violations,
+        _further_changes=tuple(further),
+        _initial_extremes=(float(np.nanmin(walk.given.vm_pu)), walk.given.max_loading_percent),
+        _network=network,
+        _closed=board.closed,
+        _loading=walk.checker().loading,
+        _lost_sources=np.setdiff1d(network.sources, walk.network_now().sources).tolist(),
+        _faults=faults,
+        _run=run(
+            f"{grid.judge} solved the grid as given and after every row, in {counted(walk.flow_count, 'flow')}"
+        ),
+    )
+
+
+def _objections(walk: Walkthrough) -> pd.DataFrame:
+    records = []
+    for number, rule, text in walk.objections:
+        row = walk.rows[number - 1] if number else None
+        records.append((number, row and row.element, row and row.index, rule.value, text))
+    table = pd.DataFrame(records, columns=["row", "element", "index", "rule", "text"])
+    return table.astype({"row": np.int64, "index": "Int64"})
