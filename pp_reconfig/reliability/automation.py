@@ -17,8 +17,9 @@ from pp_reconfig.reliability.effects import CUSTOMERS, LOAD, FailureModel
 from pp_reconfig.reliability.graph import protective
 from pp_reconfig.reliability.remote import allocate_marks, follow_faults
 
-_TRIED_FOR_EACH_ROW = 2  # where no switch is remote yet: the sums then give the saving itself
-_TRIED_BESIDE_REMOTE = 250
+_TRIED_FOR_EACH_ROW = 2  # stretches
+_TRIED_ON_A_STRETCH = 3  # few, as the sums give the saving itself where no switch is remote yet
+_TRIED_BESIDE_REMOTE = 250  # where some are
 _NOTHING = 1e-9  # as a share of what remote control of every switch could save
 
 
@@ -27,6 +28,10 @@ class Upgrade(NamedTuple):
     partners: tuple[int, ...]  # the edges that have to become remote with it
     customer_hours: float  # saved in a year
     energy_mwh: float
+
+    @property
+    def edges(self) -> tuple[int, ...]:
+        return self.edge, *self.partners
 
     @property
     def merit(self) -> float:
@@ -117,24 +122,61 @@ class Automation:
         self._trial = _Trial(model, self._tripped, self._gain)
 
     def best(self, count: int) -> list[Upgrade]:
-        """By the customer hours saved for each switch that is fitted. Each row stands alone, so they do not add up."""
+        """Different investments, by the customer hours saved for each switch that is fitted.
+
+        No two share a switch, or a stretch of feeder. Each stands alone, so they do not add up.
+        """
+        options = [option for edge in self._worth_trying(count) for option in self._options(edge)]
+        chosen: list[Upgrade] = []
+        fitted: set[int] = set()
+        stretches = set()
+        for option in sorted(options, key=lambda option: -option.merit):
+            stretch = self._stretch(option.edge)
+            if stretch not in stretches and fitted.isdisjoint(option.edges):
+                chosen.append(option)
+                fitted.update(option.edges)
+                stretches.add(stretch)
+        return chosen[:count]
+
+    def _options(self, edge: int) -> list[Upgrade]:
+        """A switch alone, with its breaker, with a tie, and with both: those in which it adds to the saving."""
         least = _NOTHING * self._gain.sum() * self._model.customers
-        tried = _TRIED_BESIDE_REMOTE if self._model.graph.remote.any() else _TRIED_FOR_EACH_ROW * count
-        found: dict[frozenset[int], Upgrade] = {}
-        for edge in self._promising()[:tried].tolist():
-            breakers = (
-                self._breakers.get(int(self._tripped.part[self._up[edge]]), ()) if self._closed[edge] else ()
-            )
-            tie = self._ties.get(int(self._zones.part[self._down[edge]]), ()) if self._closed[edge] else ()
-            options = []
-            for partners in {(*one, *other) for one, other in product(((), breakers), ((), tie))}:
-                saved = self._trial.saving((edge, *partners))
-                if (saved - self._trial.saving(partners))[CUSTOMERS] > least:
-                    options.append(Upgrade(edge, partners, float(saved[CUSTOMERS]), float(saved[LOAD])))
-            if options:
-                best = max(options, key=lambda option: (option.merit, option.partners))
-                found.setdefault(frozenset((edge, *best.partners)), best)
-        return sorted(found.values(), key=lambda upgrade: -upgrade.merit)[:count]
+        breakers: tuple[int, ...] = ()
+        tie: tuple[int, ...] = ()
+        if self._closed[edge]:
+            breakers = self._breakers.get(int(self._tripped.part[self._up[edge]]), ())
+            tie = self._ties.get(int(self._zones.part[self._down[edge]]), ())
+        options = []
+        for partners in sorted(
+            {(*one, *other) for one, other in product(((), breakers), ((), tie))}, reverse=True
+        ):
+            saved = self._trial.saving((edge, *partners))
+            if (saved - self._trial.saving(partners))[CUSTOMERS] > least:
+                options.append(Upgrade(edge, partners, float(saved[CUSTOMERS]), float(saved[LOAD])))
+        return options
+
+    def _stretch(self, edge: int) -> tuple:
+        """Equal for closed switches behind one breaker that lead to one tie, and for the switches of an open branch."""
+        if not self._closed[edge]:
+            return ("open", int(self._model.network.edges.owner[edge]))
+        part = int(self._tripped.part[self._up[edge]])
+        return (
+            part,
+            int(self._tripped.part[self._down[edge]]),
+            self._ties.get(int(self._zones.part[self._down[edge]])),
+        )
+
+    def _worth_trying(self, count: int) -> list[int]:
+        """The most promising switches, and the best few on each of the most promising stretches."""
+        promising = self._promising().tolist()
+        by_stretch: dict[tuple, list[int]] = defaultdict(list)
+        for edge in promising:
+            by_stretch[self._stretch(edge)].append(edge)
+        leading = list(by_stretch.values())[: _TRIED_FOR_EACH_ROW * count]
+        tried = [edge for edges in leading for edge in edges[:_TRIED_ON_A_STRETCH]]
+        if self._model.graph.remote.any():
+            tried += promising[:_TRIED_BESIDE_REMOTE]
+        return list(dict.fromkeys(tried))
 
     def _promising(self) -> np.ndarray:
         """The manual switches, by what each would save if no switch were remote yet."""

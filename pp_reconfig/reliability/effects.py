@@ -4,6 +4,8 @@ All who lose supply wait at least for the switching, unless remote control is qu
 resupply wait on for the repair. Who they are does not depend on the open points.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,6 +44,7 @@ class FailureModel:
         self, network: Network, gear: Switchgear, consumers: Consumers, data: FailureData, failures: Failures
     ) -> None:
         self.network, self.gear, self.data, self.failures = network, gear, data, failures
+        self._consumers = consumers
         self.supplied = network.supplied(network.edges.closed)
         self.graph, self.edge_vertex = fault_graph(network, gear, data.remote, self.supplied)
         self.vertex = np.where(data.edge < 0, data.node, self.edge_vertex[data.edge])  # by fault
@@ -54,6 +57,22 @@ class FailureModel:
         self.customers = float(self.served[CUSTOMERS].sum())
         self.manual_hours = np.minimum(data.repair_hours, failures.switching_hours)  # by fault
         self.remote_hours = np.minimum(self.manual_hours, failures.remote_minutes / 60)
+
+    def with_remote(self, edges: Sequence[int]) -> "FailureModel":
+        """With these edges under remote control too."""
+        remote = self.data.remote.copy()
+        remote[list(edges)] = True
+        return FailureModel(
+            self.network, self.gear, self._consumers, replace(self.data, remote=remote), self.failures
+        )
+
+    def with_freed(self, edges: Sequence[int]) -> "FailureModel":
+        """With these edges free to move."""
+        freed = np.isin(np.arange(len(self.gear.isolates)), edges)
+        table = self.network.edges
+        network = replace(self.network, edges=replace(table, movable=table.movable | freed))
+        gear = replace(self.gear, isolates=self.gear.isolates | freed)
+        return FailureModel(network, gear, self._consumers, self.data, self.failures)
 
     def yearly(self, by_fault: np.ndarray | float) -> np.ndarray:
         """By vertex: the sum over its faults of rate times value."""

@@ -1,12 +1,19 @@
-"""What a result says of the values that were not the grid's own, and of faults that nothing clears."""
+"""What a result says of the values that were not the grid's own, and of what its indices leave out."""
 
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.adapters.failures import KM_OF_CASE_BRANCH, loads_without_customers, net_of
 from pp_reconfig.model.errors import counted, describe, listing
+from pp_reconfig.model.tags import Tags
+from pp_reconfig.operations.held_back import freeing, held_back
 from pp_reconfig.reliability.dependence import Dependence
 from pp_reconfig.reliability.effects import FailureModel
+from pp_reconfig.studies.common.price import WORTH_IT
+
+_MOST_TRIED = (
+    30  # branches whose switches are held back; each is left out in turn, to name only those that count
+)
 
 
 def assumption_notes(grid: ConvertedGrid, model: FailureModel) -> list[str]:
@@ -56,6 +63,42 @@ def assumption_notes(grid: ConvertedGrid, model: FailureModel) -> list[str]:
             "Nothing fails: every rate is 0. Give line_per_km_year, or the column failures_per_km_year."
         )
     return notes + _protection_notes(model)
+
+
+def switching_notes(model: FailureModel, switched_off: np.ndarray) -> list[str]:
+    """`switched_off` has, by fault, the customers whom only the plan of restoration interrupts."""
+    if not (count := float(model.per_year @ switched_off) / model.customers):
+        return []
+    return [
+        f"Restoration also switches off healthy customers for some rows, the mean one {count:.3g} times a year. "
+        "SAIFI and SAIDI leave these short interruptions out: see switched_off_customers in the faults."
+    ]
+
+
+def held_back_notes(model: FailureModel, tags: Tags) -> list[str]:
+    """On the switches that may not move, and would shorten outages."""
+    network = model.network
+    closed = network.edges.closed
+    held = np.flatnonzero(held_back(network, model.gear, tags))
+
+    def hours(freed: np.ndarray) -> float:
+        other = model.with_freed(freed.tolist())
+        return other.indices(other.effects(closed)).saidi_hours
+
+    if not len(held):
+        return []
+    least, given = hours(held), hours(held[:0])
+    if least > given * (1 - WORTH_IT):
+        return []
+    owners = network.edges.owner
+    if len(np.unique(owners[held])) <= _MOST_TRIED:
+        for owner in np.unique(owners[held]):
+            if hours(fewer := held[owners[held] != owner]) <= least * (1 + 1e-9):
+                held = fewer
+    return [
+        f"With unlimited back-feed, SAIDI would be {100 * (1 - least / given):.1f} % less. All that it needs is "
+        f"{freeing(network, model.gear, held.tolist())}."
+    ]
 
 
 def _which(model: FailureModel, kind: np.ndarray, chosen: np.ndarray, noun: str) -> str:

@@ -20,7 +20,7 @@ from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.runtime.parallel import Workers, check_executor
 from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.switching import describe_run
-from pp_reconfig.studies.reliability.assumptions import assumption_notes
+from pp_reconfig.studies.reliability.assumptions import assumption_notes, held_back_notes, switching_notes
 from pp_reconfig.studies.reliability.backfeed import Backfeed
 from pp_reconfig.studies.reliability.result import Assessment
 from pp_reconfig.studies.reliability.tables import Tables, ratio
@@ -71,8 +71,9 @@ def assess_reliability(
     options |= {"run_control": run_control, "controls": controls}
     chosen = check_options(METHODS, failures=failures, limits=limits, **options)
     failures = as_failures(failures)
-    backfeed = Backfeed(grid, options | {"limits": limits}) if failures.backfeed == "within_limits" else None
-    if backfeed:
+    backfeed = None
+    if failures.backfeed == "within_limits":
+        backfeed = Backfeed(grid, options | {"limits": limits}, executor)
         adapted = backfeed.prepared.grid
     else:
         adapted = adapt(grid, limits, controllable, faulted=(), run_control=run_control, controls=controls)
@@ -84,12 +85,15 @@ def assess_reliability(
     if not model.customers:
         raise InputError("The grid supplies no customer. Add loads, or give load.customers a number above 0.")
     closed = network.edges.closed
-    effects = backfeed.effects(model, closed, executor) if backfeed else model.effects(closed)
+    effects = backfeed.effects(model, closed) if backfeed else model.effects(closed)
     indices, tables = model.indices(effects), Tables(model, effects)
     loads = tables.loads(load_rows(adapted, load_mw))
     notes = assumption_notes(adapted, model) + adapted.tags.notes() + unused_notes(grid)
+    notes += held_back_notes(model, adapted.tags)
+    switched_off = np.full(len(model.per_year), np.nan)
     if backfeed:
-        notes += backfeed.notes()
+        switched_off = backfeed.switched_off(model)
+        notes += backfeed.notes() + switching_notes(model, switched_off)
     if len(dead := loads.index[loads.saifi.isna()]):
         notes.append(
             f"Without supply as given, and not counted: {counted(len(dead), 'load')} ({listing(dead)})."
@@ -99,8 +103,8 @@ def assess_reliability(
         caidi_hours=float(ratio(indices.saidi_hours, indices.saifi)),
         loads=loads,
         feeders=tables.feeders(),
-        faults=tables.faults(),
-        remote_control=tables.remote_control(),
+        faults=tables.faults(switched_off),
+        remote_control=tables.remote_control(backfeed),
         violations=violation_table([]),
         notes=tuple(notes),
         _model=model,

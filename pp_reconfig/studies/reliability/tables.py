@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.model.feeders import Feeders
-from pp_reconfig.reliability.automation import Automation
+from pp_reconfig.reliability.automation import Automation, Upgrade
 from pp_reconfig.reliability.effects import CUSTOMERS, LOAD, FailureModel, FaultEffects
+from pp_reconfig.studies.reliability.backfeed import Backfeed
 
 _UPGRADES = 20
+_NOTHING = 1e-6  # as a share of what an upgrade saves with unlimited back-feed
 
 
 def ratio(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
@@ -66,8 +68,8 @@ class Tables:
             {name: values[np.unique(self._feeder[self._feeder >= 0])] for name, values in columns.items()}
         )
 
-    def faults(self) -> pd.DataFrame:
-        """Those that add most to SAIDI first."""
+    def faults(self, switched_off: np.ndarray) -> pd.DataFrame:
+        """Those that add most to SAIDI first. `switched_off` is by fault."""
         model, data, (interrupted, by_remote, waiting, *_) = self._model, self._model.data, self._effects
         lost = model.per_year[:, None] * (
             by_remote * model.remote_hours[:, None]
@@ -85,6 +87,7 @@ class Tables:
             "interrupted_customers": interrupted[:, CUSTOMERS],
             "remote_customers": by_remote[:, CUSTOMERS],
             "waiting_customers": waiting[:, CUSTOMERS],
+            "switched_off_customers": switched_off,
             "interrupted_mw": interrupted[:, LOAD],
             "waiting_mw": waiting[:, LOAD],
             "saifi": model.per_year * interrupted[:, CUSTOMERS] / (model.customers or 1),
@@ -98,9 +101,11 @@ class Tables:
         rows = rows[np.argsort(-lost[rows, CUSTOMERS], kind="stable")]
         return pd.DataFrame({name: values[rows] for name, values in columns.items()})
 
-    def remote_control(self) -> pd.DataFrame:
+    def remote_control(self, backfeed: Backfeed | None) -> pd.DataFrame:
         model, edges = self._model, self._model.network.edges
         upgrades = Automation(model).best(_UPGRADES)
+        if backfeed:
+            upgrades = _within_limits(model, upgrades, backfeed)
         edge = np.array([upgrade.edge for upgrade in upgrades], dtype=int)
         partners = [
             [f"{edges.element[e]} {edges.index[e]}" for e in upgrade.partners] for upgrade in upgrades
@@ -120,6 +125,17 @@ class Tables:
         return pd.arrays.IntegerArray(
             np.append(self._model.network.edges.index[self._heads], 0)[feeder], feeder < 0
         )
+
+
+def _within_limits(model: FailureModel, upgrades: list[Upgrade], backfeed: Backfeed) -> list[Upgrade]:
+    """With the savings that restoration finds. Those that then save nothing are left out."""
+    found = []
+    for upgrade in upgrades:
+        saved = backfeed.saving(model, upgrade.edges)
+        hours = saved.saidi_hours * model.customers
+        if hours > _NOTHING * upgrade.customer_hours:
+            found.append(upgrade._replace(customer_hours=hours, energy_mwh=saved.energy_not_supplied_mwh))
+    return sorted(found, key=lambda upgrade: -upgrade.merit)
 
 
 def _indices(count: np.ndarray, hours: np.ndarray, energy_mwh: np.ndarray) -> dict[str, np.ndarray]:

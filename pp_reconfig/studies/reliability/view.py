@@ -142,7 +142,7 @@ class AssessmentView(View["Assessment"]):
             Field("SAIDI saved", "saved_saidi_hours", self.hours.fitted_to(best.saved_saidi_hours)),
             Field("Energy saved", "saved_energy_mwh", self.energy.fitted_to(best.saved_energy_mwh)),
         ]
-        caption = "Each row stands alone: the savings do not add up."
+        caption = "No two rows share a switch. Each stands alone: the savings do not add up."
         return tabulate(
             "Best for remote control",
             best,

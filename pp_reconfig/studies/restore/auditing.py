@@ -19,7 +19,7 @@ def remit_for(prepared: PreparedGrid, outage: Outage) -> Remit:
         outage.rules,
         faults=outage.faults,
         planned=outage.planned,
-        cut_off=outage.supplied & ~prepared.normal.supplied,
+        cut_off=outage.supplied & ~outage.normal.network.supplied(outage.given),
         to_supply=outage.live,
         max_operations=prepared.max_operations,
     )

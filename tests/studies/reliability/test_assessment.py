@@ -93,11 +93,13 @@ def rbts(case):
 @pytest.mark.skipif(
     not RBTS.is_dir(), reason="RBTS may not be shipped: it is read beside PP_RECONFIG_FEEDERS"
 )
+@pytest.mark.parametrize("backfeed", ["unlimited", "within_limits"])
 @pytest.mark.parametrize("row", range(13))
-def test_rbts(row):
+def test_rbts(row, backfeed):
     case = pd.read_csv(RBTS / "cases.csv").iloc[row]
     failures = replace(
         UNLIMITED,
+        backfeed=backfeed,
         trafo_per_year=case.transformer_failures_per_year,
         trafo_repair_hours=case.transformer_h,
         switching_hours=case.switching_h,
