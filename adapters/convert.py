@@ -115,7 +115,7 @@ def refuse_supply_to_tags(grid: Grid, changes: Collection[Change]) -> None:
     if energised := [tag for tag in live if (tag.element, tag.label) in holding]:
         raise InputError(
             f"This would give supply to {names_of(energised)}, which is tagged out. Release that first, or run "
-            "the study again on the grid as it stands."
+            f"the study again on the grid as it stands. If nobody works there, set {TAG_COLUMN} to False."
         )
 
 

@@ -81,6 +81,10 @@ class MimicBoard:
             net[table] = values
         return bool(self._solved[key])
 
+    def forget_flows(self):
+        """After a change that `solve` does not see, such as a tap's."""
+        self._solved = {}
+
     def _run(self, cold):
         net = self.net
         for table in _RESULTS:

@@ -65,7 +65,20 @@ def read_frames(path: Path, empty: Grid) -> Sheets | None:
             warn_of(
                 f"{raw[name][0]}: pandapower has no table of this name, so its elements are not in the grid."
             )
+    if "dtypes" in sheets:
+        _keep_empty_flags(sheets)
     return sheets
+
+
+def _keep_empty_flags(sheets: Sheets) -> None:
+    """pandapower gives each column its stored type again, which makes True of an empty cell among truth values."""
+    stored = sheets["dtypes"]
+    for row, (element, column, dtype) in zip(
+        stored.index, stored[["element", "column", "dtype"]].values, strict=True
+    ):
+        is_optional_flag = _OPTIONAL.get(column) == "b" and dtype == "bool"
+        if is_optional_flag and column in sheets.get(element, ()) and sheets[element][column].isna().any():
+            stored.at[row, "dtype"] = "object"
 
 
 def net_of(sheets: Sheets, empty: Grid) -> Grid:

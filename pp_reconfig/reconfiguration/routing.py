@@ -38,12 +38,12 @@ class Routing:
 
     def order(self, states: list[State], rules: OperatingRules) -> Ordered:
         """`states` are the finalists, the best first."""
-        route = self._best_route(states, rules)
+        route = self.best_route(states, rules)
         uninterrupted = None
         if rules.may_interrupt and (
             route.interrupts or (rules.closed_transition and route.reached != states[0])
         ):
-            quiet = self._best_route(states, rules.closed_only())
+            quiet = self.best_route(states, rules.closed_only())
             if rules.closed_transition and self._is_as_good(quiet.reached, route.reached):
                 route = quiet
             if route.interrupts:
@@ -58,7 +58,7 @@ class Routing:
     def _is_as_good(self, state: State, other: State) -> bool:
         return state == other or (self._is_wanted(state) and self._ranked([state, other])[0] == state)
 
-    def _best_route(self, states: list[State], rules: OperatingRules) -> Route:
+    def best_route(self, states: list[State], rules: OperatingRules) -> Route:
         first = self._order(states[0], rules).route()
         if first.reached == states[0]:
             return first

@@ -46,7 +46,7 @@ class Scheduler:
         self._complete = False
         self._barred: dict[State, np.ndarray] = {}  # by step
         self._setpoints: SetpointPool
-        self._whole: ReconfigProblem
+        self.whole: ReconfigProblem  # the search for one state that holds throughout
 
     def solve(self) -> Timetable:
         self._setpoints = SetpointPool(self._period)
@@ -65,9 +65,9 @@ class Scheduler:
         for state, own in new.items():
             self._barred[state] = self.barred_at(state) | own
             if not self._complete:  # its best neighbours come into the running
-                near = self._whole.exchanger.neighbours(state, _NEAR)
-                self._whole.score_all(near)
-                self.pool += [other for other in self._whole.ranked(near) if other not in self.pool][
+                near = self.whole.exchanger.neighbours(state, _NEAR)
+                self.whole.score_all(near)
+                self.pool += [other for other in self.whole.ranked(near) if other not in self.pool][
                     :_STAND_INS
                 ]
         return bool(new)
@@ -83,7 +83,7 @@ class Scheduler:
         """Fill the pool, and give the route through it."""
         period = self._period
         # The same search as `reconfigure`, so that a schedule never loses to holding that state.
-        whole = self._whole = period.search(partial(self._search, effort=1.0))
+        whole = self.whole = period.search(partial(self._search, effort=1.0))
         held = period.ranked(finalists(whole, period.finalist_count))
         self.pool = list(dict.fromkeys([whole.start, held[0]]))
         if exhaustive.state_count(whole) <= self._room:

@@ -1,11 +1,12 @@
-"""The switches whose remote control would save most, with unlimited back-feed.
+"""The switches whose remote control would save most.
 
 One remote switch seldom saves anything: the breaker has to close again, or a tie has to. So each switch is tried alone,
 with its breaker, with a tie behind it, and with both. Sums along the tree tell which are worth trying.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 from itertools import product
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from pp_reconfig.reliability.remote import allocate_marks, follow_faults
 _TRIED_FOR_EACH_ROW = 2  # stretches
 _TRIED_ON_A_STRETCH = 3  # few, as the sums give the saving itself where no switch is remote yet
 _TRIED_BESIDE_REMOTE = 250  # where some are
+_JUDGED_ON_A_STRETCH = 5  # each takes a few restorations
 _NOTHING = 1e-9  # as a share of what remote control of every switch could save
 
 
@@ -118,29 +120,41 @@ class Automation:
         )  # by protected part: those that feed it
         for edge in self._devices[self._is_manual[self._devices]].tolist():
             self._breakers[int(self._tripped.part[self._down[edge]])] += (edge,)
+        self._least = _NOTHING * self._gain.sum() * model.customers
         self._ties = self._ties_behind()
         self._trial = _Trial(model, self._tripped, self._gain)
 
-    def best(self, count: int) -> list[Upgrade]:
+    def best(self, count: int, judge: Callable[[Upgrade], Upgrade] | None = None) -> list[Upgrade]:
         """Different investments, by the customer hours saved for each switch that is fitted.
 
-        No two share a switch, or a stretch of feeder. Each stands alone, so they do not add up.
+        No two share a switch, or a stretch of feeder. Each stands alone, so they do not add up. `judge` gives the
+        saving within limits. That is seldom more than without, so only what leads without them is put to it.
         """
-        options = [option for edge in self._worth_trying(count) for option in self._options(edge)]
+        tried = self._worth_trying(count, spread=judge is not None)
+        options = [option for edge in tried for option in self._options(edge)]
+        queue = [(-option.merit, place, judge is None, option) for place, option in enumerate(options)]
+        heapq.heapify(queue)
         chosen: list[Upgrade] = []
         fitted: set[int] = set()
         stretches = set()
-        for option in sorted(options, key=lambda option: -option.merit):
+        judged: Counter[tuple] = Counter()
+        while queue and len(chosen) < count:
+            _, place, is_final, option = heapq.heappop(queue)
             stretch = self._stretch(option.edge)
-            if stretch not in stretches and fitted.isdisjoint(option.edges):
+            if stretch in stretches or not fitted.isdisjoint(option.edges):
+                continue
+            if is_final:
                 chosen.append(option)
                 fitted.update(option.edges)
                 stretches.add(stretch)
-        return chosen[:count]
+            elif judge and judged[stretch] < _JUDGED_ON_A_STRETCH:
+                judged[stretch] += 1
+                if (option := judge(option)).customer_hours > self._least:
+                    heapq.heappush(queue, (-option.merit, place, True, option))
+        return sorted(chosen, key=lambda option: -option.merit)
 
     def _options(self, edge: int) -> list[Upgrade]:
         """A switch alone, with its breaker, with a tie, and with both: those in which it adds to the saving."""
-        least = _NOTHING * self._gain.sum() * self._model.customers
         breakers: tuple[int, ...] = ()
         tie: tuple[int, ...] = ()
         if self._closed[edge]:
@@ -151,7 +165,7 @@ class Automation:
             {(*one, *other) for one, other in product(((), breakers), ((), tie))}, reverse=True
         ):
             saved = self._trial.saving((edge, *partners))
-            if (saved - self._trial.saving(partners))[CUSTOMERS] > least:
+            if (saved - self._trial.saving(partners))[CUSTOMERS] > self._least:
                 options.append(Upgrade(edge, partners, float(saved[CUSTOMERS]), float(saved[LOAD])))
         return options
 
@@ -166,14 +180,17 @@ class Automation:
             self._ties.get(int(self._zones.part[self._down[edge]])),
         )
 
-    def _worth_trying(self, count: int) -> list[int]:
-        """The most promising switches, and the best few on each of the most promising stretches."""
+    def _worth_trying(self, count: int, *, spread: bool) -> list[int]:
+        """The best few switches on each of the most promising stretches. With `spread`, some all along it."""
         promising = self._promising().tolist()
         by_stretch: dict[tuple, list[int]] = defaultdict(list)
         for edge in promising:
             by_stretch[self._stretch(edge)].append(edge)
         leading = list(by_stretch.values())[: _TRIED_FOR_EACH_ROW * count]
-        tried = [edge for edges in leading for edge in edges[:_TRIED_ON_A_STRETCH]]
+        tried = []
+        for edges in leading:
+            stride = max(1, len(edges) // (2 * _TRIED_ON_A_STRETCH)) if spread else 1
+            tried += edges[::stride][:_TRIED_ON_A_STRETCH]
         if self._model.graph.remote.any():
             tried += promising[:_TRIED_BESIDE_REMOTE]
         return list(dict.fromkeys(tried))

@@ -1,5 +1,7 @@
 """The tables of an assessment."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,6 @@ from pp_reconfig.reliability.effects import CUSTOMERS, LOAD, FailureModel, Fault
 from pp_reconfig.studies.reliability.backfeed import Backfeed
 
 _UPGRADES = 20
-_NOTHING = 1e-6  # as a share of what an upgrade saves with unlimited back-feed
 
 
 def ratio(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
@@ -103,9 +104,8 @@ class Tables:
 
     def remote_control(self, backfeed: Backfeed | None) -> pd.DataFrame:
         model, edges = self._model, self._model.network.edges
-        upgrades = Automation(model).best(_UPGRADES)
-        if backfeed:
-            upgrades = _within_limits(model, upgrades, backfeed)
+        judge = partial(_within_limits, model, backfeed) if backfeed else None
+        upgrades = Automation(model).best(_UPGRADES, judge)
         edge = np.array([upgrade.edge for upgrade in upgrades], dtype=int)
         partners = [
             [f"{edges.element[e]} {edges.index[e]}" for e in upgrade.partners] for upgrade in upgrades
@@ -127,15 +127,11 @@ class Tables:
         )
 
 
-def _within_limits(model: FailureModel, upgrades: list[Upgrade], backfeed: Backfeed) -> list[Upgrade]:
-    """With the savings that restoration finds. Those that then save nothing are left out."""
-    found = []
-    for upgrade in upgrades:
-        saved = backfeed.saving(model, upgrade.edges)
-        hours = saved.saidi_hours * model.customers
-        if hours > _NOTHING * upgrade.customer_hours:
-            found.append(upgrade._replace(customer_hours=hours, energy_mwh=saved.energy_not_supplied_mwh))
-    return sorted(found, key=lambda upgrade: -upgrade.merit)
+def _within_limits(model: FailureModel, backfeed: Backfeed, upgrade: Upgrade) -> Upgrade:
+    """With the saving that restoration finds."""
+    saved = backfeed.saving(model, upgrade.edges)
+    hours = saved.saidi_hours * model.customers
+    return upgrade._replace(customer_hours=hours, energy_mwh=saved.energy_not_supplied_mwh)
 
 
 def _indices(count: np.ndarray, hours: np.ndarray, energy_mwh: np.ndarray) -> dict[str, np.ndarray]:

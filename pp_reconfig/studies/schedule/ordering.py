@@ -8,8 +8,11 @@ from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.flow.sweep.figures import DIVERGED, VIOLATION
 from pp_reconfig.model.loops import State
 from pp_reconfig.operations.rules import OperatingRules
+from pp_reconfig.reconfiguration.finalists import finalists
 from pp_reconfig.reconfiguration.period import Period
+from pp_reconfig.reconfiguration.routing import Routing
 from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
+from pp_reconfig.studies.common.operating import at_steps_of
 from pp_reconfig.studies.schedule.changes import Changes
 from pp_reconfig.studies.schedule.regulated import SolvedTimetable
 from pp_reconfig.studies.schedule.vetting import ScheduleVetting
@@ -63,6 +66,9 @@ class Ordering:
         self, scheduler: Scheduler, timetable: Timetable, rules: OperatingRules
     ) -> OrderedSchedule:
         best = last = self._ordered(scheduler, timetable, rules)
+        if last.changes.unreached:
+            held = self._holding_one_state(scheduler, rules)
+            best = min(best, self._ordered(scheduler, held, rules), key=lambda ordered: ordered.merit)
         everywhere = np.ones(len(timetable.route), dtype=bool)
         for _ in range(_MOST_REROUTINGS):
             unreached = dict.fromkeys(last.changes.unreached, everywhere)
@@ -71,6 +77,19 @@ class Ordering:
             last = self._ordered(scheduler, self._vetting.accepted(scheduler, scheduler.reroute()), rules)
             best = min(best, last, key=lambda ordered: ordered.merit)
         return best
+
+    def _holding_one_state(self, scheduler: Scheduler, rules: OperatingRules) -> Timetable:
+        """The best state for the whole period that can be reached, as `reconfigure` finds it."""
+        period = self._period
+        whole = scheduler.whole
+        at_steps = at_steps_of(rules, self._grid, period.timeline, whole.steps, whole.loading)
+        states = period.ranked(finalists(whole, period.finalist_count))
+        state = Routing(whole, period.ranked, lambda _: True).best_route(states, at_steps).reached
+        if state not in scheduler.pool:
+            scheduler.pool.append(state)
+        steps = len(period.timeline)
+        positions = np.tile(period.space.setpoints.given, (steps, 1))
+        return Timetable(np.full(steps, scheduler.pool.index(state)), positions)
 
     def _ordered(self, scheduler: Scheduler, timetable: Timetable, rules: OperatingRules) -> OrderedSchedule:
         period = self._period

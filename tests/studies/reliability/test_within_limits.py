@@ -118,3 +118,43 @@ def test_ctrl_c_still_gives_an_answer():
         result = ppr.reconfigure(two_ties(), costs=ppr.Costs(loss_per_mwh=80, customer_hour=1))
     assert any("all figures count on unlimited back-feed" in note for note in result.notes)
     assert result.yearly_cost <= result.initial_yearly_cost
+
+
+@pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
+@pytest.mark.parametrize(("seed", "remote"), [(1, 0.0), (5, 0.3), (2, 0.0)])
+def test_remote_control_saves_what_a_new_assessment_finds_and_no_two_rows_share_a_switch(seed, remote):
+    net = tight(reliability_judges.protected(seed, buses=14, ties=3, remote=remote))
+    result, given = ppr.assess_reliability(net), net.switch.remote.copy()
+    fitted = []
+    for row in result.remote_control.to_dict("records"):
+        own = [row["index"], *(int(name.split()[1]) for name in row["together_with"])]
+        net.switch["remote"] = given | net.switch.index.isin(own)
+        again = ppr.assess_reliability(net)
+        assert row["saved_saidi_hours"] == pytest.approx(result.saidi_hours - again.saidi_hours)
+        assert row["saved_energy_mwh"] == pytest.approx(
+            result.energy_not_supplied_mwh - again.energy_not_supplied_mwh
+        )
+        fitted += own
+    assert len(fitted) == len(set(fitted)) > 0
+
+
+def test_limits_lessen_what_remote_control_saves():
+    """The tie carries one of two loads. Each that is back by remote control waits 55 minutes less."""
+    net = two_ties()
+    within, unlimited = (
+        ppr.assess_reliability(net, failures=own, controllable={5: False}).remote_control.iloc[0]
+        for own in (None, UNLIMITED)
+    )
+    assert (unlimited["index"], unlimited.saved_energy_mwh) == (1, pytest.approx(2 * 55 / 60))
+    assert (within["index"], within.saved_energy_mwh) == (2, pytest.approx(55 / 60))
+
+
+def test_those_whom_only_the_plan_interrupts_are_stated():
+    """The tie is a disconnector, so the healthy feeder opens for it."""
+    net = grids.sketch("0-1 1-2 0-3 3-4 4/2")
+    net.switch["type"], net.line["failures_per_km_year"] = ["CB", "DS", "CB", "DS", "DS"], [0.5, 0, 0, 0, 0]
+    result, rows = ppr.assess_reliability(net), ppr.restore(net, [("line", 0)]).operations
+    fault = result.faults.iloc[0]
+    assert (fault.interrupted_customers, fault.switched_off_customers) == (2, 2)
+    assert rows.interrupted_customers.sum() == 4
+    assert any("the mean one 0.25 times a year" in note for note in result.notes)

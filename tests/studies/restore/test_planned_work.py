@@ -4,8 +4,9 @@ import pandapower as pp
 import pytest
 
 import pp_reconfig as ppr
-from judges import operate
+from judges import applied, operate
 from mimic_board import MimicBoard
+from pages import Page, said
 from substations import ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_reconfig.ReconfigWarning")
@@ -60,3 +61,70 @@ def test_the_load_side_of_a_transformer_opens_first_and_closes_last(is_parallel)
     result = ppr.restore(net, [("trafo", 0)], planned=True)
     assert steps(result.operations.query("stage == 'isolate'")) == ["open 300", "open 200"]
     assert steps(result.back_to_normal)[:2] == ["close 200", "close 300"]
+
+
+def safety_steps(result):
+    return [
+        f"{action} {element} {index}"
+        for action, element, index in result.safety_steps[["action", "element", "index"]].values
+    ]
+
+
+def test_the_zone_is_locked_proved_dead_and_earthed_at_every_point_and_handed_back_in_reverse(tmp_path):
+    net = ring()
+    pp.create_sgen(net, 3, 0.5)
+    result = ppr.restore(net, [("bus", 3)], planned=True)
+    assert safety_steps(result) == [
+        "lock and tag switch 102",
+        "lock and tag switch 105",
+        "lock and tag sgen 0",
+        "prove dead switch 102",
+        "prove dead switch 105",
+        "earth switch 102",
+        "earth switch 105",
+        "prove dead bus 3",
+        "remove earth switch 105",
+        "remove earth switch 102",
+        "remove lock and tag sgen 0",
+        "remove lock and tag switch 105",
+        "remove lock and tag switch 102",
+    ]
+    assert set(result.operations.action) == {"open"}
+    titles = list(Page.of(result, tmp_path).sections)
+    wanted = ["Switching plan", "Make the zone safe", "Hand the zone back", "Return to normal"]
+    assert [title for title in titles if title in wanted] == wanted
+
+
+def test_an_open_point_on_the_border_is_locked_too():
+    result = ppr.restore(ring(), [("line", 5)], planned=True)
+    assert steps(result.operations) == ["open 105"]
+    assert safety_steps(result)[:2] == ["lock and tag switch 5", "lock and tag switch 105"]
+
+
+def test_a_breaker_as_the_only_point_of_isolation_gets_a_note():
+    net = ring()
+    assert "the only point of isolation on its side of the zone: switch 0." in said(
+        ppr.restore(net, [("line", 0)])
+    )
+    pp.create_switch(net, 0, 0, "l", type="DS")
+    result = ppr.restore(net, [("line", 0)], planned=True)
+    assert "only point" not in said(result)
+    assert (result.safety_steps.action == "lock and tag").sum() == 3
+
+
+def test_a_point_that_isolates_other_work_too_stays_locked():
+    net = applied(ppr.restore(ring(), [("line", 1)], planned=True), ring())
+    result = ppr.restore(net, [("bus", 2)], planned=True)
+    kept = result.safety_steps[result.safety_steps.note.str.contains("stays locked")]
+    assert kept[["action", "index"]].values.tolist() == [["remove lock and tag", 101]]
+
+
+@pytest.mark.parametrize("spur", ["fuse", "CB", "LBS"])
+def test_a_tee_behind_an_open_disconnector_is_fed_from_its_tie(spur):
+    net = ring("0-1 1-2 2-3 0-4 4/2")
+    net.load = net.load.drop(2)
+    net.switch.loc[[1, 101], "type"], net.switch.loc[2, "type"] = "DS", spur
+    net.switch = net.switch.drop(104)
+    net.line = net.line.drop(4)
+    net.switch.loc[4, ["et", "element"]] = "b", 2
+    assert ppr.restore(net, [("line", 1)]).unsupplied_mw == 0

@@ -2,6 +2,7 @@
 
 import copy
 
+import openpyxl
 import pandapower as pp
 import pandapower.networks as pn
 import pandas as pd
@@ -111,3 +112,66 @@ def test_a_cell_that_is_no_truth_value_is_named():
     net.line["tagged_out"] = [None, "crew 4", *[False] * 4]
     with pytest.raises(ppr.InputError, match="line 1: tagged_out is 'crew 4'"):
         ppr.reconfigure(net)
+
+
+def test_release_gives_back_the_grid_as_it_was():
+    net = ring("0-1 1-2 3-4 4/2", sources=(0, 3))
+    net.line.loc[3, "max_i_ka"] = 0.08
+    pp.create_sgen(net, 2, 6.0)
+    result, given = ppr.restore(net, [("bus", 0)]), copy.deepcopy(net)
+    result.apply(net)
+    assert not (net.ext_grid.in_service[0] or net.sgen.in_service[0]) and net.bus.tagged_out[0]
+    result.release(net)
+    assert not net.bus.pop("tagged_out").any() and pp.toolbox.nets_equal(net, given)
+
+
+def test_release_gives_a_case_its_bus_types_back():
+    given = ppr.cases.load("sweden533")
+    result, case = ppr.restore(given, [("bus", 20)]), copy.deepcopy(given)
+    result.apply(case)
+    assert (case["bus"][:, 1] == 4).any() and case["bus_tagged_out"].sum() == 1
+    result.release(case)
+    assert (
+        all((case[table] == given[table]).all() for table in ("bus", "branch"))
+        and not case["bus_tagged_out"].any()
+    )
+
+
+def test_release_before_apply_is_refused():
+    with pytest.raises(ppr.InputError, match="Call apply first"):
+        ppr.restore(ring(), [("line", 1)]).release(ring())
+
+
+def test_work_is_not_released_into_a_later_fault_on_its_feeders():
+    net = ring("0-1 1-2 2-3 0-4 4-5 5/3 0-6 6-7 0-8 8/7")
+    given = net.switch.closed.copy()
+    plans = []
+    for line, planned in ((1, True), (7, True), (2, False)):
+        plans.append(ppr.restore(net, [("line", line)], planned=planned))
+        plans[-1].apply(net)
+    work, elsewhere, fault = plans
+    before = copy.deepcopy(net)
+    with pytest.raises(ppr.InputError, match="switch 2, switch 102 has moved"):
+        work.release(net)
+    assert pp.toolbox.nets_equal(net, before)
+    for plan in (fault, work, elsewhere):
+        plan.release(net)
+    assert net.switch.closed.equals(given) and not net.line.tagged_out.any()
+
+
+def test_release_does_not_energise_somebody_elses_tag():
+    net = applied(result := ppr.restore(ring(), [("bus", 2)], planned=True), ring())
+    net.load["tagged_out"] = net.load.index == 2
+    with pytest.raises(ppr.InputError, match="load 2, which is tagged out"):
+        result.release(net)
+
+
+def test_an_empty_cell_of_a_workbook_is_no_tag(tmp_path):
+    net = with_open(ring(), 105)
+    net.line["tagged_out"] = False
+    ppr.write(net, path := tmp_path / "net.xlsx")
+    book = openpyxl.load_workbook(path)
+    cells = next(column for column in book["line"].columns if column[0].value == "tagged_out")
+    cells[1].value, cells[-1].value = None, "yes"
+    book.save(path)
+    assert ppr.check(ppr.read(path)).tags["index"].tolist() == [5]
