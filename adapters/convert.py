@@ -16,7 +16,7 @@ from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.failures import Failures
 from pp_reconfig.model.limits import Limits, as_limits
 from pp_reconfig.model.service import Fault
-from pp_reconfig.model.tags import names_of
+from pp_reconfig.model.tags import TAG_COLUMN, names_of
 
 
 def adapt(
