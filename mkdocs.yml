@@ -14,13 +14,15 @@ nav:
       - Tutorial: tutorial.md
       - Examples: examples/index.md
       - Glossary: glossary.md
-      - Coming from 0.1: upgrading.md
+      - Upgrading: upgrading.md
   - Studies:
       - grids.md
       - reconfiguration.md
       - Demand: demand.md
       - schedule.md
       - restoration.md
+      - work.md
+      - own-orders.md
       - plans.md
       - reactive.md
       - control.md

@@ -14,7 +14,7 @@ _FOR_FAULT_LEVELS = {
     "sgen": ("k",),
     "line": ("endtemp_degree",),
 }
-_FOR_PHASES = {"line": ("r0_ohm_per_km",), "trafo": ("vk0_percent",)}
+_FOR_PHASES: dict[str, tuple[str, ...]] = {"line": ("r0_ohm_per_km",), "trafo": ("vk0_percent",)}
 
 
 def not_checked(

@@ -58,7 +58,7 @@ class Bays:
 
     def in_series(self, edge: int) -> list[int]:
         """The switches on both sides of one, as far as nothing is connected between them."""
-        found = []
+        found: list[int] = []
         for node in self._edges.ends[edge].tolist():
             last = edge
             while not self._draws[node] and self.degree(node) == 2:

@@ -85,9 +85,13 @@ def _results():
     case, genetic = ppr.cases.load("ieee57"), ppr.Genetic(evaluations=200)
     two_steps = ppr.Demand({("load", "scaling"): pd.DataFrame({1: [0.9, 1.0]})})
     unlimited = ppr.Failures(backfeed="unlimited")
+    reconfigured, proposal = ppr.reconfigure(net), ppr.cases.load("feeder33")
+    reconfigured.apply(proposal)
     return {
         "check": ppr.check(net),
-        "reconfigure": ppr.reconfigure(net),
+        "reconfigure": reconfigured,
+        "replay": ppr.replay(net, reconfigured.operations),
+        "switch_to": ppr.switch_to(net, proposal),
         "reconfigure over a day": ppr.reconfigure(net, demand=day, max_operations=2),
         "schedule": ppr.schedule(net, day, operation_cost=0.1, max_operations=2),
         "restore": ppr.restore(net, fault),

@@ -23,6 +23,11 @@ from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.price import WORTH_IT
 
+_PASSES = (
+    4  # over all loops. More would find more to gain, at a cost in every study of a grid that has a lock.
+)
+_WIDTH, _MARGIN = 2, 0.02  # as the default method descends
+
 
 def obstacle_notes(
     space: RadialStates,
@@ -54,7 +59,8 @@ def obstacle_notes(
         return []
     problem = ReconfigProblem(wider, loading, budget, positions=_positions(space, loading), start=start)
     before = problem.scores[start]
-    descend(problem)
+    problem.exchanger.descend(start, _WIDTH, _MARGIN, _PASSES)
+    problem.collect(problem.exchanger)
     after = problem.scores[problem.best]
     moved = freed & (wider.closed(problem.best) != edges.closed)
     if not moved.any():

@@ -89,7 +89,8 @@ def describe_run(
 
 def describe_order(grid: ConvertedGrid, name: str, options: dict, budget: Budget, verification: str) -> Run:
     """The same for a study that has no search, and so no method."""
-    return describe_run(grid, Method(name, None, lambda *_: None), options, budget, verification)
+    no_search = Method(parameters=None, search=lambda *_: None, name=name)
+    return describe_run(grid, no_search, options, budget, verification)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

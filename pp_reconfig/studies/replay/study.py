@@ -18,6 +18,7 @@ from pp_reconfig.audit.records import SET
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.errors import InputError, describe
 from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.service import Fault
 from pp_reconfig.operations.held_back import ADD_CONTROLLABLE
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.operations.setpoints import Setpoints
@@ -79,7 +80,7 @@ def replay(
     control: dict[str, Any] = {"run_control": run_control, "controls": controls or _controls_of(order)}
     if faults is None or (isinstance(faults, Sequence) and not faults):
         adapted = adapt(freed.grid, limits, controllable, **control)
-        found = []
+        found: list[Fault] = []
     else:
         adapted, found = adapt_for_outage(
             freed.grid, limits, controllable, lambda own: own.find_all(faults), **control

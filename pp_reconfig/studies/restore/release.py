@@ -20,7 +20,7 @@ def check_stands_as_left(grid: Grid, normal: Network, left: np.ndarray) -> None:
             "The grid does not stand as this plan leaves it, so there is nothing to return from. Call apply first. "
             "If you switched it back yourself, set tagged_out to False."
         )
-    if len(in_the_way := np.flatnonzero(changed & _bears_on(normal, left, returning))):
+    if in_the_way := np.flatnonzero(changed & _bears_on(normal, left, returning)).tolist():
         raise InputError(
             f"The return to normal no longer holds: {listing(map(normal.describe, in_the_way))} has moved since "
             "the plan was applied. Release the later fault or work first, or have switch_to order the way, with "

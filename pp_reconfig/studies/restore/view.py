@@ -15,12 +15,13 @@ from pp_reconfig.plots.grid import GridState
 from pp_reconfig.plots.voltage import FlowCase
 from pp_reconfig.presentation import order, tables, units
 from pp_reconfig.presentation.document import Banner, Block, Comparison, TextTable, Tone
-from pp_reconfig.presentation.tables import ROWS_IN_SUMMARY, Field, numbered, ranked, tabulate
+from pp_reconfig.presentation.tables import Field, numbered, ranked, tabulate
 from pp_reconfig.presentation.units import COUNT, Unit, compared, fitted
 from pp_reconfig.presentation.words import sentence
 from pp_reconfig.restoration.safety import HAND_BACK, MAKE_SAFE
 from pp_reconfig.studies.common.plan_view import PLAN, PlanView, moves
 from pp_reconfig.studies.common.view import extremes, status_facts
+from pp_reconfig.studies.restore.safety_view import safety_table
 from pp_reconfig.studies.restore.sheet import ISOLATE, KEEP_OFF, NO_TIMES, RESTORE
 from pp_reconfig.studies.restore.tables import IN_THE_ZONE
 
@@ -161,12 +162,10 @@ class RestorationView(PlanView["Restoration"]):
             leading,
             whole,
             order.order_table(PLAN, self.rows, self.places, self.load, self._stage, self.read_first()),
-            self._safety(
-                MAKE_SAFE, "Make the zone safe", "Once the zone is isolated, and before any work starts."
-            ),
+            self._safety(MAKE_SAFE, "Once the zone is isolated, and before any work starts."),
             self.changed_setpoints(),
             close_ups,
-            self._safety(HAND_BACK, "Hand the zone back", f"{after} Everybody has left the zone."),
+            self._safety(HAND_BACK, f"{after} Everybody has left the zone."),
             order.order_table("Return to normal", self.back, self.places, self.load, caption=after),
             self._dark_buses(),
             self._generation_off(),
@@ -177,23 +176,10 @@ class RestorationView(PlanView["Restoration"]):
             self.cured(self.result.violation_status),
         ]
 
-    def _safety(self, stage: str, title: str, caption: str) -> TextTable:
-        steps = numbered(self.result.safety_steps)
-        fields = [
-            Field("No.", lambda row: f"S{row['number']}"),
-            Field("Action", lambda row: sentence(row["action"])),
-            *order.place_fields(self.places, "Element"),
-        ]
-        return tabulate(
-            title,
-            steps[steps.stage == stage],
-            fields,
-            most=None,
-            remark=lambda row: sentence(row["note"]),
-            caption=caption,
-            in_summary=ROWS_IN_SUMMARY if self.is_planned and stage == MAKE_SAFE else 0,
-            is_order=True,
-        )
+    def _safety(self, stage: str, caption: str) -> TextTable:
+        """A summary of planned work has both stages, so that no return is printed without its earths taken off."""
+        steps = self.result.safety_steps
+        return safety_table(steps, stage, self.places, caption, is_in_summary=self.is_planned)
 
     def _generation_off(self) -> TextTable:
         off = self.result.generation_off

@@ -228,3 +228,9 @@ def test_the_command_exits_with_1_on_an_objection(tmp_path, capsys):
     assert main(["replay", grid, str(path), "-o", grid, "--overwrite"]) == 0
     assert np.flatnonzero(~ppr.read(grid).switch.closed).tolist() == [1]
     assert main(["replay", grid, str(path), "--tables", str(path)]) == 2
+
+
+def test_the_settings_name_no_search():
+    net = ppr.cases.load("feeder33")
+    settings = ppr.replay(net, ppr.reconfigure(net).operations).to_dict()["settings"]
+    assert (settings["method"], settings["parameters"]) == ("replay", None)

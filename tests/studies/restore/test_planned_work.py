@@ -93,6 +93,7 @@ def test_the_zone_is_locked_proved_dead_and_earthed_at_every_point_and_handed_ba
     titles = list(Page.of(result, tmp_path).sections)
     wanted = ["Switching plan", "Make the zone safe", "Hand the zone back", "Return to normal"]
     assert [title for title in titles if title in wanted] == wanted
+    assert [line for line in result.summary().splitlines() if line in wanted] == wanted
 
 
 def test_an_open_point_on_the_border_is_locked_too():
