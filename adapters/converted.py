@@ -115,7 +115,11 @@ class ConvertedGrid(ABC):
         return cells
 
     def de_energised(self, nodes: np.ndarray) -> list[Change]:
-        """The cells without which the grid has no power flow while these nodes are dark."""
+        """The cells without which the grid has no power flow while just these nodes are dark."""
+        return []
+
+    def energised(self, nodes: np.ndarray) -> list[Change]:
+        """Where the grid has such cells from an earlier answer, those that undo them for these nodes."""
         return []
 
     def generation(

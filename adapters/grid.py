@@ -25,6 +25,9 @@ CASE_COLUMNS = {
 # The fields of a case dict that hold its tags, with a 0 or 1 for each row of the table.
 CASE_TAG_FIELDS = {"branch": TAG_COLUMN, "bus": f"bus_{TAG_COLUMN}"}
 
+# The field of a case dict that keeps the type of each bus which `apply` has given type 4. It is 0 for the others.
+TYPE_BEFORE = "bus_type_before"
+
 _NET_STRUCTURE = {
     "bus": ["vn_kv"],
     "line": ["from_bus", "to_bus", "length_km", "r_ohm_per_km", "x_ohm_per_km"],
@@ -61,17 +64,27 @@ def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
 
 def case_flags(case: Grid, element: str) -> np.ndarray:
     """By row of a case's table: whether it is tagged out."""
-    field = CASE_TAG_FIELDS[element]
+    return _case_field(case, element, CASE_TAG_FIELDS[element], highest=1) != 0
+
+
+def types_before(case: Grid) -> np.ndarray:
+    """By bus: the type that it had before an answer left it without supply, or 0."""
+    return _case_field(case, "bus", TYPE_BEFORE, highest=3)
+
+
+def _case_field(case: Grid, element: str, field: str, highest: int) -> np.ndarray:
+    """A whole number for each row of a table. Without the field they are 0."""
     count = len(case[element])
     try:
         values = np.nan_to_num(np.asarray(case.get(field, ()), dtype=float)).ravel()
     except (TypeError, ValueError):
         values = np.array([np.nan])
-    if len(values) not in (0, count) or not np.isin(values, [0, 1]).all():
+    if len(values) not in (0, count) or not np.isin(values, range(highest + 1)).all():
+        allowed = "a 0 or 1" if highest == 1 else f"a whole number from 0 to {highest}"
         raise InputError(
-            f"The field {field} is not a 0 or 1 for each of the {count:,} rows of {element}. Correct it."
+            f"The field {field} is not {allowed} for each of the {count:,} rows of {element}. Correct it."
         )
-    return values != 0 if len(values) else np.zeros(count, dtype=bool)
+    return values if len(values) else np.zeros(count)
 
 
 class Change(NamedTuple):
@@ -175,7 +188,10 @@ def read_cells(grid: Grid, changes: Iterable[Change]) -> list[Change]:
             value = grid[change.element].at[change.index, change.column]
         else:
             row = _positions(_case_labels(grid, change.element), change.element, [change.index])[0]
-            value = grid[change.element][row][CASE_COLUMNS[change.element, change.column]]
+            if change.column == TYPE_BEFORE:
+                value = types_before(grid)[row]
+            else:
+                value = grid[change.element][row][CASE_COLUMNS[change.element, change.column]]
         found.append(change._replace(value=value))
     return found
 
@@ -189,6 +205,8 @@ def _case_fields(
         if column == TAG_COLUMN:
             flags = fields.setdefault(CASE_TAG_FIELDS[element], case_flags(case, element).astype(float))
             flags[rows] = list(cells.values())
+        elif column == TYPE_BEFORE:
+            fields.setdefault(TYPE_BEFORE, types_before(case))[rows] = list(cells.values())
         else:
             table = fields.setdefault(element, np.array(case[element], dtype=float))
             table[rows, CASE_COLUMNS[element, column]] = list(cells.values())

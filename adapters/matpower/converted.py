@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.converted import Cells, ConvertedGrid, SolvedState
 from pp_reconfig.adapters.faults import FaultFinder
-from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
+from pp_reconfig.adapters.grid import TYPE_BEFORE, Change, Grid, Signature, types_before, write_changes
 from pp_reconfig.adapters.locks import below_high_voltage, override
 from pp_reconfig.adapters.matpower import columns as col
 from pp_reconfig.adapters.matpower import extensions
@@ -21,6 +21,7 @@ from pp_reconfig.adapters.matpower.case import (
     reference_buses,
     regulating,
     run_newton,
+    supplied,
 )
 from pp_reconfig.model.errors import InputError, first_of
 from pp_reconfig.model.limits import Limits, brief_band, loading_limit, voltage_band
@@ -40,6 +41,7 @@ class ConvertedCase(ConvertedGrid):
 
     def __init__(self, case: Case, limits: Limits, controllable: Mapping[int, bool] | None) -> None:
         self.case = self._solved = checked(case)
+        self._waiting = _put_back_in_service(self.case)
         self.name, self.limits, self._moves_switches = "", limits, controllable is not None
         self._controllable = {} if controllable is None else controllable
         self.tolerance_mva = 1e-8 * self.case["baseMVA"]
@@ -126,7 +128,22 @@ class ConvertedCase(ConvertedGrid):
         return FaultFinder(self.network, names, self.case["bus"][:, col.BUS_TYPE] != col.NONE, self._beside)
 
     def de_energised(self, nodes: np.ndarray) -> list[Change]:
-        return [Change("bus", bus, "type", col.NONE) for bus in self.network.nodes.bus[nodes].tolist()]
+        bus = self.case["bus"]
+        changes = self.energised(~nodes)
+        for row in np.flatnonzero(nodes & (bus[:, col.BUS_TYPE] != col.NONE) & ~self._waiting).tolist():
+            number = int(bus[row, col.BUS_I])
+            changes.append(Change("bus", number, "type", col.NONE))
+            changes.append(Change("bus", number, TYPE_BEFORE, bus[row, col.BUS_TYPE]))
+        return changes
+
+    def energised(self, nodes: np.ndarray) -> list[Change]:
+        bus = self.case["bus"]
+        changes = []
+        for row in np.flatnonzero(nodes & self._waiting).tolist():
+            number = int(bus[row, col.BUS_I])
+            changes.append(Change("bus", number, "type", bus[row, col.BUS_TYPE]))
+            changes.append(Change("bus", number, TYPE_BEFORE, 0))
+        return changes
 
     def _beside(self, element: str, row: int) -> np.ndarray:
         ends = bus_rows(self.case, self.case["branch"][:, :2])
@@ -149,6 +166,20 @@ class ConvertedCase(ConvertedGrid):
         other.case = dict(self.case)
         write_changes(other.case, changes)
         return other
+
+
+def _put_back_in_service(case: Case) -> np.ndarray:
+    """A bus that an answer gave type 4 is de-energised, and can be switched to. Returns them, by row.
+
+    One stays out of service if that is all that keeps it from supply.
+    """
+    types = case["bus"][:, col.BUS_TYPE]
+    before = types_before(case)
+    waiting = (types == col.NONE) & (before > 0)
+    if waiting.any():
+        types[waiting] = before[waiting]
+        types[waiting & supplied(case)] = col.NONE
+    return waiting & (types != col.NONE)
 
 
 def _with_flat_angles(case: Case) -> Case:

@@ -36,7 +36,10 @@ class Auditor:
         self._operations = 0
         self._closed_at: dict[int, int] = {}  # by edge: the last row that closed it
         given = self.board.live.copy()
-        self._customers_of_grid = given if remit.cut_off is None else given | remit.cut_off
+        self._customers_of_grid = given.copy()
+        for waiting in (remit.cut_off, remit.returning):
+            if waiting is not None:
+                self._customers_of_grid |= waiting
         self._to_supply = given if remit.to_supply is None else remit.to_supply
         self._stays_dead = self._dead_for_good(given)
         self._live_elements = self._with_supply([*self._faults, *self._tags])

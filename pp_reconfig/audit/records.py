@@ -48,6 +48,9 @@ class Remit:
     planned: bool = False  # the faults are work, so they may keep their supply while load is moved away
     cut_off: np.ndarray | None = None  # by node: de-energised as given, and said to be so by these faults
     released: np.ndarray | None = None  # by node: de-energised as given, and given free by the user
+    returning: np.ndarray | None = (
+        None  # by node: those of them that count as without supply till they have it
+    )
     to_supply: np.ndarray | None = None  # by node: who has to end with supply; by default all who have it
     max_operations: int | None = None
     may_interrupt: bool = True

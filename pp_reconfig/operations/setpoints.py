@@ -109,6 +109,14 @@ class Setpoints:
             for member, value in zip(device.members, device.values_at(position), strict=True)
         ]
 
+    def steps_of(self, member: tuple[str, int]) -> list[float]:
+        """The values that a tap changer or a shunt can be set to. Empty for an inverter, which has no steps."""
+        for device, (low, high), is_stepped in zip(self.devices, self.spans, self.is_stepped, strict=True):
+            if is_stepped and member in device.members:
+                own = device.members.index(member)
+                return [device.values_at(position)[own] for position in np.arange(low, high + 1)]
+        return []
+
     def nearest(self, values: Mapping[tuple[str, int], float]) -> np.ndarray:
         """The positions that come nearest to these values of some elements, with the others as given."""
         positions = self.given.copy()

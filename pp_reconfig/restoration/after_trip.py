@@ -6,6 +6,7 @@ A part may be de-energised because people work on it. So it counts as cut off on
 - It lies beyond a fault that is isolated all round, and no breaker or feeder of its own is open.
 
 A part that holds the tag of another element never counts. One beside such a tag counts only behind a feeder's head.
+Work cuts nothing off before it is tagged: an element that is open all round may as well be a tie.
 """
 
 from collections.abc import Sequence
@@ -34,8 +35,18 @@ class TripReader:
     """Reads from the open switches of a grid which of its de-energised parts some faults have cut off."""
 
     def __init__(
-        self, network: Network, rules: OperatingRules, zones: Zones, faults: Sequence[Fault], *, planned: bool
+        self,
+        network: Network,
+        rules: OperatingRules,
+        zones: Zones,
+        faults: Sequence[Fault],
+        *,
+        planned: bool,
+        beside_tags: bool = True,
     ) -> None:
+        """Without `beside_tags`, no part beside the tag of another element counts as cut off."""
+        self._beside_tags = beside_tags
+        self._own_tags = {(tag.element, tag.label) for tag in rules.tags.holding}
         self._network = network
         self._gear = gear = rules.gear
         self._zones = zones
@@ -55,18 +66,28 @@ class TripReader:
     def read(self) -> BeforeTheTrip:
         network = self._network
         closed = network.edges.closed
-        placed = [fault for fault in self._faults if not fault.beside]
+        causes = [fault for fault in self._faults if self._can_have_cut_off(fault)]
+        placed = [fault for fault in causes if not fault.beside]
         for _ in placed:  # one fault may lie behind another
             for fault in placed:
                 closed = self._closed_before(fault, closed)
         supplied = network.supplied(closed)
         near = [node for fault in self._faults for node in fault.beside]
-        for fault in self._faults:
+        for fault in causes:
             if fault.beside:
                 supplied = supplied | self._cut_off_beside(fault, closed)
         near += self._ends[self._zones.isolate(self._faults).barred].ravel().tolist()
         part = network.parts(closed)
-        return BeforeTheTrip(closed, supplied, np.isin(part, part[near]) & ~supplied)
+        is_worked_on = np.isin(part, part[self._is_tagged])
+        return BeforeTheTrip(closed, supplied, np.isin(part, part[near]) & ~supplied & ~is_worked_on)
+
+    def has_read_beside_tags(self, before: BeforeTheTrip) -> bool:
+        """Whether it counts on a part that another fault or work may have left without supply."""
+        given = self._network.supplied(self._network.edges.closed)
+        return bool((before.supplied & ~given & self._by_tag).any())
+
+    def _can_have_cut_off(self, fault: Fault) -> bool:
+        return not self._planned or (fault.element, fault.label) in self._own_tags
 
     def _closed_before(self, fault: Fault, closed: np.ndarray) -> np.ndarray:
         network = self._network
@@ -106,6 +127,8 @@ class TripReader:
             return holding
         if self._has_tripped(holding, closed):
             return holding
+        if self._by_tag[holding].any() and not is_isolated:
+            return None
         above = [nodes for nodes in beside if self._has_tripped(nodes, closed)]
         if len(above) == 1:
             return holding | above[0]
@@ -131,7 +154,9 @@ class TripReader:
             return False
         live = self._network.supplied(closed)
         onto = ~closed & nodes[self._ends].any(axis=1) & live[self._ends].any(axis=1)
-        trips = self._is_head if self._by_tag[nodes].any() else self._is_head | self._gear.clears_faults
+        trips = self._is_head | self._gear.clears_faults
+        if self._by_tag[nodes].any():
+            trips = self._is_head & self._beside_tags
         return bool((onto & trips & self._gear.isolates & ~self._is_locked).any())
 
     def _has_own_cause(self, nodes: np.ndarray, closed: np.ndarray, at_fault: np.ndarray) -> bool:

@@ -35,15 +35,18 @@ class Zones:
         own_switches = tuple(edge for edge in fault.edges if self._gear.isolates[edge])
         return own_switches, fault.beside, tuple(np.unique(self._zone_of[self._nodes(fault)]).tolist())
 
-    def isolate(self, faults: Sequence[Fault]) -> Isolation:
+    def isolate(self, faults: Sequence[Fault], *, at_own_switches: bool = False) -> Isolation:
+        """`at_own_switches` does not count on a branch being out of service, where it has a switch at each end."""
         edges = self._network.edges
         faulted = np.array([edge for fault in faults for edge in fault.edges], dtype=np.int64)
         zone = np.isin(
             self._zone_of, self._zone_of[[node for fault in faults for node in self._nodes(fault)]]
         )
+        enclosed = self._between_switches(faulted) if at_own_switches else faulted[:0]
+        zone[edges.ends[enclosed]] = True
         border = np.not_equal(*zone[edges.ends].T)
         border[faulted] |= self._gear.isolates[faulted]
-        innermost = np.flatnonzero(border)
+        innermost = np.setdiff1d(np.flatnonzero(border), enclosed)
         for edge in np.flatnonzero(border & edges.closed & ~self._gear.breaks_load).tolist():
             outside = edges.ends[edge][~zone[edges.ends[edge]]]
             bay = self._bays.beyond(edge, outside[0]) if len(outside) else None
@@ -56,9 +59,18 @@ class Zones:
             barred=barred,
             opened=np.flatnonzero(border & edges.closed),
             closed=edges.closed & ~border,
-            points=np.flatnonzero(border),
+            points=np.setdiff1d(np.flatnonzero(border), enclosed),
             innermost=innermost,
         )
+
+    def _between_switches(self, branches: np.ndarray) -> np.ndarray:
+        """Those that are out of service, and that switches can part from every bus."""
+        network = self._network
+        out = branches[self._gear.isolates[branches] & ~network.edges.switchable[branches]]
+        if not len(out):
+            return out
+        at_bus = np.isin(self._zone_of[network.edges.ends[out]], self._zone_of[: network.bus_count])
+        return out[~at_bus.any(axis=1)]
 
     def _serves_only_the_zone(self, bay: Bay) -> bool:
         """A tee with an open tie, or a bay with a second busbar, can have supply in another way."""

@@ -37,17 +37,10 @@ class NormalState:
         self.movable = network.edges.movable & ~in_parallel(network)
 
     def outage(self, faults: Sequence[Fault], *, planned: bool) -> "Outage":
-        normal = self
         edges = self.network.edges
-        before = BeforeTheTrip(edges.closed, self.supplied, np.zeros_like(self.supplied))
-        if not self.supplied[: self.network.bus_count].all():
-            before = TripReader(self.network, self.rules, self.zones, faults, planned=planned).read()
-        if not np.array_equal(before.closed, edges.closed):
-            normal = NormalState(
-                replace(self.network, edges=replace(edges, closed=before.closed)), self.rules
-            )
+        normal, before = self._before(faults, planned=planned)
         network = normal.network
-        isolation = normal.zones.isolate(faults)
+        isolation = normal.zones.isolate(faults, at_own_switches=True)
         left = network.plants.is_source & ~isolation.zone[network.plants.node]
         if not np.array_equal(left, network.plants.is_source):
             network = replace(network, plants=replace(network.plants, is_source=left))
@@ -58,6 +51,29 @@ class NormalState:
         return Outage(
             faults, planned, normal, edges.closed, before.supplied, before.in_doubt, isolation, checker
         )
+
+    def _before(self, faults: Sequence[Fault], *, planned: bool) -> tuple["NormalState", BeforeTheTrip]:
+        """The grid before the faults, where it is given as it stands after the trip."""
+        if self.supplied[: self.network.bus_count].all():
+            return self, BeforeTheTrip(self.network.edges.closed, self.supplied, np.zeros_like(self.supplied))
+        reader = TripReader(self.network, self.rules, self.zones, faults, planned=planned)
+        before = reader.read()
+        # An earlier plan leaves a part off where an open head cannot carry it. So that head did not feed it.
+        if (
+            reader.has_read_beside_tags(before)
+            and self.checker.on(self.network).violations(before.closed).any()
+        ):
+            strict = TripReader(
+                self.network, self.rules, self.zones, faults, planned=planned, beside_tags=False
+            )
+            before = strict.read()
+        return self._switched(before.closed), before
+
+    def _switched(self, closed: np.ndarray) -> "NormalState":
+        edges = self.network.edges
+        if np.array_equal(closed, edges.closed):
+            return self
+        return NormalState(replace(self.network, edges=replace(edges, closed=closed)), self.rules)
 
     def switches_of(self, upward_arcs: np.ndarray) -> list[int]:
         found = (

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.model.errors import listing
+from pp_reconfig.model.errors import describe, listing
 from pp_reconfig.model.service import BREAKER, DISCONNECTOR, RECLOSER, Generator
 from pp_reconfig.model.tags import names_of
 from pp_reconfig.restoration.outage import Outage
@@ -53,11 +53,17 @@ def safety_steps(outage: Outage, units: list[Generator]) -> list[SafetyStep]:
         if (fault.element, fault.label) not in places
     ]
     shared = _shared_points(outage)
-    back = [earth._replace(stage=HAND_BACK, action=_UNEARTH) for earth in reversed(earths)]
-    back += [
-        lock._replace(stage=HAND_BACK, action=_UNLOCK, note=shared.get((lock.element, lock.index), ""))
-        for lock in reversed(locks)
-    ]
+    back = []
+    for earth in reversed(earths):
+        note = earth.note
+        if other := shared.get((earth.element, earth.index)):
+            note = f"only your own: the earths of the work on {other} stay"
+        back.append(earth._replace(stage=HAND_BACK, action=_UNEARTH, note=note))
+    for lock in reversed(locks):
+        note = ""
+        if other := shared.get((lock.element, lock.index)):
+            note = f"only your own: it also isolates {other}, and stays locked for that"
+        back.append(lock._replace(stage=HAND_BACK, action=_UNLOCK, note=note))
     return [*locks, *proofs, *earths, *at_work, *back]
 
 
@@ -83,6 +89,28 @@ def breaker_notes(outage: Outage) -> list[str]:
     ]
 
 
+def out_of_service_notes(outage: Outage) -> list[str]:
+    """On each branch whose isolation is only that the grid has it out of service, though it has a closed switch."""
+    edges = outage.network.edges
+    notes = []
+    for branch in np.intersect1d(outage.isolation.faulted, outage.isolation.points).tolist():
+        own = np.flatnonzero((edges.owner == branch) & outage.isolation.closed)
+        if len(own) and not outage.given[branch]:
+            notes.append(
+                f"The plan counts on {outage.network.describe(branch)} being disconnected, as the grid has it. "
+                f"Confirm that before the first row: {listing(map(outage.network.describe, own.tolist()))} is closed."
+            )
+    return notes
+
+
+def generation_notes(units: list[Generator]) -> list[str]:
+    """`units` are in the zone."""
+    if not units:
+        return []
+    names = listing((describe(unit.element, unit.label, unit.name) for unit in units), most=40)
+    return [f"Generation in the zone could feed it. Disconnect and lock before work starts: {names}."]
+
+
 def _breaker_remark(outage: Outage, breaker: int) -> str:
     kind = outage.rules.gear.kind
     disconnectors = [edge for edge in outage.normal.bays.in_series(breaker) if kind[edge] == DISCONNECTOR]
@@ -96,14 +124,14 @@ def _side(outage: Outage, edge: int) -> str:
 
 
 def _shared_points(outage: Outage) -> dict[tuple[str, int], str]:
-    """A remark for each point that isolates other work too."""
+    """For each point that isolates other work, the name of that."""
     edges = outage.network.edges
-    remarks = {}
+    others = {}
     for tag in outage.rules.tags.apart_from(outage.faults).holding:
         for edge in outage.normal.zones.isolate([tag]).points.tolist():
             key = str(edges.element[edge]), int(edges.index[edge])
-            remarks[key] = f"only your own: it also isolates {names_of([tag])}, and stays locked for that"
-    return remarks
+            others[key] = names_of([tag])
+    return others
 
 
 def _at(outage: Outage, edge: int, action: str, note: str) -> SafetyStep:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.adapters.grid import Change
+from pp_reconfig.adapters.grid import Change, Grid
 from pp_reconfig.adapters.tags import tag_changes
-from pp_reconfig.model.errors import counted
+from pp_reconfig.audit.records import Rule
+from pp_reconfig.model.errors import InputError, counted
 from pp_reconfig.model.limits import violation_table
 from pp_reconfig.model.service import Fault
 from pp_reconfig.model.tags import with_supply
@@ -22,6 +23,11 @@ from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields, v
 from pp_reconfig.studies.replay.view import ReplayView
 from pp_reconfig.studies.replay.walk import Walkthrough
 
+_NEVER_WRITTEN = [
+    Rule.FAULT.value,
+    Rule.TAG.value,
+    Rule.DEAD_PART.value,
+]  # these give supply to what may be worked on
 _UNSOLVED = ("order", -1, "converged", 0.0, 1.0)  # the violation of an end state without a power flow
 
 
@@ -40,6 +46,7 @@ class Replay(SwitchingResult):
     _faults: Sequence[Fault]
     _lost_sources: list[int]  # nodes
     _is_within_limits: bool
+    _cautions: tuple[str, ...]  # the notes that also stand in the banner
     _further_changes: tuple[Change, ...]  # of tags, sources and generation
 
     _title = "Replay"
@@ -53,6 +60,14 @@ class Replay(SwitchingResult):
     def _changes(self) -> list[Change]:
         return [*super()._changes(), *self._further_changes]
 
+    def _write(self, grid: Grid, changes: list[Change]) -> None:
+        unsafe = self.objections[self.objections["rule"].isin(_NEVER_WRITTEN)]
+        if len(unsafe):
+            raise InputError(
+                f"The order is not written into the grid: {unsafe['text'].iloc[0]}. Correct it first."
+            )
+        super()._write(grid, changes)
+
     def _verdict(self) -> str:
         if len(self.objections):
             return f"DO NOT CARRY OUT, {counted(len(self.objections), 'objection')}"
@@ -64,7 +79,7 @@ class Replay(SwitchingResult):
         return ReplayView(self)
 
 
-def wrap(walk: Walkthrough, released: Released, run: Callable[[str], Run]) -> Replay:
+def wrap(walk: Walkthrough, released: Released, notes: list[str], run: Callable[[str], Run]) -> Replay:
     grid = walk.grid
     network = grid.network
     rules = walk.normal.rules
@@ -79,7 +94,7 @@ def wrap(walk: Walkthrough, released: Released, run: Callable[[str], Run]) -> Re
     live_faults = with_supply(walk.network_now(), faults, board.closed)
     further = [
         *map(grid.disconnection, walk.flows.units_off),
-        *grid.de_energised(~board.live & walk.normal.supplied),
+        *grid.de_energised(~board.live),
         *released.changes,
         *tag_changes([fault for fault in faults if fault not in live_faults], tagged=True),
     ]
@@ -103,6 +118,8 @@ def wrap(walk: Walkthrough, released: Released, run: Callable[[str], Run]) -> Re
         unsupplied_mw=walk.auditor.unsupplied_mw(),
         unsupplied_customers=float(rules.consumers.customers[walk.auditor.unsupplied()].sum()),
         notes=(
+            *notes,
+            *walk.notes,
             *plan_notes(walk.rows, "The order"),
             *settled_notes(settled),
             *rules.tags.notes(),
@@ -110,6 +127,7 @@ def wrap(walk: Walkthrough, released: Released, run: Callable[[str], Run]) -> Re
             *grid.control_notes,
         ),
         _is_within_limits=is_tolerated or not violations,
+        _cautions=(*notes, *walk.notes),
         _further_changes=tuple(further),
         _initial_extremes=(float(np.nanmin(walk.given.vm_pu)), walk.given.max_loading_percent),
         _network=network,

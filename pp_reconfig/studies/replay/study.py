@@ -14,7 +14,8 @@ from pp_reconfig.adapters.faults import Named
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.disk import PathLike
 from pp_reconfig.adapters.orders import OwnOrder, read_own_order
-from pp_reconfig.audit.records import SET
+from pp_reconfig.audit.auditor import Auditor
+from pp_reconfig.audit.records import SET, Remit
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.errors import InputError, describe
 from pp_reconfig.model.limits import Limits
@@ -23,6 +24,7 @@ from pp_reconfig.operations.held_back import ADD_CONTROLLABLE
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.operations.setpoints import Setpoints
 from pp_reconfig.restoration.outage import NormalState
+from pp_reconfig.restoration.safety import generation_notes
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.auditing import remit_of
 from pp_reconfig.studies.common.control import warn_of_controllers
@@ -33,13 +35,17 @@ from pp_reconfig.studies.common.switching import describe_order
 from pp_reconfig.studies.replay.result import Replay, wrap
 from pp_reconfig.studies.replay.walk import Walkthrough
 
+_TAKEN_AS_WORK = (
+    "The order is judged as planned work, since it moves load before it isolates. It is no order for a fault."
+)
+
 
 def replay(
     grid: Grid,
     operations: Iterable[tuple[str, int | str, str]] | pd.DataFrame | PathLike,
     *,
     faults: Sequence[Named] | Named | None = None,
-    planned: bool = False,
+    planned: bool | None = None,
     released: Sequence[Named] | Named | None = None,
     limits: Limits | None = None,
     max_operations: int | None = None,
@@ -55,7 +61,8 @@ def replay(
         grid: A pandapower net or a PYPOWER case dict.
         operations: Rows of (table, index or name, "open" or "close"), a result's `operations`, or a CSV or Excel file.
         faults: What the order has to isolate, as in `restore`. The emergency limits then hold.
-        planned: The faults are work, so the order may move load away while they still have supply.
+        planned: The faults are work, so the order may move load away while they still have supply. By default
+            they are if the order's column `stage` shows that.
         released: Elements whose work is done. Their tags no longer hold, and the parts at them may get supply.
         limits: Replaces the grid's own voltage and loading limits.
         max_operations: The most rows that the order may have.
@@ -67,7 +74,7 @@ def replay(
     """
     budget = Budget()
     options: dict[str, Any] = {
-        "planned": planned,
+        "planned": False if planned is None else planned,
         "max_operations": max_operations,
         "cold_load": cold_load,
         "run_control": run_control,
@@ -77,6 +84,10 @@ def replay(
         check_option(name, value)
     freed = Released.of(grid, released)
     order = read_own_order(grid, operations, encoding)
+    notes = []
+    if planned is None and faults and order.moves_load_first:
+        options["planned"] = True
+        notes.append(_TAKEN_AS_WORK)
     control: dict[str, Any] = {"run_control": run_control, "controls": controls or _controls_of(order)}
     if faults is None or (isinstance(faults, Sequence) and not faults):
         adapted = adapt(freed.grid, limits, controllable, **control)
@@ -87,18 +98,44 @@ def replay(
         )
     rules = replace(operating_rules(adapted), cold_load=float(cold_load))
     _check_operable(adapted, rules, order)
+    _check_setpoints(adapted, order)
     normal = NormalState(adapted.network, rules)
     remit = remit_of(adapted, rules, released=freed.nodes(adapted), max_operations=max_operations)
     outage = None
     if found:
-        outage = normal.outage(found, planned=planned or order.moves_load_first)
+        outage = normal.outage(found, planned=bool(options["planned"]))
         cut_off = outage.supplied & ~normal.supplied
         remit = replace(remit, faults=found, planned=outage.planned, cut_off=cut_off, to_supply=outage.live)
+        in_zone = [unit for unit in rules.generation.units if outage.isolation.zone[unit.node]]
+        notes += generation_notes(in_zone)
+    remit = replace(remit, returning=_returning(remit, order))
     walk = Walkthrough(adapted, normal, outage, remit, order.rows)
     options |= {"controllable": controllable, "released": freed.elements}
-    result = wrap(walk, freed, partial(describe_order, adapted, "replay", options, budget))
+    result = wrap(walk, freed, notes, partial(describe_order, adapted, "replay", options, budget))
     warn_of_controllers(adapted)
     return result
+
+
+def _returning(remit: Remit, order: OwnOrder) -> np.ndarray | None:
+    """By node: the released parts that the order ends with supply in."""
+    if remit.released is None:
+        return None
+    auditor = Auditor(remit, order.rows)
+    auditor.carry_out_all(order.rows)
+    return remit.released & auditor.board.live
+
+
+def _check_setpoints(grid: ConvertedGrid, order: OwnOrder) -> None:
+    """Refuse a position that a tap changer or a shunt does not have."""
+    setpoints = Setpoints(grid.network)
+    for place, row in zip(order.places, order.rows, strict=True):
+        if row.action != SET or row.setpoint is None or not (values := setpoints.steps_of(row.key)):
+            continue
+        if not np.isclose(values, row.setpoint).any():
+            raise InputError(
+                f"{place}: {describe(*row.key)} has no position {row.setpoint:g}. Give one of its steps from "
+                f"{min(values):g} to {max(values):g}."
+            )
 
 
 def _controls_of(order: OwnOrder) -> Controls | None:

@@ -39,7 +39,7 @@ class ReplayView(PlanView["Replay"]):
         if len(result.objections):
             first = [f"{self._objection(row)}." for row in result.objections[:_IN_BANNER].to_dict("records")]
             return Banner(Tone.BAD, result._verdict(), [*first, *details])
-        details += self.cautions()
+        details += [*map(self.places.in_prose, result._cautions), *self.cautions()]
         gain = f"No objection to the {counted(len(self.rows), 'row')} of the order"
         is_doubtful = bool(details or len(result.violations))
         return self.judged(gain, [*cures(result.violation_status), *details], is_doubtful=is_doubtful)

@@ -11,6 +11,7 @@ from pp_reconfig.audit.auditor import Auditor
 from pp_reconfig.audit.records import CLOSE, SET, Objection, OrderRow, Remit, Rule
 from pp_reconfig.flow.sweep.circuit import OUTPUT, most_loops
 from pp_reconfig.flow.sweep.solver import Solver
+from pp_reconfig.model.errors import listing
 from pp_reconfig.model.network import Network
 from pp_reconfig.operations.breaches import Violations, grown, in_words, violation_rows, worst_of
 from pp_reconfig.operations.limit_check import LimitCheck
@@ -49,7 +50,9 @@ class Walkthrough:
         self.unsupplied_mw: list[float] = []  # by row
         self.interrupted = np.zeros(grid.network.node_count, dtype=bool)  # by node, other than by a fault
         self.flow_count = 1
-        self._limit_objections: list[Objection] = []
+        self.notes: list[str] = []
+        self._tripping = [] if outage is None else outage.tripped  # the edges that clear the faults
+        self._findings: list[Objection] = []
         self.before_the_faults = list(self.given.violations)
         self._excused = list(self.given.violations)  # those that no row is to blame for
         if outage is not None and len(outage.network.sources):
@@ -64,9 +67,7 @@ class Walkthrough:
 
     @property
     def objections(self) -> list[Objection]:
-        return sorted(
-            [*self.auditor.objections, *self._limit_objections], key=lambda objection: objection.row
-        )
+        return sorted([*self.auditor.objections, *self._findings], key=lambda objection: objection.row)
 
     def checker(self) -> LimitCheck:
         """The sweep, with the sources, the generation and the setpoints as they stand."""
@@ -97,6 +98,8 @@ class Walkthrough:
         plan_row, remarks = self._described(row, before, done)
         if not is_clearing:
             self.interrupted[done.effect.lost] = True
+        elif len(done.effect.lost):
+            self._judge_clearing(row)
         is_brief = not is_last and done.cold is None
         remarks.append(self._judged(self.end, previous, is_forced=is_clearing, is_brief=is_brief))
         if self.end is not None:
@@ -107,6 +110,25 @@ class Walkthrough:
             plan_row = self._with_pickup(plan_row, done.cold, self.end, remarks)
         self.rows.append(plan_row._replace(note="; ".join(filter(None, remarks))))
         self.unsupplied_mw.append(self.auditor.unsupplied_mw())
+
+    def _judge_clearing(self, row: OrderRow) -> None:
+        """A row that takes the supply from a live fault breaks its current, unless the protection has."""
+        edge = self.auditor.edge_of.get(row.key)
+        gear = self.normal.rules.gear
+        untripped = [own for own in self._tripping if self.auditor.board.closed[own]]
+        if edge is None or gear.clears_faults[edge] or not untripped or self.auditor.has_live_fault():
+            return
+        network = self.grid.network
+        breakers = listing(map(network.describe, untripped))
+        number = len(self.rows) + 1
+        if gear.breaks_load[edge]:
+            self.notes.append(
+                f"Row {number} opens {network.describe(edge)} on the fault, and that cannot break a fault current. "
+                f"Confirm first that {breakers} has tripped. The order has no row that closes it again."
+            )
+        else:
+            text = f"{network.describe(edge)} is a {gear.kind[edge]}, and opens on the fault while {breakers} is closed"
+            self._findings.append(Objection(number, Rule.DISCONNECTOR, text))
 
     def _described(self, row: OrderRow, before: np.ndarray, done: CarriedOut) -> tuple[PlanRow, list[str]]:
         """The row without its figures, and the remarks on its loop and on whom it interrupts."""
@@ -201,4 +223,4 @@ class Walkthrough:
         return name if isinstance(name, str) else None
 
     def _object(self, text: str) -> None:
-        self._limit_objections.append(Objection(len(self.rows) + 1, Rule.LIMIT, text))
+        self._findings.append(Objection(len(self.rows) + 1, Rule.LIMIT, text))

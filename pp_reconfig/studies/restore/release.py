@@ -7,6 +7,9 @@ from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.model.errors import InputError, listing
 from pp_reconfig.model.feeders import Feeders
 from pp_reconfig.model.network import Network
+from pp_reconfig.model.service import Fault
+from pp_reconfig.model.tags import with_supply
+from pp_reconfig.restoration.outage import Outage
 
 
 def check_stands_as_left(grid: Grid, normal: Network, left: np.ndarray) -> None:
@@ -23,9 +26,17 @@ def check_stands_as_left(grid: Grid, normal: Network, left: np.ndarray) -> None:
     if in_the_way := np.flatnonzero(changed & _bears_on(normal, left, returning)).tolist():
         raise InputError(
             f"The return to normal no longer holds: {listing(map(normal.describe, in_the_way))} has moved since "
-            "the plan was applied. Release the later fault or work first, or have switch_to order the way, with "
+            "the plan was applied. Release any later fault or work first, or have switch_to order the way, with "
             "the option released."
         )
+
+
+def returned_by_release(outage: Outage) -> list[Fault]:
+    """A tag from before the study is somebody else's, unless the return to normal gives its element supply."""
+    normal = outage.normal.network
+    earlier = {(tag.element, tag.label) for tag in outage.rules.tags.holding}
+    live = with_supply(normal, outage.faults, normal.edges.closed)
+    return [fault for fault in outage.faults if fault in live or (fault.element, fault.label) not in earlier]
 
 
 def _bears_on(network: Network, left: np.ndarray, returning: np.ndarray) -> np.ndarray:

@@ -19,7 +19,13 @@ from pp_reconfig.presentation.units import energy_unit
 from pp_reconfig.presentation.words import in_words
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.planner import Planner, Solution
-from pp_reconfig.restoration.safety import SafetyStep, breaker_notes, safety_steps
+from pp_reconfig.restoration.safety import (
+    SafetyStep,
+    breaker_notes,
+    generation_notes,
+    out_of_service_notes,
+    safety_steps,
+)
 from pp_reconfig.studies.common.control import setpoint_fields, settled_notes
 from pp_reconfig.studies.common.result import Run
 from pp_reconfig.studies.common.sheet import plan_notes
@@ -27,7 +33,7 @@ from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
 from pp_reconfig.studies.restore import otherwise, tables
 from pp_reconfig.studies.restore.auditing import audit_restoration, remit_for
 from pp_reconfig.studies.restore.prepared import PreparedGrid
-from pp_reconfig.studies.restore.release import check_stands_as_left
+from pp_reconfig.studies.restore.release import check_stands_as_left, returned_by_release
 from pp_reconfig.studies.restore.sheet import KEPT_OFF, NO_TIMES, Sheet, UnitOff
 from pp_reconfig.studies.restore.verification import verify
 from pp_reconfig.studies.restore.view import RestorationView
@@ -69,6 +75,7 @@ class Restoration(SwitchingResult):
     generation_off: pd.DataFrame
     _context: Context
     _faults: Sequence[Fault]
+    _returned: Sequence[Fault]  # those of them whose tags `release` clears
     _alternatives: list[np.ndarray]  # the state of each, by edge
     _faulted: np.ndarray  # edges
     _faulted_nodes: np.ndarray
@@ -100,7 +107,7 @@ class Restoration(SwitchingResult):
         """The cells that `release` writes."""
         normal = self._context.normal.edges
         states = state_changes(normal, normal.closed, np.flatnonzero(normal.closed != self._closed))
-        return [*states, *self._as_given, *tag_changes(self._faults, tagged=False)]
+        return [*states, *self._as_given, *tag_changes(self._returned, tagged=False)]
 
     def _verdict(self) -> str:
         existing = int(self.violations["existing"].sum())
@@ -181,6 +188,7 @@ def wrap(
             sheet.unsupplied_customers(outage.live),
         ),
         _faults=outage.faults,
+        _returned=returned_by_release(outage),
         _alternatives=states,
         _network=grid.network,
         _closed=solution.closed,
@@ -192,7 +200,10 @@ def wrap(
         if prepared.demand or out
         else None,
         _disconnections=disconnections,
-        _as_given=tuple(read_cells(given, [*disconnections, *regulated["_regulated"]])),
+        _as_given=(
+            *read_cells(given, [*disconnections, *regulated["_regulated"]]),
+            *grid.energised(outage.normal.supplied),
+        ),
         _run=run(verified.sentence),
     )
     audit_restoration(
@@ -212,7 +223,8 @@ def _notes(prepared: PreparedGrid, outage: Outage, units_off: list[UnitOff]) -> 
         for fault in outage.faults
         if not (fault.nodes or outage.given[list(fault.edges)].any())
     ]:
-        notes.append(f"Out of service already, so there is nothing to isolate: {listing(out)}.")
+        needs = "" if outage.given[outage.isolation.opened].any() else ", so there is nothing to isolate"
+        notes.append(f"Out of service already{needs}: {listing(out)}.")
     if any(fault.beside for fault in outage.faults):
         notes.append("The return to normal ends at the grid as given: put what is out of service back first.")
     if unguarded := [describe(*fault[:3]) for fault, found in outage.protection.items() if found is None]:
@@ -220,10 +232,8 @@ def _notes(prepared: PreparedGrid, outage: Outage, units_off: list[UnitOff]) -> 
             f'No breaker, recloser or fuse (such as a switch of type "CB") lies between {listing(unguarded)} and the '
             "source. The plan leaves out the protection that clears the fault, and opens the feeding side first."
         )
-    if units := [describe(*unit[:3]) for unit in prepared.generators_in(outage, sources=False)]:
-        notes.append(
-            f"Generation in the zone could feed it. Disconnect and lock before work starts: {listing(units, 40)}."
-        )
+    notes += generation_notes(prepared.generators_in(outage, sources=False))
+    notes += out_of_service_notes(outage)
     notes += breaker_notes(outage)
     if kept := [unit for unit in units_off if unit.reason == KEPT_OFF]:
         energy_mwh = sum(unit.energy_mwh for unit in kept)

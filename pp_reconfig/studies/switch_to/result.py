@@ -49,7 +49,7 @@ class Proposal(SwitchingResult):
     steps: pd.DataFrame | None = None
     binding_steps: pd.DataFrame | None = None
     _saifi_facts: dict[str, str]
-    _released: tuple[Change, ...]  # the tags that it clears
+    _released: tuple[Change, ...]  # the tags that it clears, and the buses of a case that get supply
 
     _title = "Switching order"
     _main_tables = ("operations", "binding_steps")
@@ -91,7 +91,7 @@ def wrap(
         saifi_change_percent=percent,
         notes=tuple(notes),
         _saifi_facts=saifi_facts(model, percent),
-        _released=tuple(released.changes),
+        _released=(*released.changes, *grid.energised(network.supplied(way.closed))),
         _is_worthless=is_idle,
         _network=network,
         _closed=way.closed,

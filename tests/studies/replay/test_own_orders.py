@@ -234,3 +234,51 @@ def test_the_settings_name_no_search():
     net = ppr.cases.load("feeder33")
     settings = ppr.replay(net, ppr.reconfigure(net).operations).to_dict()["settings"]
     assert (settings["method"], settings["parameters"]) == ("replay", None)
+
+
+def test_a_switch_that_opens_on_a_live_fault_is_no_breaker():
+    net = with_open(ring("0-1 1-2"), 101)
+    order = [("switch", 1, "open")]
+    assert "Confirm first that switch 0 has tripped" in said(ppr.replay(net, order, faults=[("line", 1)]))
+    net.switch.loc[1, "type"] = "DS"
+    assert ppr.replay(net, order, faults=[("line", 1)]).objections.rule.tolist() == ["disconnector"]
+    assert ppr.replay(net, order, faults=[("line", 1)], planned=True).feasible
+
+
+def test_an_order_for_work_is_no_order_for_a_fault():
+    net = ring()
+    work = ppr.restore(net, [("line", 1)], planned=True).operations
+    assert "fault" in set(ppr.replay(net, work, faults=[("line", 1)], planned=False).objections.rule)
+    taken = ppr.replay(net, work, faults=[("line", 1)])
+    assert taken.feasible and "judged as planned work" in taken.notes[0]
+
+
+def test_our_own_return_passes_where_the_plan_left_load_off():
+    net = grids.real("case33bw")
+    work = ppr.restore(net, [("bus", 23)], planned=True)
+    work.apply(net)
+    assert work.unsupplied_mw > 0
+    assert ppr.replay(net, work.back_to_normal, released=[("bus", 23)]).objections.empty
+
+
+@pytest.mark.parametrize("position", [-11, 1.5])
+def test_a_tap_position_that_does_not_exist_is_refused(position):
+    order = pd.DataFrame([{"element": "trafo", "index": 114, "action": "set", "setpoint": position}])
+    with pytest.raises(ppr.InputError, match=r"Row 1.*trafo 114 has no position.*-9 to 9"):
+        ppr.replay(grids.real("mv_oberrhein"), order)
+
+
+def test_an_order_that_gives_a_fault_supply_is_not_written():
+    net = with_open(ring(), 0)
+    result = ppr.replay(net, [("switch", 0, "close")], faults=[("line", 1)])
+    with pytest.raises(ppr.InputError, match="not written"):
+        result.apply(net)
+    assert not net.switch.closed[0]
+
+
+def test_generation_in_the_zone_is_named():
+    net = ring()
+    pp.create_sgen(net, 2, 0.1)
+    order = [("switch", 5, "close"), ("switch", 2, "open"), ("switch", 101, "open")]
+    notes = ppr.replay(net, order, faults=[("bus", 2)], planned=True).notes
+    assert any("Generation in the zone" in note and "sgen 0" in note for note in notes)

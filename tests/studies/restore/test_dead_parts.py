@@ -66,3 +66,47 @@ def test_the_breaker_is_taken_to_have_tripped_and_not_the_open_point():
     result = ppr.restore(net, [("line", 5)])
     assert applied(result, net).switch.closed[0]
     assert result.unsupplied_mw == 0
+
+
+@pytest.mark.parametrize("tie", [32, 34])
+def test_work_on_an_open_tie_leaves_the_dead_lateral_beside_it_off(tie):
+    net = grids.real("case33bw")
+    net.line.loc[17, "in_service"] = False
+    result = ppr.restore(net, [("line", tie)], planned=True)
+    assert result.operations.empty and result.back_to_normal.empty
+
+
+def test_a_reserve_that_cannot_carry_what_a_fault_left_off_is_not_taken_to_have_tripped():
+    net = with_open(ring("0-1 1-2 2-3 0-4 4-5 5-6 6-3"), 3)
+    net.line.loc[3, "max_i_ka"] = 0.01
+    ppr.restore(net, [("line", 0)]).apply(net)
+    assert energised(ppr.restore(net, [("line", 5)]), net) == set()
+
+
+def test_a_dead_reserve_bus_did_not_feed_the_part_that_an_earlier_fault_left_off():
+    net = with_open(ring("0-1 1-2 2-3 0-4 4/3"), 3)
+    net.switch = net.switch.drop([2, 102, 104])
+    ppr.restore(net, [("line", 0)]).apply(net)
+    assert energised(ppr.restore(net, [("line", 2)]), net) == set()
+
+
+def test_a_faulted_line_that_is_out_of_service_is_isolated_at_its_own_switches():
+    net = ring()
+    net.line.loc[1, "in_service"] = False
+    result = ppr.restore(net, [("line", 1)])
+    in_the_field = with_open(ring())
+    for row in result.operations.to_dict("records"):
+        operate(in_the_field, row)
+        if row["action"] == "close":
+            assert not in_the_field.switch.closed[[1, 101]].any()
+    assert not top.unsupplied_buses(in_the_field)
+    assert set(result.safety_steps.query("action == 'lock and tag'")["index"]) == {1, 101}
+
+
+def test_a_plan_says_where_it_counts_on_a_line_being_disconnected():
+    net = grids.sketch("0-1 1-2 2-3 0-4 4/3")
+    net.line.loc[1, "in_service"] = False
+    notes = ppr.restore(net, [("line", 1)]).notes
+    assert any(
+        "counts on line 1 being disconnected" in note and "switch 1 is closed" in note for note in notes
+    )

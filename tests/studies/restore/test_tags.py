@@ -175,3 +175,49 @@ def test_an_empty_cell_of_a_workbook_is_no_tag(tmp_path):
     cells[1].value, cells[-1].value = None, "yes"
     book.save(path)
     assert ppr.check(ppr.read(path)).tags["index"].tolist() == [5]
+
+
+def test_release_leaves_the_tag_of_earlier_work_that_it_does_not_return():
+    net = ring()
+    ppr.restore(net, [("line", 1)], planned=True).apply(net)
+    both = ppr.restore(net, [("line", 1), ("line", 4)])
+    both.apply(net)
+    both.release(net)
+    assert not net.switch.closed[[1, 101]].any()
+    assert net.line.index[net.line.tagged_out].tolist() == [1]
+
+
+def test_the_earths_of_other_work_in_the_same_zone_stay():
+    net = ring()
+    net.switch = net.switch.drop([101, 2])
+    ppr.restore(net, [("line", 1)], planned=True).apply(net)
+    second = ppr.restore(net, [("line", 2)], planned=True)
+    notes = second.safety_steps.query("action == 'remove earth'").note
+    assert len(notes) == 2 and notes.str.contains("the work on line 1 stay").all()
+    assert not any("close the switch" in note for note in second.notes)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_case_has_its_bus_types_back_whichever_work_is_released_first(first):
+    case, given = ppr.cases.load("sweden533"), ppr.cases.load("sweden533")
+    works = []
+    for element in (("branch", 405), ("bus", 61)):
+        works.append(ppr.restore(case, [element], planned=True))
+        works[-1].apply(case)
+    assert (case["bus"][:, 1] == 4).any()
+    works[first].release(case)
+    works[1 - first].release(case)
+    assert case["bus"][:, 1].tolist() == given["bus"][:, 1].tolist()
+
+
+@pytest.mark.parametrize("ending", ["m", "mat"])
+def test_the_buses_of_a_case_that_work_left_off_can_be_switched_on_from_its_file(ending, tmp_path):
+    case, given = ppr.cases.load("sweden533"), ppr.cases.load("sweden533")
+    work = ppr.restore(case, [("bus", 61)], planned=True)
+    work.apply(case)
+    ppr.write(case, tmp_path / f"case.{ending}")
+    case = ppr.read(tmp_path / f"case.{ending}")
+    assert ppr.replay(case, work.back_to_normal, released=[("bus", 61)]).objections.empty
+    ppr.switch_to(case, given, released=[("bus", 61)]).apply(case)
+    assert case["bus"][:, 1].tolist() == given["bus"][:, 1].tolist()
+    assert case["branch"][:, 10].tolist() == given["branch"][:, 10].tolist()
