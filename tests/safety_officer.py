@@ -19,6 +19,10 @@ def node_of(element):
     return element[1] if element[0] == "bus" else tuple(element)
 
 
+def is_tagged(net, table, index):
+    return "tagged_out" in net[table] and bool(net[table].tagged_out.isin([True])[index])
+
+
 def states(net):
     return {
         (table, index): cell
@@ -85,9 +89,8 @@ class SafetyOfficer:
             end.line["tagged_out"] &= ~end.line.index.isin([node[1] for node in self.ignored_tags])
         result.release(end)
         self._judge_end(end, counted)
-        self._object(
-            any(end[table].tagged_out[index] for table, index in result.faults), "release leaves a tag"
-        )
+        own = [fault for fault in result.faults if not is_tagged(self.draw.net, *fault)] or result.faults
+        self._object(any(is_tagged(end, *fault) for fault in own), "release leaves a tag")
         if counted <= self.given:
             self._object(states(end) != states(self.draw.net), "it does not come back to the grid as given")
         return self.objections

@@ -52,13 +52,17 @@ class LimitCheck:
     def worst_breach(self, closed: np.ndarray, *, would: bool = False, beyond: ArrayLike = 0.0) -> str:
         """The limit that a state passes by most, or by most `beyond` some excess, in words. Empty if it meets all."""
         self.solver.flow.excess[:] = 0
-        if self.violations(closed).max() >= DIVERGED and not self.solver.flow.excess.any():
+        has_collapsed = self.violations(closed).max() >= DIVERGED
+        if has_collapsed and not self.solver.flow.excess.any():
             return "the voltage would collapse" if would else "the flow has no solution"
         excess = self.solver.flow.excess
         if not excess[limit := int((excess - beyond).argmax())]:
             return ""
         row = breaches.violation_row(self.network, self.circuit, limit, excess[limit])
-        return breaches.in_words(self.network, row, would=would)
+        words = breaches.in_words(self.network, row, would=would)
+        if has_collapsed and not would:
+            return f"{words}, and the flow has no solution"
+        return words
 
     def eases(self, before: np.ndarray, after: np.ndarray, end: np.ndarray) -> bool:
         """Whether going from one state to another lessens a violation that the state `end` still has."""

@@ -19,7 +19,8 @@ from pp_reconfig.operations.rules import OperatingRules
 
 NO_OTHER_WAY = "switches current: no other way exists, as no switch that breaks load can take it off"
 _ANYBODY_MW = 1e-9  # so that a node counts which has generation alone, or no load just now
-_UNSOLVED = StateFigures(DIVERGED, np.nan, np.nan, np.nan)
+# A short circuit, so worse than having no flow at every step of any demand.
+_PHASES_JOINED = StateFigures(DIVERGED**2, np.nan, np.nan, np.nan)
 
 
 class Move(NamedTuple):
@@ -104,7 +105,7 @@ class Switcher:
         closed[edge] = closes
         makes_loop = bool(closes and live[self._ends[edge]].all())
         if makes_loop and (gap := self.checker.solver.phase_gap_degree(move.closed, edge)):
-            figures, note = _UNSOLVED, f"joins phase shifts {gap:.0f}° apart"
+            figures, note = _PHASES_JOINED, f"joins phase shifts {gap:.0f}° apart"
         else:
             figures, size = self.flows.near(closed, [*(done.edge for done in move.operations), edge])
             live = live if makes_loop or size == np.count_nonzero(live) else self._live(closed, figures)
@@ -263,7 +264,7 @@ class Switcher:
 
     def _why_not(self, looped: Sequence[Operation]) -> str:
         worst = max(looped, key=lambda operation: operation.violation)
-        if worst.after is _UNSOLVED:
+        if worst.after is _PHASES_JOINED:
             return f"closing first {worst.note}"
         if worst.makes_loop and (breach := self.margins.breach(worst.closed)):
             return f"in a closed loop, {breach}"

@@ -114,7 +114,10 @@ class TripReader:
         usable = (self._gear.isolates & network.edges.switchable) | own
         usable &= ~self._is_locked
         usable &= isolation.barred | ~beyond[self._ends].any(axis=1)
-        return self._resupplied(closed, fed | beyond, usable, isolation)
+        before = self._resupplied(closed, fed | beyond, usable, isolation)
+        if not (network.supplied(before) & ~live)[: network.bus_count].any():
+            return closed
+        return before
 
     def _way_to_fault(
         self, isolation: Isolation, holding: np.ndarray, beside: list[np.ndarray], closed: np.ndarray

@@ -32,11 +32,14 @@ def check_stands_as_left(grid: Grid, normal: Network, left: np.ndarray) -> None:
 
 
 def returned_by_release(outage: Outage) -> list[Fault]:
-    """A tag from before the study is somebody else's, unless the return to normal gives its element supply."""
-    normal = outage.normal.network
+    """Beside new faults, an earlier tag is somebody else's, unless the return to normal gives its element supply."""
     earlier = {(tag.element, tag.label) for tag in outage.rules.tags.holding}
+    new = [fault for fault in outage.faults if (fault.element, fault.label) not in earlier]
+    if not new:
+        return list(outage.faults)
+    normal = outage.normal.network
     live = with_supply(normal, outage.faults, normal.edges.closed)
-    return [fault for fault in outage.faults if fault in live or (fault.element, fault.label) not in earlier]
+    return [fault for fault in outage.faults if fault in new or fault in live]
 
 
 def _bears_on(network: Network, left: np.ndarray, returning: np.ndarray) -> np.ndarray:

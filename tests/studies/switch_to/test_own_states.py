@@ -1,10 +1,12 @@
 """A planner's own proposals."""
 
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import grids
 import pp_reconfig as ppr
+import regulated
 from control_room import ControlRoom
 from judges import applied, loss_mw, set_step
 from pages import Page
@@ -106,3 +108,14 @@ def test_the_command_writes_the_grid_and_a_page(tmp_path):
     assert main(["switch-to", grid, state, "--report", page]) == 0
     assert [row["Action"] for row in Page(tmp_path / "page.html").rows("Switching plan")] == ["Close", "Open"]
     assert main(["switch-to", grid, state, "-o", state]) == main(["switch-to", grid]) == 2
+
+
+def test_phase_shifts_are_not_joined_on_the_way_to_a_state_that_collapses_at_a_step():
+    net = regulated.substation("0-1 1-2 3-4 4/2", sources=(0, 3))
+    net.trafo["shift_degree"] = [0.0, 150.0]
+    scaling = pd.DataFrame({load: [1.0, 1e3] for load in net.load.index})
+    demand = ppr.Demand({("load", "scaling"): scaling})
+    tie = net.switch.index[~net.switch.closed][0]
+    result = ppr.switch_to(net, {tie: True, 1: False}, demand=demand)
+    assert result.operations.action.tolist() == ["open", "close"]
+    assert not result.feasible
