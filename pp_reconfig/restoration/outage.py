@@ -25,14 +25,21 @@ from pp_reconfig.restoration.sections import Sections, build_sections
 class NormalState:
     """A grid before any fault: what all of its faults share. Nothing in it changes, so threads may share it too."""
 
-    def __init__(self, network: Network, rules: OperatingRules) -> None:
+    def __init__(self, network: Network, rules: OperatingRules, given: "NormalState | None" = None) -> None:
+        """With `given`, it is that grid as it stood before a trip. Only the grid as given has limits waived."""
         self.network, self.rules = network, rules
         self.bays = Bays(network, rules.gear, rules.draws)
         self.zones = Zones(network, rules.gear, self.bays)
         self.setpoints = Setpoints(network)
         self.supplied = network.supplied(network.edges.closed)
-        self.strict = LimitCheck(Solver(network), rules.generation.running)
-        self.notes = breaches.waive(network, self.strict.circuit, self.strict.excess(network.edges.closed))
+        if given is None:
+            self.strict: LimitCheck = LimitCheck(Solver(network), rules.generation.running)
+            self.notes: list[str] = breaches.waive(
+                network, self.strict.circuit, self.strict.excess(network.edges.closed)
+            )
+        else:
+            self.strict = LimitCheck(Solver(network, given.strict.circuit), rules.generation.running)
+            self.notes = given.notes
         self.checker = self.strict.tolerating(network.edges.closed)
         self.movable = network.edges.movable & ~in_parallel(network)
 
@@ -73,7 +80,7 @@ class NormalState:
         edges = self.network.edges
         if np.array_equal(closed, edges.closed):
             return self
-        return NormalState(replace(self.network, edges=replace(edges, closed=closed)), self.rules)
+        return NormalState(replace(self.network, edges=replace(edges, closed=closed)), self.rules, self)
 
     def switches_of(self, upward_arcs: np.ndarray) -> list[int]:
         found = (

@@ -89,6 +89,8 @@ if __name__ == "__main__":
         except Exception as error:
             study, kind, objections = "any", "raised", [repr(error)]
         tally[study, "objected to" if objections and kind != "raised" else kind] += 1
+        if seed % 100 == 0:
+            print(f"At draw {seed}", flush=True)
         if objections:
             print(seed, study, objections[:2], flush=True)
     print(*(f"{study}, {kind}: {count}" for (study, kind), count in sorted(tally.items())), sep="\n")

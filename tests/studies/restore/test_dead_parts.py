@@ -110,3 +110,10 @@ def test_a_plan_says_where_it_counts_on_a_line_being_disconnected():
     assert any(
         "counts on line 1 being disconnected" in note and "switch 1 is closed" in note for note in notes
     )
+
+
+def test_a_range_of_output_that_holds_as_given_is_a_limit_on_the_way_back():
+    net = with_open(ring(), 0)
+    net.ext_grid["max_p_mw"] = 2.5  # the two buses that have supply take 2 MW, and all five take 5
+    result = ppr.restore(net, [("line", 0)])
+    assert "ext_grid 0 gives" in result.back_to_normal.note.iloc[-1]
