@@ -1,8 +1,14 @@
 """Random numbers for kernels: SplitMix64, whose whole state is one array cell."""
 
+import warnings
+
 import numpy as np
 
 from pp_reconfig.runtime.jit import inlined
+from pp_reconfig.runtime.tricks import is_compiling_off
+
+if is_compiling_off():  # the numbers are meant to wrap around
+    warnings.filterwarnings("ignore", "overflow encountered", RuntimeWarning, __name__)
 
 
 def stream(rng: np.random.Generator) -> np.ndarray:

@@ -6,6 +6,7 @@ import numba
 import numpy as np
 import pytest
 
+from pp_reconfig.runtime import memory, references
 from pp_reconfig.runtime.references import by_reference
 
 
@@ -49,6 +50,24 @@ def test_arrays_of_any_layout_and_the_other_fields_are_read_and_written(view):
     np.testing.assert_allclose(ours.out, pythons.out)
 
 
+@pytest.mark.skipif(not references.are_used(), reason="every tuple is passed by value")
 def test_a_field_that_cannot_be_read_is_refused():
     with pytest.raises(TypeError, match="int64 cannot be read by reference"):
         numba.njit(lambda inner: inner.table)(Inner(3, None))
+
+
+@pytest.mark.parametrize("offset", ["ITEMS", "DATA", "SHAPE", "STRIDES"])
+def test_where_memory_is_laid_out_otherwise_a_tuple_is_passed_by_value(offset, monkeypatch):
+    test_of_the_layout = memory.is_as_expected.__wrapped__
+    assert test_of_the_layout()
+    monkeypatch.setattr(memory, offset, getattr(memory, offset) - memory.WORD)
+    monkeypatch.setattr(memory, "is_as_expected", test_of_the_layout)
+
+    @by_reference
+    class Pair(NamedTuple):
+        values: np.ndarray
+        scale: float
+
+    pair = Pair(np.array([3.0]), 2.0)
+    assert isinstance(numba.typeof(pair), numba.types.BaseNamedTuple)
+    assert numba.njit(lambda pair: pair.scale * pair.values[0])(pair) == 6.0

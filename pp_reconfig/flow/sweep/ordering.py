@@ -56,7 +56,8 @@ def grow(circuit: Circuit, closed: np.ndarray, sources: np.ndarray, tree: Tree) 
             continue
         roots += arc < 0
         tree.seen[node], tree.via[node], tree.order[nodes] = stamp, arc, node
-        tree.arc[slots], tree.share_node[slots] = arc, -1
+        tree.arc[slots] = max(arc, 0)  # unsigned, and a source has none
+        tree.share_node[slots] = -1
         nodes += 1
         shunt, rank = 0j, 0
         while visited < nodes:  # flood the slot through its ideal switches
