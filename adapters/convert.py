@@ -75,7 +75,7 @@ def convert_what_is_modelled(
     if is_net(grid):
         from pp_reconfig.adapters.net import checks
 
-        found = list(checks.problems(grid))
+        found = list(map(str, checks.problems(grid)))
         grid = checks.without_unmodelled(grid)
     try:
         return adapt(grid, limits, controllable, run_control=run_control), found
@@ -89,7 +89,8 @@ def outage_problems(grid: ConvertedGrid) -> list[str]:
         return []
     from pp_reconfig.adapters.net import emergency, optional, service
 
-    columns, network = optional.OptionalColumns(net), grid.network
+    columns = optional.OptionalColumns(net)
+    network = grid.network
     readers = (
         partial(emergency.with_emergency_limits, net),
         partial(service.cut_points, net),

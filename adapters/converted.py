@@ -14,11 +14,12 @@ from pp_reconfig.adapters.grid import Change, Grid, Signature, states_of
 from pp_reconfig.adapters.tags import tagged_elements
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ConvergenceError
-from pp_reconfig.model.limits import LOADING_SLACK_PERCENT, VOLTAGE_SLACK_PU, Limits, outside
+from pp_reconfig.model.limits import LOADING_SLACK_PERCENT, VOLTAGE_SLACK_PU, Limits
 from pp_reconfig.model.network import Edges, Injections, Network
 from pp_reconfig.model.service import Consumers, Generator, Switchgear
 from pp_reconfig.model.tags import Tags
 from pp_reconfig.model.timeline import Injectors, Timeline
+from pp_reconfig.model.violations import Violation, outside
 from pp_reconfig.operations.pickup import Generation
 
 Cells = Iterable[tuple[str, str, np.ndarray]]  # table, column and all of its values
@@ -37,7 +38,7 @@ class SolvedState:
     loss_mw: float
     vm_pu: np.ndarray  # by bus; NaN without supply
     max_loading_percent: float  # NaN if nothing is rated
-    violations: list[tuple]
+    violations: list[Violation]
     settled: tuple[Change, ...] = ()  # what the controllers have moved
     hunting: tuple[int, ...] = ()  # the controllers that do not come to rest
 
@@ -128,12 +129,11 @@ class ConvertedGrid(ABC):
         """At the grid's own demand, or at the `steps` of a timeline that `loading` has."""
         units = [unit for unit in self.generators() if not unit.is_source]
         drawn = np.zeros((len(loading.weight), len(units)), dtype=complex)
-        elements, labels = (
-            np.array([unit.element for unit in units]),
-            np.array([unit.label for unit in units]),
-        )
+        elements = np.array([unit.element for unit in units])
+        labels = np.array([unit.label for unit in units])
         for element in set(elements.tolist()):
-            table, own = self.injectors()[element], elements == element
+            table = self.injectors()[element]
+            own = elements == element
             power = table.power((timeline and timeline.values(element, steps)) or table.own) * table.factor
             sign = -1 if element == "gen" else 1  # its factor leads to generation, and not to load
             drawn[:, own] = sign * power[..., table.labels.get_indexer(labels[own])]
@@ -165,7 +165,8 @@ class ConvertedGrid(ABC):
         )
         total = np.zeros(len(loads.labels))
         for first in range(0, len(hours), _STEPS_AT_ONCE):
-            some, power = hours[first : first + _STEPS_AT_ONCE], np.ones((len(total), 1))
+            some = hours[first : first + _STEPS_AT_ONCE]
+            power = np.ones((len(total), 1))
             for column in ("p_mw", "scaling"):
                 values = loads.own[column][:, None]
                 if column in frames:
@@ -181,7 +182,8 @@ class ConvertedGrid(ABC):
 
     def judged(self, loss_mw: float, vm_pu: np.ndarray, loadings: Mapping[str, Loadings]) -> SolvedState:
         """Hold a solution to the limits."""
-        nodes, highest = self.network.nodes, np.nan
+        nodes = self.network.nodes
+        highest = np.nan
         rows = outside("bus", nodes.bus, "vm_pu", vm_pu, nodes.min_vm, nodes.max_vm, VOLTAGE_SLACK_PU)
         for element, (labels, percent, allowed) in loadings.items():
             rows += outside(element, labels, "loading_percent", percent, 0, allowed, LOADING_SLACK_PERCENT)

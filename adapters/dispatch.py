@@ -20,8 +20,8 @@ from pp_reconfig.model.bus_branch import (
 )
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ConvergenceError, InputError, listing
-from pp_reconfig.model.limits import outside
 from pp_reconfig.model.supplied_part import SuppliedPart
+from pp_reconfig.model.violations import outside
 
 DRIVEN = "the demand sets it"
 
@@ -51,7 +51,8 @@ class DispatchGrid(ABC):
     dead_buses: list[int]
 
     def __init__(self, grid: ConvertedGrid, demand: Profiles | None) -> None:
-        self.grid, self.timeline = grid, None if demand is None else grid.timeline(demand)
+        self.grid = grid
+        self.timeline = None if demand is None else grid.timeline(demand)
         started, solved = self._solve_for_a_start()
         self.part = SuppliedPart(grid.network, grid.network.edges.closed)
         self.network = self.part.bus_branch(started.voltages())
@@ -73,7 +74,8 @@ class DispatchGrid(ABC):
         loading = self.grid.network.loading if self.timeline is None else self.timeline.loading(steps)
         demand = self.part.demand(self.network, loading, len(self.controls))
         for bus, machines in self._sharing.items():
-            plant, base_mva = np.searchsorted(demand.plant_bus, bus), self.network.base_mva
+            plant = np.searchsorted(demand.plant_bus, bus)
+            base_mva = self.network.base_mva
             demand.q[:, plant] = sum(self._q_limits(m, steps) / base_mva for m in _sharing_q(machines))
             if machines[0].is_enforced and not self.network.is_slack[bus]:
                 demand.enforced_q[:, plant] = sum(self._enforced_q(m, steps) / base_mva for m in machines)
@@ -126,7 +128,9 @@ class DispatchGrid(ABC):
 
     def _solve_for_a_start(self) -> tuple[ConvertedGrid, SolvedState]:
         """Every flow of the search starts from this one. Over a demand, the grid's own need not have a solution."""
-        grid, timeline, closed = self.grid, self.timeline, self.grid.network.edges.closed
+        grid = self.grid
+        timeline = self.timeline
+        closed = self.grid.network.edges.closed
         if timeline is None:
             return grid, grid.solve_as_given()
         grid = grid.changed([])  # which the steps may write in
@@ -148,14 +152,17 @@ class DispatchGrid(ABC):
             yield element, column, values
 
     def _with_q_limits(self, grid: ConvertedGrid, state: SolvedState, step: int) -> SolvedState:
-        rows, steps = list(state.violations), np.array([step])
+        rows = list(state.violations)
+        steps = np.array([step])
         for element in dict.fromkeys(machine.setpoint.element for machine in self._machines):
             own = [machine for machine in self._machines if machine.setpoint.element == element]
             labels = [machine.setpoint.label for machine in own]
             low, high = np.vstack([self._q_limits(machine, steps) for machine in own]).T
             reactive = grid.reactive_mvar(element)[labels]
             rows += outside(element, labels, "q_mvar", reactive, low, high, REACTIVE_SLACK_MVAR)
-        return replace(state, violations=sorted(rows, key=lambda row: row[0] == "branch"))  # a case's order
+        return replace(
+            state, violations=sorted(rows, key=lambda row: row.element == "branch")
+        )  # a case's order
 
     def _hold(self, bus: int, machines: list[Machine]) -> None:
         """The Q limits of a bus, and its voltage: within the ranges of all its machines, and then its limits."""
@@ -166,12 +173,15 @@ class DispatchGrid(ABC):
             self.unused += [Unused(*machine.setpoint[:2], reason) for machine in machines if machine.moves]
             return
         declared = np.array([_WIDEST_VM_PU, *(machine.span for machine in machines if machine.span)])
-        low, high = declared[:, 0].max(), declared[:, 1].min()
+        low = declared[:, 0].max()
+        high = declared[:, 1].min()
         if low > high:
             names = listing(f"{setpoint.element} {setpoint.label}" for setpoint in setpoints)
             raise InputError(f"{names} hold one bus, and their voltage ranges do not overlap. Widen one.")
-        cell, ends = bus_cell(bus, SETPOINT), np.sort(np.clip(self.bounds.vm[bus], low, high))[:, np.newaxis]
-        settings, effects = ends.repeat(len(setpoints), axis=1), ends - self.network.data[cell]
+        cell = bus_cell(bus, SETPOINT)
+        ends = np.sort(np.clip(self.bounds.vm[bus], low, high))[:, np.newaxis]
+        settings = ends.repeat(len(setpoints), axis=1)
+        effects = ends - self.network.data[cell]
         self.controls.append(Control("voltage", setpoints, settings, np.array([cell]), effects))
 
 

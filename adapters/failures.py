@@ -5,7 +5,8 @@ import pandas as pd
 
 from pp_reconfig.adapters.converted import ConvertedGrid
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.model.errors import InputError, first_row
+from pp_reconfig.adapters.net.elements import bad_cell
+from pp_reconfig.model.errors import first_row
 from pp_reconfig.model.failures import FailureData, Failures
 
 KM_OF_CASE_BRANCH = 1.0  # a case dict has no lengths
@@ -18,7 +19,9 @@ def net_of(grid: ConvertedGrid) -> Grid | None:
 
 def failure_data(grid: ConvertedGrid, failures: Failures, *, is_strict: bool = True) -> FailureData:
     """Unless `is_strict`, a bad cell counts as empty."""
-    network, edges, net = grid.network, grid.network.edges, net_of(grid)
+    network = grid.network
+    edges = grid.network.edges
+    net = net_of(grid)
     is_branch = edges.element != "switch"
     if (is_winding := edges.element == "trafo3w").any():
         windings = np.flatnonzero(is_winding)
@@ -79,11 +82,10 @@ def _read_columns(
 
 
 def _remote(net: Grid, table: str, is_strict: bool) -> np.ndarray:
-    from pp_reconfig.adapters.net.checks import named
 
     flags = net[table]["remote"].astype(object)
     if is_strict and (row := first_row(flags.notna() & ~flags.isin([True, False]))) is not None:
-        raise InputError(f"{named(net, table, row)}: remote is {flags.iloc[row]!r}. Set it to True or False.")
+        raise bad_cell(net, table, row, "remote", f"remote is {flags.iloc[row]!r}. Set it to True or False.")
     return flags.isin([True]).to_numpy(bool)
 
 
@@ -97,14 +99,18 @@ def loads_without_customers(grid: ConvertedGrid) -> int:
 
 def load_rows(grid: ConvertedGrid, load_mw: np.ndarray) -> pd.DataFrame:
     """The loads in service, by label, with the `node` of each. In a case dict, the buses that draw power."""
-    loads, net = grid.injectors()["load"], net_of(grid)
+    loads = grid.injectors()["load"]
+    net = net_of(grid)
     if net is None:
-        name, customers, is_used = None, np.ones(len(load_mw)), load_mw > 0
+        name = None
+        customers = np.ones(len(load_mw))
+        is_used = load_mw > 0
     else:
-        from pp_reconfig.adapters.net.checks import names
+        from pp_reconfig.adapters.net.elements import names
         from pp_reconfig.adapters.net.optional import OptionalColumns
 
-        name, customers = names(net.load).to_numpy(object), OptionalColumns(net).get("load", "customers", 1)
+        name = names(net.load).to_numpy(object)
+        customers = OptionalColumns(net).get("load", "customers", 1)
         is_used = net.load.in_service.to_numpy(bool)
     columns = {"name": name, "bus": grid.network.nodes.bus[loads.node], "node": loads.node}
     table = pd.DataFrame(columns | {"customers": customers, "load_mw": load_mw}, loads.labels.rename("load"))

@@ -17,6 +17,8 @@ _EXAMPLE = 'Give a list of (table, index or name), such as [("line", 12)].'
 
 
 class FaultFinder:
+    """Finds the elements of one grid by table, and by index or name."""
+
     def __init__(
         self,
         network: Network,
@@ -28,7 +30,9 @@ class FaultFinder:
 
         `beside` gives the buses that an element which is out of service would join, from its table and row.
         """
-        self._names, self._in_service, self._beside = names, in_service, beside
+        self._names = names
+        self._in_service = in_service
+        self._beside = beside
         self._edges: dict[tuple[str, int], list[int]] = defaultdict(list)
         for edge, key in enumerate(
             zip(network.edges.element.tolist(), network.edges.index.tolist(), strict=True)
@@ -61,7 +65,8 @@ class FaultFinder:
     def _find(self, fault: object) -> Fault:
         if not (isinstance(fault, Sequence) and _is_pair(fault)):
             raise InputError(f"The fault {fault!r} is not a table and an index or name. {_EXAMPLE}")
-        element, word = self._table(fault[0]), fault[1]
+        element = self._table(fault[0])
+        word = fault[1]
         return self._at(element, row_of(self._names[element], element, word))
 
     def _table(self, element: str) -> str:
@@ -72,7 +77,8 @@ class FaultFinder:
         return element
 
     def _at(self, element: str, row: int) -> Fault:
-        label, name = int(self._names[element].index[row]), self._names[element].iloc[row]
+        label = int(self._names[element].index[row])
+        name = self._names[element].iloc[row]
         nodes = (row,) if element == "bus" and self._in_service[row] else ()
         edges = tuple(self._edges.get((element, label), ()))
         beside = () if edges or nodes else tuple(map(int, self._beside(element, row)))

@@ -222,7 +222,8 @@ def _case_labels(case: Grid, element: str) -> pd.Index:
 def _net_column(
     table: pd.DataFrame, element: str, column: str, cells: Mapping[int, bool | float]
 ) -> np.ndarray:
-    rows, new = _positions(table.index, element, cells), np.array(list(cells.values()))
+    rows = _positions(table.index, element, cells)
+    new = np.array(list(cells.values()))
     if column == TAG_COLUMN:
         return _tag_column(table, rows, new)
     values = table[column].to_numpy(copy=True)

@@ -26,7 +26,8 @@ class Labels:
 def labels_of(grid: ConvertedGrid) -> Labels:
     if (net := net_of(grid)) is None:
         case = vars(grid)["case"]
-        names, buses = case.get("bus_name"), case["gen"][:, 0].copy()
+        names = case.get("bus_name")
+        buses = case["gen"][:, 0].copy()
         is_named = isinstance(names, list | tuple | np.ndarray) and len(names) == len(case["bus"])
         return Labels(
             network=grid.network,

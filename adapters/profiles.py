@@ -46,8 +46,8 @@ def class_profiles(grid: Grid, curves: pd.DataFrame, classes: object) -> dict[Ke
     if loads.empty:
         raise InputError("load: the grid has no loads for the curves to scale. Give frames for what it has.")
     for problem in problems(grid) if is_net(grid) else ():
-        if problem.startswith("load"):  # the others are for the study to report
-            raise InputError(problem)
+        if problem.table == "load":  # the others are for the study to report
+            raise problem
     shares = _shares(loads, classes)
     if (name := first_of(shares.columns.difference(curves.columns))) is not None:
         raise InputError(
@@ -107,7 +107,9 @@ def controller_profiles(net: Grid) -> tuple[dict[Key, pd.DataFrame], list[str]]:
     """What the controllers in service write from their data sources, and a note on those that are left out."""
     if not is_net(net):
         raise InputError("A case dict has no controllers. Give a pandapower net.")
-    frames, keys, ignored = {}, {}, []
+    frames = {}
+    keys = {}
+    ignored = []
     running = net.controller[net.controller.in_service.astype(bool)]
     running = running.assign(level=running.level.map(np.max))  # the last to write a cell decides it
     for index, controller in running.sort_values(["level", "order"], kind="stable")["object"].items():
@@ -130,7 +132,7 @@ def controller_profiles(net: Grid) -> tuple[dict[Key, pd.DataFrame], list[str]]:
         joined = pd.concat(parts, axis=1)
         profiles[key] = joined.loc[:, ~joined.columns.duplicated(keep="last")]
     note = f"The data source of controller {listing(ignored)} is not read, or only for active power."
-    return profiles, [note] * bool(ignored)
+    return profiles, ([note] if ignored else [])
 
 
 def _driven(controller: Grid) -> tuple[str, Any, Any] | None:
@@ -180,7 +182,8 @@ def _aligned(frames: dict[int, pd.DataFrame]) -> dict[int, pd.DataFrame]:
 
 
 def _written(index: int, controller: Grid, variable: str, profiles: Any, factor: Any) -> pd.DataFrame:
-    element, source = controller.element, getattr(controller.data_source, "df", None)
+    element = controller.element
+    source = getattr(controller.data_source, "df", None)
     if variable not in COLUMNS.get(element, ()):
         raise InputError(
             f"controller {index}: it drives {element}.{variable}, which cannot vary here. Set it out of service."

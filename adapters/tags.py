@@ -71,6 +71,9 @@ def _flags(element: str, table: pd.DataFrame) -> np.ndarray:
         name = table["name"].iloc[row] if "name" in table else None
         raise InputError(
             f"{describe(element, table.index[row], name)}: {TAG_COLUMN} is {cells.iloc[row]!r}. "
-            "Set it to True or False."
+            "Set it to True or False.",
+            table=element,
+            index=int(table.index[row]),
+            column=TAG_COLUMN,
         )
     return cells.isin([True]).to_numpy(bool)

@@ -7,7 +7,7 @@ import power_grid_model as pgm
 from common import grid, header, medians_in_turn, row
 
 from pp_reconfig.adapters.convert import adapt
-from pp_reconfig.reconfiguration.islands import Islands
+from pp_reconfig.reconfiguration.areas import Areas
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search.scorer import Scorer
 from pp_reconfig.reconfiguration.states import RadialStates
@@ -17,8 +17,8 @@ METHODS = ("newton_raphson", "iterative_current")  # its linear methods are appr
 
 
 class Undivided(RadialStates):
-    def search_islands(self) -> Islands:
-        return self.islands.as_one()
+    def search_areas(self) -> Areas:
+        return self.areas.as_one()
 
 
 def table(kind: str, component: str, shape: int | tuple[int, int], **columns: object) -> np.ndarray:

@@ -16,8 +16,8 @@ from common import cpu, grid, header, peak_mb, row, run_parts
 
 import pp_reconfig as ppr
 from pp_reconfig.adapters.convert import adapt
-from pp_reconfig.studies.common.operating import operating_rules
-from pp_reconfig.studies.reliability.change import failure_model, saifi_change_percent
+from pp_reconfig.answers.operating import operating_rules
+from pp_reconfig.outages.change import failure_model, saifi_change_percent
 
 UNLIMITED = ppr.Failures(line_per_km_year=0.065, line_repair_hours=5, switching_hours=1, backfeed="unlimited")
 COSTS = ppr.Costs(loss_per_mwh=80, unsupplied_per_mwh=10_000)

@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 from pathlib import Path as _Path
 from typing import Any as _Any
 
-from pp_reconfig.adapters.io.grid_file import read as _read
+from pp_reconfig.adapters.io.grids.grid_file import read as _read
 from pp_reconfig.model.options import check_choice as _check_choice
 
 __all__ = ["load", "names"]

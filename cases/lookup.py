@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pp_reconfig import cases
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.io.grid_file import read
+from pp_reconfig.adapters.io.grids.grid_file import read
 from pp_reconfig.model.errors import InputError, suggestion
 
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from pp_reconfig import cases as cases
-    from pp_reconfig.adapters.io.grid_file import read as read
-    from pp_reconfig.adapters.io.grid_file import write as write
+    from pp_reconfig.adapters.io.grids.grid_file import read as read
+    from pp_reconfig.adapters.io.grids.grid_file import write as write
     from pp_reconfig.model.controls import Controls as Controls
     from pp_reconfig.model.errors import ConvergenceError as ConvergenceError
     from pp_reconfig.model.errors import InputError as InputError
@@ -73,14 +73,14 @@ _HOMES = {
     "batch": "studies.batch.study",
     "check": "studies.check.study",
     "dispatch_reactive": "studies.reactive.study",
-    "read": "adapters.io.grid_file",
+    "read": "adapters.io.grids.grid_file",
     "reconfigure": "studies.reconfigure.study",
     "replay": "studies.replay.study",
     "restore": "studies.restore.study",
     "restore_each": "studies.restore.each",
     "schedule": "studies.schedule.study",
     "switch_to": "studies.switch_to.study",
-    "write": "adapters.io.grid_file",
+    "write": "adapters.io.grids.grid_file",
     "write_report": "report.page",
     "write_tables": "report.export",
 }

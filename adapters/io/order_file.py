@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from pp_reconfig.adapters.io.csv_file import CsvFile
 from pp_reconfig.adapters.io.disk import PathLike, reading
-from pp_reconfig.adapters.io.spelling import key
-from pp_reconfig.adapters.io.tables import Table, find_header
-from pp_reconfig.adapters.io.text_file import check_encoding, text_file
-from pp_reconfig.adapters.io.workbook import read_sheets, sheet_table, top_of
+from pp_reconfig.adapters.io.text.csv_file import CsvFile
+from pp_reconfig.adapters.io.text.spelling import key
+from pp_reconfig.adapters.io.text.tables import Table, find_header
+from pp_reconfig.adapters.io.text.text_file import check_encoding, text_file
+from pp_reconfig.adapters.io.text.workbook import read_sheets, sheet_table, top_of
 from pp_reconfig.model.errors import InputError
 
 _TITLES = {  # the columns of a result's `operations`, and what else people call them

@@ -15,14 +15,15 @@ from xml.etree import ElementTree
 import numpy as np
 
 from pp_reconfig.adapters.io.disk import check_file
-from pp_reconfig.adapters.io.text_file import BLOCK, rough_text
+from pp_reconfig.adapters.io.text.text_file import BLOCK, rough_text
 from pp_reconfig.model import sizes
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.sizes import check_count, check_size
 
 MAT_HEADER_BYTES = 128
 MAT_ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
-MAT_COMPRESSED, MAT_STRUCT = 15, 2
+MAT_COMPRESSED = 15
+MAT_STRUCT = 2
 
 _OVERLAP = 10_000  # characters: an opening may lie across two blocks
 _COMMENT = re.compile(r"[%#].*|\.\.\..*\n")
@@ -91,7 +92,8 @@ def _blocks(path: Path, skipped: int = 0) -> Iterator[str]:
 
 def _between(blocks: Iterator[str], opening: re.Pattern) -> Iterator[str]:
     """The text from `opening` to the next closing bracket."""
-    text, match = "", None
+    text = ""
+    match = None
     while match is None:
         if (block := next(blocks, None)) is None:
             return
@@ -134,7 +136,8 @@ class _Unpacking(io.RawIOBase):
     """A compressed element of a `.mat` file, as a stream."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._zlib = file, zlib.decompressobj()
+        self._file = file
+        self._zlib = zlib.decompressobj()
 
     def read(self, size: int = -1) -> bytes:
         content = b""
@@ -176,10 +179,13 @@ def _bus_rows(stream: BinaryIO | _Unpacking, order: str) -> int:
     def first_number() -> int:
         return struct.unpack_from(order + "I", element())[0]
 
-    group, rows, name = first_number() & 0xFF, first_number(), element()
+    group = first_number() & 0xFF
+    rows = first_number()
+    name = element()
     if group != MAT_STRUCT:
         return rows if name == b"bus" else 0
-    width, names = max(first_number(), 1), element()
+    width = max(first_number(), 1)
+    names = element()
     fields = [names[at : at + width].rstrip(b"\0") for at in range(0, len(names), width)]
     if b"bus" not in fields:
         return 0

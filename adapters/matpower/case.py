@@ -40,7 +40,8 @@ def checked(case: Case) -> Case:
         for column in columns:
             _refuse(copy, name, column, ~np.isfinite(copy[name][:, column]), "Give it a number.")
     _check_buses(copy)
-    gen, branch = copy["gen"], copy["branch"]
+    gen = copy["gen"]
+    branch = copy["branch"]
     gen[:, col.GEN_STATUS] = gen[:, col.GEN_STATUS] > 0
     branch[:, col.BR_STATUS] = branch[:, col.BR_STATUS] != 0
     no_impedance = (branch[:, col.BR_STATUS] > 0) & ~branch[:, [col.BR_R, col.BR_X]].any(axis=1)
@@ -77,7 +78,8 @@ def reference_buses(case: Case) -> np.ndarray:
 
 def supplied(case: Case) -> np.ndarray:
     """For each bus, whether branches in service join it to a slack."""
-    bus, branch = case["bus"], case["branch"]
+    bus = case["bus"]
+    branch = case["branch"]
     ends = bus_rows(case, branch[branch[:, col.BR_STATUS] != 0][:, [col.F_BUS, col.T_BUS]])
     ends = ends[(bus[ends, col.BUS_TYPE] != col.NONE).all(axis=1)]
     island = components(len(bus), ends)
@@ -111,7 +113,9 @@ def loss_mw(solved: Case) -> float:
 
 def _for_pypower(case: Case, live: np.ndarray) -> Case:
     """The bare tables with buses numbered by row, since PYPOWER makes arrays as long as the top number."""
-    bus, gen, branch = case["bus"][:, :13].copy(), case["gen"][:, :10].copy(), case["branch"][:, :11].copy()
+    bus = case["bus"][:, :13].copy()
+    gen = case["gen"][:, :10].copy()
+    branch = case["branch"][:, :11].copy()
     bus[:, col.BUS_I] = np.arange(len(bus))
     bus[~live, col.BUS_TYPE] = col.NONE
     bus[~(bus[:, col.VM] > 0), col.VM] = 1
@@ -135,9 +139,12 @@ def _iron_mw(case: Case) -> np.ndarray:
 
 
 def _with_solution(case: Case, solved: Case, live: np.ndarray) -> Case:
-    bus, gen = case["bus"].copy(), case["gen"].copy()
+    bus = case["bus"].copy()
+    gen = case["gen"].copy()
     branch = np.pad(case["branch"], [(0, 0), (0, max(0, col.QT + 1 - case["branch"].shape[1]))])
-    voltage, power, flows = [col.VM, col.VA], [col.PG, col.QG], slice(col.PF, col.QT + 1)
+    voltage = [col.VM, col.VA]
+    power = [col.PG, col.QG]
+    flows = slice(col.PF, col.QT + 1)
     bus[:, voltage] = np.where(live[:, np.newaxis], solved["bus"][:, voltage], np.nan)
     gen[:, power] = solved["gen"][:, power]
     branch[:, flows] = solved["branch"][:, flows]
@@ -157,7 +164,8 @@ def _floats(name: str, value: object) -> np.ndarray:
 
 
 def _table(name: str, value: object) -> np.ndarray:
-    table, headings = np.atleast_2d(_floats(f"The {name} table", value)), col.HEADINGS[name]
+    table = np.atleast_2d(_floats(f"The {name} table", value))
+    headings = col.HEADINGS[name]
     if table.size == 0:
         raise InputError(f"The {name} table is empty. A case needs a bus, a generator and a branch.")
     if table.ndim != 2 or table.shape[1] < len(headings):
@@ -172,7 +180,8 @@ def _table(name: str, value: object) -> np.ndarray:
 
 
 def _check_buses(case: Case) -> None:
-    numbers, types = case["bus"][:, col.BUS_I], case["bus"][:, col.BUS_TYPE]
+    numbers = case["bus"][:, col.BUS_I]
+    types = case["bus"][:, col.BUS_TYPE]
     unusable = (numbers % 1 != 0) | (numbers < 0) | (numbers > 2**53)
     _refuse(case, "bus", col.BUS_I, unusable, "Give a positive whole number.")
     repeated = ~np.isin(np.arange(len(numbers)), np.unique(numbers, return_index=True)[1])
@@ -185,7 +194,8 @@ def _check_buses(case: Case) -> None:
 
 def _check_dc_lines(case: Case) -> None:
     lines = np.atleast_2d(_floats("The dcline table", case.get("dcline", [])))
-    status, powers = lines[:, 2:3], lines[:, 3:7]
+    status = lines[:, 2:3]
+    powers = lines[:, 3:7]
     if (row := first_row(status.any(axis=1) & powers.any(axis=1))) is not None:
         raise InputError(
             f"dcline {row} (rows count from 0) carries power, and DC lines are not modelled. "
@@ -199,5 +209,8 @@ def _refuse(case: Case, name: str, column: int, wrong: np.ndarray, advice: str) 
         where = f"bus {cells[0]:.15g} to {cells[1]:.15g}" if name == "branch" else f"bus {cells[0]:.15g}"
         heading = col.HEADINGS[name][column]
         raise InputError(
-            f"{name} table, row {row} from 0 ({where}): {heading} is {cells[column]:g}. {advice}"
+            f"{name} table, row {row} from 0 ({where}): {heading} is {cells[column]:g}. {advice}",
+            table=name,
+            index=row,
+            column=heading,
         )

@@ -1,6 +1,10 @@
 """The columns of MATPOWER's tables, counted from 0, under the names of its manual."""
 
-PQ, PV, REF, NONE = 1, 2, 3, 4  # the types of a bus
+# The types of a bus.
+PQ = 1
+PV = 2
+REF = 3
+NONE = 4
 BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
 GEN_BUS, PG, QG, QMAX, QMIN, VG, MBASE, GEN_STATUS, PMAX, PMIN = range(10)
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS = range(11)

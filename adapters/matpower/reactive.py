@@ -19,9 +19,13 @@ _TAPS = (0.9, 1.1, 0.01)  # the paper's lowest ratio, highest ratio and step
 
 
 class CaseDispatch(DispatchGrid):
+    """A case, made ready for reactive dispatch."""
+
     def __init__(self, grid: Case, controls: object, limits: Limits, demand: Profiles | None) -> None:
         self._case = case = checked(grid)
-        bus, gen, branch = case["bus"], case["gen"], case["branch"]
+        bus = case["bus"]
+        gen = case["gen"]
+        branch = case["branch"]
         labels = {"gen": range(len(gen)), "branch": range(len(branch)), "bus": set(bus[:, col.BUS_I])}
         self._selection = Selection(controls, labels)
         # The least loss would drive the voltage up an endless band, so that counts as not filled in.
@@ -45,7 +49,9 @@ class CaseDispatch(DispatchGrid):
         return f"bus {number:.0f}{name}"
 
     def _find_machines(self) -> Iterator[Machine]:
-        gen, holds, selection = self._case["gen"], regulating(self._case), self._selection
+        gen = self._case["gen"]
+        holds = regulating(self._case)
+        selection = self._selection
         buses = self.part.bus[bus_rows(self._case, gen[:, col.GEN_BUS])]
         q_range = np.column_stack([np.fmax(gen[:, col.QMIN], -np.inf), np.fmin(gen[:, col.QMAX], np.inf)])
         for row in np.flatnonzero((gen[:, col.GEN_STATUS] > 0) & (buses >= 0)).tolist():
@@ -54,11 +60,13 @@ class CaseDispatch(DispatchGrid):
                 raise InputError(f"gen {row}: Qmin ({low:g}) is above Qmax ({high:g}). Swap them.")
             if not holds[row]:
                 self.unused.append(Unused("gen", row, "its bus has type 1, so it holds no voltage"))
-            setpoint, span = Setpoint("gen", row, "Vg", gen[row, col.VG]), selection.range("gen", row)
+            setpoint = Setpoint("gen", row, "Vg", gen[row, col.VG])
+            span = selection.range("gen", row)
             yield Machine(setpoint, span, selection.allows("gen", row), buses[row], q_range[row], holds[row])
 
     def _check_bands(self) -> None:
-        nodes, (low, high) = self.grid.network.nodes, self._case["bus"][:, [col.VMIN, col.VMAX]].T
+        nodes = self.grid.network.nodes
+        (low, high) = self._case["bus"][:, [col.VMIN, col.VMAX]].T
         is_swapped = (high > 0) & (low > high) & (nodes.min_vm > nodes.max_vm)
         if (row := first_row((self.part.bus >= 0) & is_swapped)) is not None:
             raise InputError(
@@ -66,7 +74,8 @@ class CaseDispatch(DispatchGrid):
             )
 
     def _taps(self) -> Iterator[Control]:
-        branch, selection = self._case["branch"], self._selection
+        branch = self._case["branch"]
+        selection = self._selection
         groups: dict[object, dict[int, int]] = {}
         for inner, row in enumerate(self._branches.tolist()):
             if branch[row, col.TAP] != 0 or selection.names("branch", row):
@@ -86,12 +95,14 @@ class CaseDispatch(DispatchGrid):
                 yield Control("tap", setpoints, ratios, cells, effects)
 
     def _shunts(self) -> Iterator[Control]:
-        selection, supplied = self._selection, self._case["bus"][self.part.bus >= 0]
+        selection = self._selection
+        supplied = self._case["bus"][self.part.bus >= 0]
         for inner, (label, mvar) in enumerate(supplied[:, [col.BUS_I, col.BS]].tolist()):
             number = int(label)
             if (mvar != 0 or selection.names("bus", number)) and selection.allows("bus", number):
                 span = selection.range("bus", number) or (0.0, mvar)
                 sizes = np.c_[steps(*span) if len(span) == 3 else list(dict.fromkeys(span))]
-                cells, effects = np.array([model.bus_cell(inner, model.SHUNT)]), 1j * (sizes - mvar)
+                cells = np.array([model.bus_cell(inner, model.SHUNT)])
+                effects = 1j * (sizes - mvar)
                 setpoint = Setpoint("bus", number, "Bs", mvar)
                 yield Control("shunt", (setpoint,), sizes, cells, effects / self.network.base_mva)

@@ -16,7 +16,8 @@ from pp_reconfig.model.positions import TapTable
 from pp_reconfig.model.regulation import INVERTER, SHUNT, TAP, Device
 from pp_reconfig.model.supplied_part import SuppliedPart
 
-_CHOSEN, _VOLTAGES = ("trafo", "trafo3w", "shunt", "sgen"), ("gen", "ext_grid")
+_CHOSEN = ("trafo", "trafo3w", "shunt", "sgen")
+_VOLTAGES = ("gen", "ext_grid")
 
 
 def chosen_devices(grid: ConvertedNet, controls: Controls) -> tuple[list[Device], list[str]]:
@@ -38,7 +39,7 @@ def chosen_devices(grid: ConvertedNet, controls: Controls) -> tuple[list[Device]
         if selection.allows(element, label):
             reasons.setdefault(reason, []).append(f"{element} {label}")
     notes = [f"Not chosen, as {reason}: {listing(elements)}." for reason, elements in reasons.items()]
-    return devices, ["controls finds no tap, shunt or inverter to choose."] * (not devices) + notes
+    return devices, (["controls finds no tap, shunt or inverter to choose."] if not devices else []) + notes
 
 
 def _with_given(values: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, int, tuple[float, float]]:
@@ -65,12 +66,11 @@ def _taps(grid: ConvertedNet, controls: list[Control]) -> Iterator[Device]:
     }
     tables = tap_tables(grid, spans)
     for control in controls:
-        members, given = (
-            [own[:2] for own in control.setpoints],
-            np.array([own.before for own in control.setpoints]),
-        )
+        members = [own[:2] for own in control.setpoints]
+        given = np.array([own.before for own in control.setpoints])
         rows, place, span = _with_given(control.settings, given)
-        values, taps = np.vstack([control.settings, given])[rows], []
+        values = np.vstack([control.settings, given])[rows]
+        taps = []
         for member, positions in zip(members, control.settings.T, strict=True):
             table = tables[member]
             listed = np.searchsorted(table.positions, positions)
@@ -115,7 +115,8 @@ def _shunts(grid: ConvertedNet, selection: Selection) -> Iterator[Device | Unuse
 
 
 def _inverters(grid: ConvertedNet, selection: Selection) -> Iterator[Device | Unused]:
-    sgen, own = grid.net.sgen, q_range_mvar(grid.net, "sgen")
+    sgen = grid.net.sgen
+    own = q_range_mvar(grid.net, "sgen")
     marks, scaling, given = (numbers(sgen, column) for column in ("controllable", "scaling", "q_mvar"))
     nodes = grid.net.bus.index.get_indexer(sgen.bus)
     for row, label in _allowed(grid, selection, "sgen"):

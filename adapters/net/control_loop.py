@@ -13,7 +13,7 @@ from pandapower.control.run_control import prepare_run_ctrl, run_control
 
 from pp_reconfig.adapters.grid import Change, Grid, numbers
 from pp_reconfig.adapters.net import judge
-from pp_reconfig.adapters.net.checks import BUS_COLUMNS
+from pp_reconfig.adapters.net.elements import BUS_COLUMNS
 from pp_reconfig.model.errors import InputError, ReconfigError, listing
 
 _SETPOINTS = {"trafo": ["tap_pos"], "trafo3w": ["tap_pos"], "shunt": ["step"]}
@@ -21,15 +21,20 @@ _SETPOINTS |= {element: ["p_mw", "q_mvar"] for element in ("sgen", "load", "stor
 
 
 class Settled(NamedTuple):
+    """A solved net, and what its controllers have done."""
+
     net: Grid  # solved
     changes: tuple[Change, ...]
     hunting: tuple[int, ...]  # the controllers that had not come to rest when `run_control` gave up
 
 
 class ControlLoop:
+    """Runs the controllers of a net."""
+
     def __init__(self, followed: Collection[int], others: Collection[int]) -> None:
         """The controllers that the sweep follows, and the others. One that it follows in part is in both."""
-        self.followed, self.others = list(followed), list(others)
+        self.followed = list(followed)
+        self.others = list(others)
 
     def run(self, given: Grid, *, as_swept: bool = False) -> Settled | None:
         """`as_swept` leaves out what the sweep does not follow. None if a flow does not converge."""
@@ -90,7 +95,8 @@ def _forget_earlier_runs(net: Grid, controller: Any, as_swept: bool) -> None:
         vars(controller).pop("p_series_mw", None)
         controller.p_curtailment = 0
         if as_swept:
-            controller.pqv_area, controller.saturate_sn_mva_activated = None, False
+            controller.pqv_area = None
+            controller.saturate_sn_mva_activated = False
 
 
 def _limit_to_supplied(net: Grid, controller: Any) -> bool:
@@ -103,7 +109,8 @@ def _limit_to_supplied(net: Grid, controller: Any) -> bool:
     is_live = vm_pu.loc[controller.bus].notna().to_numpy()
     if not is_live.all():
         controller.element_index = np.asarray(controller.element_index)[is_live].tolist()
-        controller.bus, controller.sn_mva = controller.bus[is_live], controller.sn_mva[is_live]
+        controller.bus = controller.bus[is_live]
+        controller.sn_mva = controller.sn_mva[is_live]
         controller.saturate_sn_mva = np.broadcast_to(controller.saturate_sn_mva, is_live.shape)[is_live]
         if hasattr(controller.q_model, "q_pu"):
             controller.q_model = copy.copy(controller.q_model)
@@ -114,6 +121,7 @@ def _limit_to_supplied(net: Grid, controller: Any) -> bool:
 def _differences(given: Grid, net: Grid, columns: dict[str, Any]) -> Iterator[Change]:
     for element, names in columns.items():
         for column in names:
-            before, after = numbers(given[element], column), numbers(net[element], column)
+            before = numbers(given[element], column)
+            after = numbers(net[element], column)
             for row in np.flatnonzero((before != after) & ~np.isnan(after)):
                 yield Change(element, int(net[element].index[row]), column, float(after[row]))

@@ -46,7 +46,8 @@ class ReactiveAim:
     sn_mva: np.ndarray
 
     def __call__(self, p_mw: np.ndarray, q_mvar: np.ndarray) -> np.ndarray:
-        q_model, p_mw = self.q_model, np.maximum(p_mw, 0)
+        q_model = self.q_model
+        p_mw = np.maximum(p_mw, 0)
         if q_model is None:
             return q_mvar
         if isinstance(q_model, QModels.QModelCosphiVCurve):
@@ -103,8 +104,10 @@ def _tap_laws(net: Grid, controller: Any) -> Iterator[Law | None]:
     controller.initialize_control(net)
     if controller.nothing_to_do(net):
         return
-    element, labels = controller.element, np.ravel(controller.element_index)
-    table, is_discrete = net[element], isinstance(controller, DiscreteTapControl)
+    element = controller.element
+    labels = np.ravel(controller.element_index)
+    table = net[element]
+    is_discrete = isinstance(controller, DiscreteTapControl)
 
     def each(name: str) -> np.ndarray:
         return np.broadcast_to(np.asarray(getattr(controller, name), dtype=float), labels.shape)
@@ -129,7 +132,9 @@ def _tap_laws(net: Grid, controller: Any) -> Iterator[Law | None]:
             fields |= {"law": model.CONTINUOUS_TAP, "tolerance": each("tol")[place]}
             fields["gain"] = sign * 100 / percent / each("t_nom")[place]
             if not controller.check_tap_bounds:
-                least, most, room = -np.inf, np.inf, min(_UNBOUNDED_PERCENT / abs(percent), 400)
+                least = -np.inf
+                most = np.inf
+                room = min(_UNBOUNDED_PERCENT / abs(percent), 400)
                 reach = min(reach[0], stored - room), max(reach[1], stored + room)
         yield Law((element, label), fields | {"least": least, "most": most}, reach)
 
@@ -148,7 +153,8 @@ def _shunt_laws(net: Grid, controller: Any) -> Iterator[Law]:
     shunt = net.shunt.loc[controller.shunt_index]
     if not shunt["in_service"]:
         return
-    start, step = 0.0 if controller.reset_at_init else float(shunt["step"]), controller.increment
+    start = 0.0 if controller.reset_at_init else float(shunt["step"])
+    step = controller.increment
     least, most = (
         (controller.step_min, controller.step_max) if controller.check_step_bounds else (-np.inf, np.inf)
     )
@@ -168,12 +174,16 @@ def _shunt_laws(net: Grid, controller: Any) -> Iterator[Law]:
 
 
 def _inverter_laws(net: Grid, controller: Any) -> Iterator[Law | None]:
-    q_model, element, curve = controller.q_model, controller.element, None
+    q_model = controller.q_model
+    element = controller.element
+    curve = None
     if type(q_model) is QModels.QModelQVCurve:
-        law, curve = model.Q_OF_VOLTAGE, np.c_[q_model.qv_curve.vm_points_pu, q_model.qv_curve.q_points_pu]
+        law = model.Q_OF_VOLTAGE
+        curve = np.c_[q_model.qv_curve.vm_points_pu, q_model.qv_curve.q_points_pu]
     elif type(q_model) is QModels.QModelCosphiVCurve:
         points = q_model.cosphi_v_curve
-        law, curve = model.COSPHI_OF_VOLTAGE, np.c_[points.vm_points_pu, points.cosphi_pos]
+        law = model.COSPHI_OF_VOLTAGE
+        curve = np.c_[points.vm_points_pu, points.cosphi_pos]
     else:
         law = model.FIXED_Q if q_model is None or type(q_model) in _OF_P_ALONE else -1
     if law < 0 or element not in ("sgen", "load", "storage"):

@@ -13,8 +13,9 @@ from pp_reconfig.adapters.converted import STATE_COLUMN, Cells, ConvertedGrid, S
 from pp_reconfig.adapters.faults import FaultFinder
 from pp_reconfig.adapters.grid import Change, Grid, Signature, numbers, write_changes
 from pp_reconfig.adapters.net import internals, judge, plants, service
-from pp_reconfig.adapters.net.checks import check_net, names
+from pp_reconfig.adapters.net.checks import check_net
 from pp_reconfig.adapters.net.control_loop import ControlLoop, Settled
+from pp_reconfig.adapters.net.elements import names
 from pp_reconfig.adapters.net.emergency import with_emergency_limits
 from pp_reconfig.adapters.net.network import build_network
 from pp_reconfig.adapters.net.optional import OptionalColumns
@@ -28,7 +29,10 @@ _FAULTED_TABLES = ("line", "trafo", "trafo3w", "impedance", "bus")
 
 
 class ConvertedNet(ConvertedGrid):
-    judge, service_column = "runpp", "in_service"
+    """A net, with `runpp` as its judge."""
+
+    judge = "runpp"
+    service_column = "in_service"
     control_loop: ControlLoop | None = None
     _generators: list[Generator] | None = None
 
@@ -45,7 +49,8 @@ class ConvertedNet(ConvertedGrid):
         check_net(net)
         self.net = self._solved = judge.working_copy(net)
         self.name = net.name if isinstance(net.get("name"), str) else ""
-        self.limits, self._controllable = limits, {} if controllable is None else controllable
+        self.limits = limits
+        self._controllable = {} if controllable is None else controllable
         self.network, self.table_edges = build_network(self.net, limits, controllable, faulted or ())
         self.tolerance_mva = self.net.user_pf_options.get("tolerance_mva", 1e-8) * self.network.base_mva
         edges = self.network.edges
@@ -68,7 +73,8 @@ class ConvertedNet(ConvertedGrid):
 
     def _sign(self) -> Signature:
         """An answer counts on what is in service, and on the switches that it may not move."""
-        signature, edges = Signature.of(self.net), self.network.edges
+        signature = Signature.of(self.net)
+        edges = self.network.edges
         for element in ("bus", "line", "trafo", "trafo3w", "impedance", "ext_grid", "switch"):
             free = edges.index[edges.movable & (edges.element == element)]
             signature = signature.assuming(
@@ -164,7 +170,8 @@ class ConvertedNet(ConvertedGrid):
         return OptionalColumns(self.net, is_strict=self._is_outage)
 
     def _injectors(self, element: str) -> Injectors:
-        net, table = self.net, self.net[element]
+        net = self.net
+        table = self.net[element]
         node = net.bus.index.get_indexer(table.bus)
         active = table.in_service.to_numpy(bool) & net.bus.in_service.to_numpy(bool)[node]
         clipped = {

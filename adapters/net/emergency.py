@@ -5,10 +5,10 @@ import pandapower as pp
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid, numbers
-from pp_reconfig.adapters.net.checks import named
+from pp_reconfig.adapters.net.elements import bad_cell
 from pp_reconfig.adapters.net.judge import RATED_TABLES, UNRATED_KA
 from pp_reconfig.adapters.net.optional import OptionalColumns
-from pp_reconfig.model.errors import InputError, first_row
+from pp_reconfig.model.errors import first_row
 from pp_reconfig.model.limits import Limits, brief_band, loading_limit
 
 _LOADINGS = ("max_loading_percent_nminus1", "emergency_loading_percent")  # each goes before those before it
@@ -71,9 +71,13 @@ def _with_protection(net: Grid, element: str, table: pd.DataFrame, setting_ka: n
     if element == "switch":
         measured = table.et.isin(["l", "t"]).to_numpy() | (numbers(table, "z_ohm") > 0)
     if (row := first_row((setting_ka > 0) & ~measured)) is not None:
-        raise InputError(
-            f"{named(net, element, row)}: runpp gives no current to hold against its protection_ka. "
-            "Put the setting on a line, or on the switch of a line or of a two-winding transformer."
+        raise bad_cell(
+            net,
+            element,
+            row,
+            "protection_ka",
+            "runpp gives no current to hold against its protection_ka. "
+            "Put the setting on a line, or on the switch of a line or of a two-winding transformer.",
         )
     column = "max_i_ka" if element == "line" else "in_ka"
     factor = numbers(table, "df") * numbers(table, "parallel") if element == "line" else 1.0

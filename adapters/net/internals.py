@@ -94,7 +94,8 @@ def forget_flow(net: Grid) -> None:
 
 def solved_voltages(net: Grid) -> tuple[np.ndarray, np.ndarray]:
     """After `runpp`, the magnitude and the degrees at each bus, and at both ends of each row of `PerUnit.branch`."""
-    bus, branch = net["_ppc"]["bus"], net["_ppc"]["branch"]
+    bus = net["_ppc"]["bus"]
+    branch = net["_ppc"]["branch"]
     voltage = bus[:, [idx_bus.VM, idx_bus.VA]]
     ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(int)
     return voltage[net["_pd2ppc_lookups"]["bus"][net.bus.index]], voltage[ends]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.converted import Loadings
 from pp_reconfig.adapters.grid import Grid, numbers
-from pp_reconfig.adapters.net.checks import BUS_COLUMNS, NUMBER_COLUMNS
+from pp_reconfig.adapters.net.elements import BUS_COLUMNS, NUMBER_COLUMNS
 from pp_reconfig.adapters.net.internals import forget_flow
 from pp_reconfig.model.errors import InputError, ReconfigError
 from pp_reconfig.model.limits import Limits, loading_limit, voltage_band
@@ -139,7 +139,8 @@ def loss_mw(net: Grid) -> float:
 
 def bus_band(net: Grid, limits: Limits) -> tuple[np.ndarray, np.ndarray]:
     """Once one bus has limits, `create_bus` gives the others 0 and 2 pu, which stand for none."""
-    low, high = numbers(net.bus, "min_vm_pu"), numbers(net.bus, "max_vm_pu")
+    low = numbers(net.bus, "min_vm_pu")
+    high = numbers(net.bus, "max_vm_pu")
     return voltage_band(limits, np.where(low == 0, np.nan, low), np.where(high == 2, np.nan, high))
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from pandapower.pypower import idx_bus, idx_gen
 
 from pp_reconfig.adapters.grid import Grid, numbers
-from pp_reconfig.adapters.net.checks import named
+from pp_reconfig.adapters.net.elements import bad_cell
 from pp_reconfig.adapters.net.internals import PerUnit
 from pp_reconfig.adapters.net.reactive_limits import is_enforced
-from pp_reconfig.model.errors import InputError, first_row
+from pp_reconfig.model.errors import first_row
 from pp_reconfig.model.network import Plants
 from pp_reconfig.model.timeline import QCurves
 
@@ -16,13 +16,14 @@ _CURVE_COLUMNS = ["q_min_characteristic", "q_max_characteristic"]
 
 def build_plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarray]:
     """The plants, with their generation and setpoints."""
-    gen, bus = unit.gen, unit.gen[:, idx_gen.GEN_BUS].real.astype(int)
+    gen = unit.gen
+    bus = unit.gen[:, idx_gen.GEN_BUS].real.astype(int)
     node, plant = np.unique(bus, return_inverse=True)
     setpoint = np.zeros(len(node))
     setpoint[plant] = gen[:, idx_gen.VG]
     if (row := first_row(abs(setpoint[plant] - gen[:, idx_gen.VG]) > 1e-9)) is not None:
-        raise InputError(
-            f"{named(net, 'bus', bus[row])}: its gens and ext_grids differ in vm_pu. Give them one value."
+        raise bad_cell(
+            net, "bus", bus[row], None, "its gens and ext_grids differ in vm_pu. Give them one value."
         )
 
     def total(column: int) -> np.ndarray:
@@ -47,7 +48,8 @@ def build_plants(net: Grid, unit: PerUnit) -> tuple[Plants, np.ndarray, np.ndarr
 
 def enforced_curves(net: Grid, element: str) -> dict[int, QCurves]:
     """By row: the least and the most Q as functions of p_mw, where runpp holds a gen or an sgen to them."""
-    curves, table = net.get("q_capability_characteristic"), net[element]
+    curves = net.get("q_capability_characteristic")
+    table = net[element]
     if curves is None or not is_enforced(net, element):
         return {}
     return {
@@ -75,17 +77,17 @@ def q_range_mvar(net: Grid, element: str) -> np.ndarray:
 
 def _output_ranges(net: Grid, node: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By plant: its range in MW and Mvar, and the table and label that name it."""
-    ranges, has_source = np.zeros((len(node), 4)), np.zeros(len(node), dtype=bool)
-    element, index = np.full(len(node), "", dtype="U8"), np.zeros(len(node), dtype=np.int64)
+    ranges = np.zeros((len(node), 4))
+    has_source = np.zeros(len(node), dtype=bool)
+    element = np.full(len(node), "", dtype="U8")
+    index = np.zeros(len(node), dtype=np.int64)
     for name in ("gen", "ext_grid"):
         if not len(table := net[name]):
             continue
         bus = net.bus.index.get_indexer(table.bus)
         rows = np.flatnonzero(table.in_service.to_numpy(bool) & np.isin(bus, node))[::-1]
-        plant, is_source = (
-            np.searchsorted(node, bus[rows]),
-            (numbers(table, "slack")[rows] == 1) | (name == "ext_grid"),
-        )
+        plant = np.searchsorted(node, bus[rows])
+        is_source = (numbers(table, "slack")[rows] == 1) | (name == "ext_grid")
         p_range = np.c_[
             np.fmax(numbers(table, "min_p_mw"), -np.inf), np.fmin(numbers(table, "max_p_mw"), np.inf)
         ]

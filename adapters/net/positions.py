@@ -106,8 +106,10 @@ def _converted_at(net: Grid, positions: Mapping[Transformer, float]) -> PerUnit:
 
 def shunt_table(grid: ConvertedNet, label: int, span: Span = None) -> ShuntTable:
     """For a shunt in service. One that follows a characteristic has only the steps that it lists."""
-    net, row = grid.net, grid.net.shunt.index.get_loc(label)
-    shunt, (low, high) = net.shunt.iloc[row], span or (0, numbers(net.shunt, "max_step")[row])
+    net = grid.net
+    row = grid.net.shunt.index.get_loc(label)
+    shunt = net.shunt.iloc[row]
+    (low, high) = span or (0, numbers(net.shunt, "max_step")[row])
     wanted = np.r_[shunt["step"], steps(low, high, 1) if high >= low else []]
     powers = wanted * complex(shunt["p_mw"], -shunt["q_mvar"])
     if numbers(net.shunt, "step_dependency_table")[row] == 1:

@@ -20,7 +20,8 @@ def with_fused_voltages(net: Grid) -> Grid:
     """The net, or a shallow copy in which fused buses have the vn_kv of the one that `runpp` keeps of them."""
     if not joins_unlike_buses(net).any():
         return net
-    switch, live = net.switch, net.bus.index[net.bus.in_service]
+    switch = net.switch
+    live = net.bus.index[net.bus.in_service]
     held, drawing = (
         {bus for name in names for bus in net[name].bus[net[name].in_service]}
         for names in (_DRAWING[:2], _DRAWING)

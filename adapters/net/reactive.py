@@ -8,8 +8,8 @@ import numpy as np
 from pp_reconfig.adapters.dispatch import DRIVEN, DispatchGrid, Machine
 from pp_reconfig.adapters.grid import Grid, numbers
 from pp_reconfig.adapters.net import judge
-from pp_reconfig.adapters.net.checks import names
 from pp_reconfig.adapters.net.converted import ConvertedNet
+from pp_reconfig.adapters.net.elements import names
 from pp_reconfig.adapters.net.positions import shunt_table
 from pp_reconfig.adapters.net.reactive_controllers import controller_warnings, without_controllers
 from pp_reconfig.adapters.net.reactive_limits import ReactiveLimits
@@ -33,6 +33,8 @@ class _Inverter(NamedTuple):
 
 
 class NetDispatch(DispatchGrid):
+    """A net, made ready for reactive dispatch."""
+
     def __init__(self, grid: Grid, controls: object, limits: Limits, demand: Profiles | None) -> None:
         converted = ConvertedNet(without_controllers(grid), limits, None)
         self._net = net = converted.net
@@ -61,7 +63,8 @@ class NetDispatch(DispatchGrid):
         return name if isinstance(name, str) else ""
 
     def demand_at(self, steps: np.ndarray, *, as_given: bool = False) -> BusDemand:
-        demand, sgens = super().demand_at(steps), self._q["sgen"]
+        demand = super().demand_at(steps)
+        sgens = self._q["sgen"]
         inverters = {} if as_given else self._inverters
         rows = sorted({*inverters, *np.flatnonzero(sgens.has_curve & sgens.is_enforced).tolist()})
         if self.timeline is None or not rows:
@@ -71,10 +74,8 @@ class NetDispatch(DispatchGrid):
         for row in (row for row in rows if self.part.bus[table.node[row]] >= 0):
             if inverter := inverters.get(row):
                 scaling = sgens.column("scaling", row, steps)
-                output, demand.gain[:, inverter.control] = (
-                    inverter.reference_mvar * scaling,
-                    scaling / inverter.scaling,
-                )
+                output = inverter.reference_mvar * scaling
+                demand.gain[:, inverter.control] = scaling / inverter.scaling
             else:
                 output = _output_mvar(sgens, row, steps)
             missing = output - _output_mvar(self._own_sgens, row, steps[:1]) - laid[..., row].imag
@@ -90,11 +91,10 @@ class NetDispatch(DispatchGrid):
 
     def _active(self, element: str) -> Iterator[tuple[int, int, int, bool]]:
         """The row, label and bus of each element in service and with supply, and whether it may move."""
-        table, selection = self._net[element], self._selection
-        buses, marks = (
-            self.part.bus[self._net.bus.index.get_indexer(table["bus"])],
-            numbers(table, "controllable"),
-        )
+        table = self._net[element]
+        selection = self._selection
+        buses = self.part.bus[self._net.bus.index.get_indexer(table["bus"])]
+        marks = numbers(table, "controllable")
         for row in np.flatnonzero(table["in_service"].to_numpy(bool) & (buses >= 0)).tolist():
             label = int(table.index[row])
             is_free = marks[row] == 1 if element in _ONLY_IF_CONTROLLABLE else marks[row] != 0
@@ -107,7 +107,8 @@ class NetDispatch(DispatchGrid):
 
     def _find_machines(self) -> Iterator[Machine]:
         for element in ("gen", "ext_grid"):
-            table, q_limits = self._net[element], self._q[element]
+            table = self._net[element]
+            q_limits = self._q[element]
             is_enforced = (numbers(table, "slack") != 1) & (element == "gen" and q_limits.is_enforced)
             own = np.c_[np.fmax(numbers(table, "min_vm_pu"), 0), np.fmin(numbers(table, "max_vm_pu"), 2)]
             for row, label, bus, moves in self._active(element):
@@ -117,11 +118,13 @@ class NetDispatch(DispatchGrid):
                 yield Machine(setpoint, span, moves, bus, q_range, is_enforced=bool(is_enforced[row]))
 
     def _add_injections(self) -> None:
-        sgens, steps = self._q["sgen"], self._steps
+        sgens = self._q["sgen"]
+        steps = self._steps
         for row, label, bus, moves in self._active("sgen"):
             if not moves:
                 continue
-            span, scaling = self._selection.range("sgen", label), sgens.column("scaling", row, steps)
+            span = self._selection.range("sgen", label)
+            scaling = sgens.column("scaling", row, steps)
             own = sgens.checked(row, steps)
             ends = np.tile(span, (len(steps), 1)) if span else own
             if self._is_driven("sgen", label, "q_mvar"):
@@ -142,14 +145,16 @@ class NetDispatch(DispatchGrid):
             return
         given = self._own_sgens.column("q_mvar", row, self._steps[:1])
         reference = self._own_sgens.clipped(row, self._steps[:1], given).item()
-        ends, cells = np.array([[low], [high]]), np.array([model.bus_cell(bus, model.LOAD)])
+        ends = np.array([[low], [high]])
+        cells = np.array([model.bus_cell(bus, model.LOAD)])
         effects = -1j * (ends - reference) * scaling / self.network.base_mva
         setpoint = Setpoint("sgen", label, "q_mvar", given.item())
         self._inverters[row] = _Inverter(len(self.controls), reference, scaling)
         self.controls.append(Control("injection", (setpoint,), ends, cells, effects))
 
     def _shunts(self, grid: ConvertedNet) -> Iterator[Control]:
-        most, given = numbers(self._net.shunt, "max_step"), numbers(self._net.shunt, "step")
+        most = numbers(self._net.shunt, "max_step")
+        given = numbers(self._net.shunt, "step")
         for row, label, bus, moves in self._active("shunt"):
             span = self._selection.range("shunt", label)
             if moves and not (span or most[row] >= 0):
@@ -161,7 +166,8 @@ class NetDispatch(DispatchGrid):
                     continue
                 order = np.argsort(table.admittance.imag, kind="stable")[:, np.newaxis]
                 setpoint = Setpoint("shunt", label, "step", given[row])
-                cells, effects = np.array([model.bus_cell(bus, model.SHUNT)]), table.admittance - table.given
+                cells = np.array([model.bus_cell(bus, model.SHUNT)])
+                effects = table.admittance - table.given
                 yield Control("shunt", (setpoint,), table.positions[order], cells, effects[order])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandapower
 
 from pp_reconfig.adapters.grid import Grid, numbers
-from pp_reconfig.adapters.net.checks import named
+from pp_reconfig.adapters.net.elements import named
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import InputError, first_row
 
@@ -30,7 +30,9 @@ class ReactiveLimits:
     """
 
     def __init__(self, net: Grid, element: str, demand: Profiles | None) -> None:
-        self._net, self._element, self._table = net, element, net[element]
+        self._net = net
+        self._element = element
+        self._table = net[element]
         self._profiles = {} if demand is None else demand.profiles
         self._own = cache(lambda column: numbers(self._table, column))
         self._columns = np.c_[
@@ -41,7 +43,8 @@ class ReactiveLimits:
 
     def column(self, name: str, row: int, steps: np.ndarray) -> np.ndarray:
         """An element's profile, or else its own value."""
-        frame, label = self._profiles.get((self._element, name)), self._table.index[row]
+        frame = self._profiles.get((self._element, name))
+        label = self._table.index[row]
         if frame is None or label not in frame.columns:
             return np.full(len(steps), self._own(name)[row])
         return frame[label].to_numpy()[steps]
@@ -63,7 +66,8 @@ class ReactiveLimits:
         columns = np.tile(self._columns[row], (len(steps), 1))
         if not (self.has_curve[row] and self._has_objects()):
             return columns
-        objects, p_mw = self._net["q_capability_characteristic"], self.column("p_mw", row, steps)
+        objects = self._net["q_capability_characteristic"]
+        p_mw = self.column("p_mw", row, steps)
         if self._curve_id(row) not in objects.index:
             return columns
         curves = objects.loc[self._curve_id(row), ["q_min_characteristic", "q_max_characteristic"]]

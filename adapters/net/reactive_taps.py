@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pp_reconfig.adapters.net.checks import BUS_COLUMNS
 from pp_reconfig.adapters.net.converted import ConvertedNet
+from pp_reconfig.adapters.net.elements import BUS_COLUMNS
 from pp_reconfig.adapters.net.positions import characteristic, tap_tables, windings
 from pp_reconfig.model import bus_branch as model
 from pp_reconfig.model.bus_branch import BusBranch, Control, Setpoint, Unused
@@ -17,6 +17,8 @@ from pp_reconfig.model.supplied_part import SuppliedPart, branch_data
 
 @dataclass
 class _Tap:
+    """One tap changer, and the ratios that it can give."""
+
     setpoint: Setpoint
     branches: np.ndarray
     path: list[int]  # the windings between the two buses whose ratio the tap sets
@@ -47,7 +49,8 @@ def tap_controls(
 
 
 def _taps(grid: ConvertedNet, part: SuppliedPart, selection: Selection, element: str) -> Iterator[_Tap]:
-    table, edges = grid.net[element], grid.network.edges
+    table = grid.net[element]
+    edges = grid.network.edges
     if table.empty:
         return
     nodes = np.column_stack(
@@ -59,7 +62,8 @@ def _taps(grid: ConvertedNet, part: SuppliedPart, selection: Selection, element:
         far = 2 if element == "trafo3w" and cells.get("tap_side") == "lv" else 1
         path = [0] if element == "trafo" else [0, far]
         before = next((cells[c] for c in ("tap_pos", "tap_neutral") if cells.get(c) is not None), 0)
-        own, terminals = windings(grid, (element, label)), nodes[row, [0, far]]
+        own = windings(grid, (element, label))
+        terminals = nodes[row, [0, far]]
         branches = np.where(own >= 0, part.branch[own], -1)
         tap = _Tap(Setpoint(element, label, "tap_pos", float(before)), branches, path)
         if cells.get("tap_dependency_table"):
@@ -77,7 +81,8 @@ def _taps(grid: ConvertedNet, part: SuppliedPart, selection: Selection, element:
 
 def _obstacle(cells: dict, is_declared: bool) -> str | None:
     """Why a transformer's own data give it no tap to move."""
-    kind, follows_table = cells.get("tap_changer_type"), cells.get("tap_dependency_table")
+    kind = cells.get("tap_changer_type")
+    follows_table = cells.get("tap_dependency_table")
     if cells.get("tap_side") not in ("hv", "mv", "lv"):
         return "it has no tap changer (tap_side is empty)"
     if not is_declared and cells.get("controllable") in (False,):
@@ -111,7 +116,8 @@ def _tabulate(grid: ConvertedNet, selection: Selection, taps: list[_Tap]) -> Non
         if (table := tables.get(tap.setpoint[:2])) is None:
             tap.obstacle = "no position lies in its range"
             continue
-        tap.positions, tap.data = table.positions, branch_data(table.z, table.y, table.tap)
+        tap.positions = table.positions
+        tap.data = branch_data(table.z, table.y, table.tap)
         rises = np.diff(tap.log_ratios)
         if not np.isfinite(tap.data).all() or not ((rises > 1e-9).all() or (rises < -1e-9).all()):
             tap.obstacle = "its positions do not raise or lower the ratio steadily"

@@ -10,11 +10,11 @@ from pandapower.control.basic_controller import Controller
 
 from pp_reconfig.adapters.grid import Change, Grid, numbers
 from pp_reconfig.adapters.net import judge
-from pp_reconfig.adapters.net.checks import names
 from pp_reconfig.adapters.net.choices import chosen_devices
 from pp_reconfig.adapters.net.control_loop import ControlLoop
 from pp_reconfig.adapters.net.controllers import Law, ReactiveAim, has_limits_of_its_own, laws_of
 from pp_reconfig.adapters.net.converted import ConvertedNet
+from pp_reconfig.adapters.net.elements import names
 from pp_reconfig.adapters.net.positions import shunt_table, tap_tables
 from pp_reconfig.adapters.net.reactive_controllers import written_by
 from pp_reconfig.model import regulation as model
@@ -81,7 +81,7 @@ def auto_tap_notes(net: Grid) -> list[str]:
         for label in net.trafo.index[numbers(net.trafo, "autoTap") == 1]
         if ("trafo", label) not in written
     ]
-    return [_AUTO_TAP.format(listing(idle))] * bool(idle)
+    return [_AUTO_TAP.format(listing(idle))] if idle else []
 
 
 def _in_service(net: Grid) -> list[int]:
@@ -98,7 +98,9 @@ def _in_service(net: Grid) -> list[int]:
 
 def _stepped_devices(grid: ConvertedNet, laws: list[Law]) -> dict[Member, Device]:
     """Each tap and shunt that has data at every whole position which its controllers can reach."""
-    net, spans, starts = grid.net, {}, {law.member: law.start for law in laws if law.start is not None}
+    net = grid.net
+    spans = {}
+    starts = {law.member: law.start for law in laws if law.start is not None}
     reaches: dict[Member, list[float]] = defaultdict(list)
     for law in (law for law in laws if law.fields["law"] < model.FIXED_Q):
         reaches[law.member] += law.reach
@@ -109,10 +111,12 @@ def _stepped_devices(grid: ConvertedNet, laws: list[Law]) -> dict[Member, Device
     for member, span in spans.items():
         if member[0] == "shunt":
             table = shunt_table(grid, member[1], span)
-            given, positions = starts.get(member, net.shunt.step.at[member[1]]), table.positions
+            given = starts.get(member, net.shunt.step.at[member[1]])
+            positions = table.positions
             device = Device(kind=model.SHUNT, members=(member,), given=given, node=table.node, shunt=table)
         elif member in taps:
-            given, positions = net[member[0]].tap_pos.at[member[1]], taps[member].positions
+            given = net[member[0]].tap_pos.at[member[1]]
+            positions = taps[member].positions
             device = Device(kind=model.TAP, members=(member,), given=float(given), taps=(taps[member],))
         else:
             continue
@@ -137,7 +141,8 @@ def _curved_generators(grid: ConvertedNet) -> list[int]:
 def _regulation(
     grid: ConvertedNet, chosen: list[Device], laws: dict[int, list[Law]], stepped: dict[Member, Device]
 ) -> Regulation:
-    net, tables = grid.net, grid.injectors()
+    net = grid.net
+    tables = grid.injectors()
     devices = {device.members[0]: device for device in chosen}
     for law in (law for own in laws.values() for law in own):
         devices[law.member] = stepped.get(law.member) or _unit(grid, model.INVERTER, law.member)
@@ -148,7 +153,8 @@ def _regulation(
     def group(members: list[Member], aim: ReactiveAim | None = None) -> list[UnitGroup]:
         if not members:
             return []
-        element, labels = members[0][0], [label for _, label in members]
+        element = members[0][0]
+        labels = [label for _, label in members]
         places = np.array([number[member] for member in members])
         return [UnitGroup(element, tables[element].labels.get_indexer(labels), places, aim)]
 
@@ -186,7 +192,8 @@ def _rules(net: Grid, laws: dict[int, list[Law]], number: dict[Member, int]) -> 
         for place, label in enumerate(laws)
         for level in np.ravel(net.controller.level.at[label])
     )
-    levels, points = sorted({turn[0] for turn in turns}), [np.zeros((0, 2))]
+    levels = sorted({turn[0] for turn in turns})
+    points = [np.zeros((0, 2))]
     rows = []
     for level, _, place, label in turns:
         first = sum(map(len, points))

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.net.checks import BUS_COLUMNS, SWITCHED_TABLES, named, names
+from pp_reconfig.adapters.net.elements import BUS_COLUMNS, SWITCHED_TABLES, bad_cell, names
 from pp_reconfig.adapters.net.optional import OptionalColumns
 from pp_reconfig.adapters.net.ties import has_low_switch, unlocked
-from pp_reconfig.model.errors import InputError, first_row
+from pp_reconfig.model.errors import first_row
 from pp_reconfig.model.network import Edges
 from pp_reconfig.model.service import BREAKER, JUMPER, LOAD_BREAK, Consumers, Generator, Switchgear
 from pp_reconfig.operations.switchgear import kind_of
@@ -23,14 +23,20 @@ def generators(net: Grid) -> list[Generator]:
             nodes = net.bus.index.get_indexer(table.bus).tolist()
             active = table.in_service.tolist()
             rows = zip(table.index.tolist(), names(table), nodes, is_source, active, strict=True)
-            found += [Generator(element, *row[:4]) for row in rows if row[4]]
+            found += [
+                Generator(element, label, name, node, feeds)
+                for label, name, node, feeds, runs in rows
+                if runs
+            ]
     return found
 
 
 def consumers(columns: OptionalColumns, load_mw: np.ndarray, count: int) -> Consumers:
-    net, totals = columns.net, np.zeros((3, count))
+    net = columns.net
+    totals = np.zeros((3, count))
     for element, power in {"load": load_mw, **_other_loads_mw(net)}.items():
-        node, active = net.bus.index.get_indexer(net[element].bus), net[element].in_service.to_numpy(bool)
+        node = net.bus.index.get_indexer(net[element].bus)
+        active = net[element].in_service.to_numpy(bool)
         weight = power * columns.get(element, "priority", 1) * columns.get(element, "continuity_weight", 1)
         for total, values in zip(totals, (power, weight, columns.get(element, "customers", 1)), strict=True):
             total += np.bincount(node[active], values[active], count)
@@ -41,7 +47,8 @@ def consumers(columns: OptionalColumns, load_mw: np.ndarray, count: int) -> Cons
 def switchgear(columns: OptionalColumns, edges: Edges, controllable: Mapping[int, bool]) -> Switchgear:
     """Where the lines are the switches, each is a breaker."""
     net = columns.net
-    is_switch, isolates = edges.element == "switch", ~edges.closed & ~edges.switchable
+    is_switch = edges.element == "switch"
+    isolates = ~edges.closed & ~edges.switchable
     for element in ("switch", "line"):
         free = unlocked(net, element, np.ones(len(net[element]), dtype=bool), controllable)
         isolates |= by_edge(net, edges, element, free, False) & edges.switchable
@@ -58,7 +65,8 @@ def switchgear(columns: OptionalColumns, edges: Edges, controllable: Mapping[int
         ]
         return np.fmax.reduce([np.full(len(codes), np.nan), *given])
 
-    minutes, cost = of_operations("operation_minutes"), of_operations("operation_cost")
+    minutes = of_operations("operation_minutes")
+    cost = of_operations("operation_cost")
     cost = minutes if np.isnan(cost).all() else cost
     return Switchgear(
         kind=np.select(
@@ -78,7 +86,8 @@ def beside(net: Grid, element: str, row: int) -> np.ndarray:
     """The rows of the buses that an element would join if it were in service."""
     if element != "bus":
         return net.bus.index.get_indexer(net[element][list(BUS_COLUMNS[element])].iloc[row])
-    switch, label = net.switch, net.bus.index[row]
+    switch = net.switch
+    label = net.bus.index[row]
     joined = [switch.loc[(switch.et == "b") & switch.closed, ["bus", "element"]]]
     for code, name in (*SWITCHED_TABLES.items(), ("", "impedance")):
         if name != "bus":
@@ -102,8 +111,8 @@ def cut_points(net: Grid) -> np.ndarray:
         return np.zeros(len(net.line), dtype=bool)
     flags = net.line["cut_point"].astype(object)
     if (row := first_row(flags.notna() & ~flags.isin([True, False]))) is not None:
-        raise InputError(
-            f"{named(net, 'line', row)}: cut_point is {flags.iloc[row]!r}. Set it to True or False."
+        raise bad_cell(
+            net, "line", row, "cut_point", f"cut_point is {flags.iloc[row]!r}. Set it to True or False."
         )
     return flags.isin([True]).to_numpy(bool)
 

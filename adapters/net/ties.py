@@ -29,7 +29,8 @@ def switched_lines(net: Grid) -> np.ndarray:
 
 def unused_ties(net: Grid) -> np.ndarray:
     """The labels of the lines that are out of service between buses in service, and that nobody has ruled on."""
-    line, live = net.line, net.bus.index[net.bus.in_service.to_numpy(bool)]
+    line = net.line
+    live = net.bus.index[net.bus.in_service.to_numpy(bool)]
     is_out = ~line.in_service.to_numpy(bool)
     if not is_out.any():
         return np.zeros(0, dtype=np.int64)
@@ -50,7 +51,8 @@ def unlocked(net: Grid, element: str, by_rule: np.ndarray, controllable: Mapping
 
     The option means switches. Where the lines are the switches, an index that no switch has means a line.
     """
-    table, option = net[element], controllable
+    table = net[element]
+    option = controllable
     if not has_low_switch(net) and len(net.switch) and isinstance(controllable, Mapping | pd.Series):
         option = {
             index: flag

@@ -11,7 +11,10 @@ from pp_reconfig.model.network import Network
 from pp_reconfig.model.service import Consumers, Fault, Generator, Switchgear
 from pp_reconfig.model.tags import Tags
 
-OPEN, CLOSE, SET = "open", "close", "set"  # the actions of a row
+# The actions of a row.
+OPEN = "open"
+CLOSE = "close"
+SET = "set"
 
 Key = tuple[str, int]  # a table, and an index in it
 

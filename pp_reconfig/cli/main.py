@@ -47,7 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 @contextmanager
 def _only_our_messages() -> Iterator[None]:
     """Those of libraries are for programmers. Of our own warnings, the summary repeats all but those of files."""
-    ours, shown, dropped = logging.getLogger("pp_reconfig"), logging.StreamHandler(), logging.NullHandler()
+    ours = logging.getLogger("pp_reconfig")
+    shown = logging.StreamHandler()
+    dropped = logging.NullHandler()
     ours.addHandler(shown)
     logging.root.addHandler(dropped)  # or Python prints what no handler takes
     try:

@@ -98,7 +98,8 @@ def _run_replay(args: argparse.Namespace) -> int:
 
     if bool(args.order) == bool(args.row):
         raise InputError("Give the order once: as a file, or with --row for each of its rows.")
-    settings = _shared(args) | {"faults": args.fault, "planned": args.planned or None}
+    settings = _shared(args)
+    settings |= {"faults": args.fault, "planned": args.planned or None}
     settings |= {"max_operations": args.max_operations, "encoding": args.encoding}
     return run_study(args, lambda grid: replay(grid, args.order or args.row, **settings))
 

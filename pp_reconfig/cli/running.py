@@ -11,7 +11,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.disk import check_writable
-from pp_reconfig.adapters.io.grid_file import check_ending, write
+from pp_reconfig.adapters.io.grids.grid_file import check_ending, write
 from pp_reconfig.cases.lookup import open_grid
 from pp_reconfig.cli.options import DEMAND_NAMES, limits
 from pp_reconfig.cli.terminal import on_terminal, show

@@ -49,6 +49,8 @@ def _discard(stream: TextIO) -> None:
 
 
 class _Terminal(Monitor):
+    """Watches the searches of a command."""
+
     def __init__(self) -> None:
         from tqdm import tqdm
 

@@ -14,15 +14,19 @@ from pp_reconfig.model.network import Injections
 from pp_reconfig.model.timeline import Timeline
 
 ALL_STEPS_UP_TO = 12
-_MOST_COMPONENTS, _VARIANCE_KEPT = 4, 0.999
+_MOST_COMPONENTS = 4
+_VARIANCE_KEPT = 0.999
 _ITERATIONS = 4
 _SAMPLE = 600  # steps, from which the singular vectors and the representatives are taken
 
 
 class Representatives:
+    """Chooses weighted steps that stand for all of a demand."""
+
     def __init__(self, timeline: Timeline, sound: np.ndarray) -> None:
         """`sound` are the steps that a search keeps to."""
-        self.timeline, self.sound = timeline, sound
+        self.timeline = timeline
+        self.sound = sound
 
     def of(self, steps: np.ndarray) -> dict[int, float]:
         """A few of `steps`, with weights that stand for those of all of them."""
@@ -69,7 +73,8 @@ class Representatives:
 
 def _leading_directions(centred: np.ndarray) -> np.ndarray:
     """[component, column], by subspace iteration. Along the first, the rows have unit spread."""
-    rows, columns = np.ascontiguousarray(centred), np.ascontiguousarray(centred.T)
+    rows = np.ascontiguousarray(centred)
+    columns = np.ascontiguousarray(centred.T)
     basis = np.random.default_rng(0).normal(size=(min(2 * _MOST_COMPONENTS, *rows.shape), len(columns)))
     for _ in range(_ITERATIONS):
         basis = np.linalg.qr(_product(columns, _product(rows, basis).T))[0].T

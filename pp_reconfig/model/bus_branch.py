@@ -93,7 +93,8 @@ class Control:
     @property
     def start(self) -> float:
         """The position that is nearest to the grid as given."""
-        settings, before = self.settings[:, 0], self.setpoints[0].before
+        settings = self.settings[:, 0]
+        before = self.setpoints[0].before
         if self.is_stepped:
             return float(np.abs(settings - before).argmin())
         return float(np.interp(before, settings, [0, 1]))
@@ -119,7 +120,8 @@ def private_copy(network: BusBranch) -> BusBranch:
 
 def own_demand(network: BusBranch, bounds: Bounds, controls: int) -> BusDemand:
     """The network's own data as one step, at which no Q limit is enforced."""
-    cells, plants = bus_cells(network)[np.newaxis], np.flatnonzero(network.is_held)
+    cells = bus_cells(network)[np.newaxis]
+    plants = np.flatnonzero(network.is_held)
     return BusDemand(
         weight=np.ones(1),
         load=cells[..., LOAD].copy(),

@@ -117,7 +117,8 @@ def _key(option: str, key: object) -> Key:
 
 
 def _range(key: Key, span: object) -> tuple[float, ...]:
-    element, name = _element(key), f"the range of {key!r}"
+    element = _element(key)
+    name = f"the range of {key!r}"
     takes_step = element in ("branch", "bus")
     if not isinstance(span, tuple | list | np.ndarray) or len(span) not in (2, 2 + takes_step):
         forms = "(low, high) or (low, high, step)" if takes_step else "(low, high)"

@@ -91,7 +91,8 @@ def _common_steps(frames: dict[Key, pd.DataFrame]) -> pd.Index:
                 f"{len(frame):,}. Give each the same steps."
             )
         if steps.equals(counting) and not frame.index.equals(counting):
-            first, steps = key, frame.index
+            first = key
+            steps = frame.index
         elif not (frame.index.equals(steps) or frame.index.equals(counting)):
             raise InputError(
                 f"The profiles {first} and {key} label their steps differently. Give both one index."

@@ -10,7 +10,21 @@ class ReconfigError(Exception):
 
 
 class InputError(ReconfigError, ValueError):
-    """A grid, a file or an option cannot be used. The message says where, and what to do."""
+    """A grid, a file or an option cannot be used. The message says where, and what to do.
+
+    Attributes:
+        table: That of the grid which holds the cause. Like the other two, it is None where no single one does.
+        index: That of the element. In a case dict it is the row, from 0.
+        column: The one whose cell is wrong.
+    """
+
+    def __init__(
+        self, *message: object, table: str | None = None, index: int | None = None, column: str | None = None
+    ) -> None:
+        super().__init__(*message)
+        self.table = table
+        self.index = index
+        self.column = column
 
 
 class ConvergenceError(ReconfigError):

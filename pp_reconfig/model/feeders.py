@@ -14,7 +14,8 @@ class Feeders:
     """
 
     def __init__(self, network: Network) -> None:
-        edges, base_kv = network.edges, network.nodes.base_kv
+        edges = network.edges
+        base_kv = network.nodes.base_kv
         self._network = network
         busbar = network.parts(edges.element == "switch")
         sides = edges.ends[edges.is_transformer]

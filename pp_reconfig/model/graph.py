@@ -16,14 +16,17 @@ def components(node_count: int, ends: np.ndarray) -> np.ndarray:
     In each round, every part joins its lowest neighbour. On a small grid, SciPy's checks alone take longer.
     """
     nodes = np.arange(node_count)
-    lowest, (one, other) = nodes.copy(), ends.T
+    lowest = nodes.copy()
+    (one, other) = ends.T
     while len(one):
         np.minimum.at(lowest, np.maximum(one, other), np.minimum(one, other))
         while (further := lowest[lowest]).tobytes() != lowest.tobytes():
             lowest = further[further]
-        one, other = lowest[one], lowest[other]
+        one = lowest[one]
+        other = lowest[other]
         apart = one != other
-        one, other = one[apart], other[apart]
+        one = one[apart]
+        other = other[apart]
     return (lowest == nodes).cumsum()[lowest] - 1
 
 
@@ -52,10 +55,12 @@ def without_leaves(node_count: int, ends: np.ndarray, edges: np.ndarray, root: i
     # At a leaf, the sum of the remaining edges is its one edge, and likewise for its neighbour.
     edge_sum = np.bincount(flat, np.repeat(np.arange(len(edges)), 2), node_count).astype(int).tolist()
     other_sum = np.bincount(flat, ends[edges, ::-1].ravel(), node_count).astype(int).tolist()
-    kept, remaining = np.ones(len(edges), dtype=bool), degree.tolist()
+    kept = np.ones(len(edges), dtype=bool)
+    remaining = degree.tolist()
     for leaf in np.flatnonzero(degree == 1).tolist():
         while leaf != root and remaining[leaf] == 1:
-            edge, other = edge_sum[leaf], other_sum[leaf]
+            edge = edge_sum[leaf]
+            other = other_sum[leaf]
             kept[edge] = False
             remaining[leaf] = 0
             remaining[other] -= 1
@@ -79,6 +84,7 @@ class DisjointSets:
 
     def join(self, first: int, second: int) -> bool:
         """Merge two sets, and say whether they were apart."""
-        first, second = self.find(first), self.find(second)
+        first = self.find(first)
+        second = self.find(second)
         self._above[second] = first
         return first != second

@@ -1,16 +1,12 @@
-"""Voltage and loading limits, and the table of their violations."""
+"""Voltage and loading limits."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.model.options import check_number
-
-VIOLATION_COLUMNS = ["element", "index", "quantity", "value", "limit"]
 
 # What equipment and customers bear where the grid says nothing. A tighter limit of the grid is a planning margin.
 TECHNICAL_MIN_VM_PU = 0.9
@@ -77,28 +73,3 @@ def _effective(override: float | None, own: ArrayLike, default: float) -> np.nda
     if override is not None:
         return np.full(values.shape, float(override))
     return np.where(np.isnan(values), default, values)
-
-
-def outside(
-    element: str,
-    index: ArrayLike,
-    quantity: str,
-    value: ArrayLike,
-    low: ArrayLike,
-    high: ArrayLike,
-    slack: float,
-) -> list[tuple]:
-    """A violation row for each value that leaves its band by more than `slack`. NaN leaves none."""
-    labels, values = np.asarray(index), np.asarray(value, dtype=float)
-    nearest = np.clip(values, low, high)
-    return [
-        (element, labels[row].item(), quantity, float(values[row]), float(nearest[row]))
-        for row in np.flatnonzero(np.abs(values - nearest) > slack)
-    ]
-
-
-def violation_table(rows: Iterable[tuple] = ()) -> pd.DataFrame:
-    """The `violations` of a result."""
-    return pd.DataFrame(
-        list(rows) or np.empty((0, len(VIOLATION_COLUMNS)), object), columns=VIOLATION_COLUMNS
-    )

@@ -48,7 +48,8 @@ def encode(network: Network, scope: SwitchingScope, operations: np.ndarray) -> t
     chain_ends, rows = _chains(adjacency(scope.ends, core), root)
     edge, chain, start = np.array(rows, dtype=np.int64).reshape(-1, 3).T
     members = ChainEdges(edge, chain, np.where(scope.ends[edge, 0] == start, 1, -1), scope.free[edge])
-    pick_edge, pick_chain = edge[members.is_pick], chain[members.is_pick]
+    pick_edge = edge[members.is_pick]
+    pick_chain = chain[members.is_pick]
     switches = operations[pick_edge] + np.bincount(scope.followers[:, 0], minlength=len(usable))[pick_edge]
     by_junction = np.argsort(chain_ends.ravel(), kind="stable")
     loops = Loops(
@@ -78,7 +79,8 @@ def _chains(neighbours: Adjacency, root: int) -> tuple[np.ndarray, list[tuple[in
                 continue
             rows.append((edge, len(chain_ends), first))
             while other not in junctions:
-                node, (one, two) = other, neighbours[other]
+                node = other
+                (one, two) = neighbours[other]
                 edge, other = two if one[0] == edge else one
                 rows.append((edge, len(chain_ends), node))
             seen.update((edge, rows[-1][0]))

@@ -104,6 +104,8 @@ class Geodata:
 
 @dataclass(frozen=True, kw_only=True)
 class Network:
+    """The nodes, edges, plants and loading of a grid."""
+
     base_mva: float
     nodes: Nodes
     edges: Edges
@@ -127,7 +129,9 @@ class Network:
 
     def parts(self, closed: np.ndarray) -> np.ndarray:
         """For each node, the number of the part that the `closed` edges join it to."""
-        known, key = self._parts, closed.tobytes()  # a plan asks after the same few states again and again
+        # A plan asks after the same few states again and again.
+        known = self._parts
+        key = closed.tobytes()
         if (part := known.get(key)) is None:
             if len(known) >= _REMEMBERED:
                 known.clear()
@@ -140,7 +144,8 @@ class Network:
 
     def supplied(self, closed: np.ndarray) -> np.ndarray:
         """For each node, whether the `closed` edges join it to a source."""
-        part, has_source = self.parts(closed), np.zeros(self.node_count, dtype=bool)
+        part = self.parts(closed)
+        has_source = np.zeros(self.node_count, dtype=bool)
         has_source[part[self.sources]] = True
         return has_source[part]
 

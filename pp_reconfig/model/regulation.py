@@ -89,6 +89,8 @@ class UnitGroup(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Regulation:
+    """The devices of a grid that regulate voltage, and their rules."""
+
     devices: tuple[Device, ...] = ()
     groups: tuple[UnitGroup, ...] = ()
     rules: np.ndarray = field(default_factory=lambda: np.zeros(0, RULE))

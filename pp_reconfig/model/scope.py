@@ -103,7 +103,8 @@ def _idle_ties(network: Network, supplied: np.ndarray, movable: np.ndarray) -> t
     groups = defaultdict(list)
     for edge in touching:
         groups[part[edges.ends[edge, inside[edge].argmax()]]].append(edge)
-    live, pairs = supplied.copy(), []
+    live = supplied.copy()
+    pairs = []
     for number, members in groups.items():
         outer = edges.ends[members][~inside[members]]
         opened = [edge for edge in members if not edges.closed[edge]]
@@ -117,7 +118,8 @@ def _fixed_loops(node_count: int, ends: np.ndarray, fixed: np.ndarray, root: int
     core = without_leaves(node_count, ends, np.flatnonzero(fixed), root)
     sets = DisjointSets()
     joins = np.array([sets.join(start, end) for start, end in ends[core].tolist()], dtype=bool)
-    forest, chords = as_graph(ends, core[joins]), core[~joins]
+    forest = as_graph(ends, core[joins])
+    chords = core[~joins]
     forest.add_nodes_from(ends[chords].ravel().tolist())
     paths = (nx.shortest_path(forest, *ends[chord].tolist()) for chord in chords)
     return chords, sorted(

@@ -18,8 +18,12 @@ class Fault(NamedTuple):
     beside: tuple[int, ...] = ()  # of an element that is out of service: the buses that it would join
 
 
-BREAKER, RECLOSER, FUSE = "circuit breaker", "recloser", "fuse"
-LOAD_BREAK, DISCONNECTOR, JUMPER = "load-break switch", "disconnector", "jumper"
+BREAKER = "circuit breaker"
+RECLOSER = "recloser"
+FUSE = "fuse"
+LOAD_BREAK = "load-break switch"
+DISCONNECTOR = "disconnector"
+JUMPER = "jumper"
 
 
 @dataclass(frozen=True, kw_only=True)

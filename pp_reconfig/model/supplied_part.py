@@ -21,10 +21,13 @@ class SuppliedPart:
     """
 
     def __init__(self, network: Network, closed: np.ndarray) -> None:
-        self._network, edges = network, network.edges
-        closed, (switch, branch) = closed.copy(), network.tied.T
+        self._network = network
+        edges = network.edges
+        closed = closed.copy()
+        (switch, branch) = network.tied.T
         closed[branch[~closed[switch]]] = False
-        is_ideal, is_live = ~edges.z.any(axis=1), network.supplied(closed)
+        is_ideal = ~edges.z.any(axis=1)
+        is_live = network.supplied(closed)
         self.bus = np.full(network.node_count, -1)
         self.bus[is_live] = np.unique(network.parts(closed & is_ideal)[is_live], return_inverse=True)[1]
         self.bus_count = int(self.bus.max()) + 1
@@ -35,8 +38,12 @@ class SuppliedPart:
 
     def bus_branch(self, voltage: np.ndarray) -> BusBranch:
         """At the grid's own demand. `voltage` is a solution: magnitude and degrees by node, or NaN."""
-        network, used = self._network, self._is_branch
-        nodes, edges, plants, loading = network.nodes, network.edges, network.plants, network.loading
+        network = self._network
+        used = self._is_branch
+        nodes = network.nodes
+        edges = network.edges
+        plants = network.plants
+        loading = network.loading
         vm_pu, degrees = self._last(voltage, np.flatnonzero(~np.isnan(voltage[:, 0]))).T
         buses = np.zeros((self.bus_count, model.BUS_WIDTH), complex)
         buses[:, model.SHUNT] = self._sum(nodes.shunt, self.bus)
@@ -47,7 +54,8 @@ class SuppliedPart:
             if bus >= 0 and setpoint > 0 and abs(setpoint - vm_pu[bus]) > _SAME_VOLTAGE_PU:
                 buses[bus, model.SETPOINT] = setpoint  # its generator stands at a reactive limit
         branches = branch_data(edges.z[used], edges.y[used], edges.tap[used])
-        every_bus, inner = np.arange(self.bus_count), slice(network.bus_count, None)
+        every_bus = np.arange(self.bus_count)
+        inner = slice(network.bus_count, None)
         is_held = np.isin(every_bus, self.bus[plants.node[loading.setpoint[0] > 0]])
         shares = self._shares.copy()
         shares[is_held, 2:] = 0  # runpp gives a generator the Q of its bus's loads at 1 pu
@@ -66,8 +74,10 @@ class SuppliedPart:
 
     def bounds(self) -> Bounds:
         """A bus has the tightest band of its nodes, and an inner one none. The Q limits are left open."""
-        nodes, edges = self._network.nodes, self._network.edges
-        band, bus = np.tile([0, np.inf], (self.bus_count, 1)), self.bus[: len(nodes.bus)]
+        nodes = self._network.nodes
+        edges = self._network.edges
+        band = np.tile([0, np.inf], (self.bus_count, 1))
+        bus = self.bus[: len(nodes.bus)]
         np.maximum.at(band[:, 0], bus[bus >= 0], nodes.min_vm[bus >= 0])
         np.minimum.at(band[:, 1], bus[bus >= 0], nodes.max_vm[bus >= 0])
         rating = np.maximum(edges.allowed[self._is_branch], _LEAST_RATING_PU)
@@ -76,7 +86,8 @@ class SuppliedPart:
 
     def demand(self, own: BusBranch, loading: Injections, controls: int) -> BusDemand:
         """The steps of `loading`, with equal weights and with the Q limits left open."""
-        steps, buses = len(loading.weight), self.plant_bus
+        steps = len(loading.weight)
+        buses = self.plant_bus
         plants = np.where(self.bus >= 0, np.searchsorted(buses, self.bus), -1)[self._network.plants.node]
         setpoint = np.tile(model.bus_cells(own)[buses, model.SETPOINT].real, (steps, 1))
         varies = (loading.setpoint != self._network.loading.setpoint).any(axis=0) & (plants >= 0)

@@ -16,7 +16,8 @@ QCurves = tuple[Callable[[np.ndarray], np.ndarray], ...]  # the least and the mo
 Values = dict[str, np.ndarray]  # of each column: by element, or [step, element]
 
 _CELLS_AT_ONCE = 250_000  # steps times nodes
-_PLANTS, _POWERS = ("gen", "ext_grid"), ("p_mw", "q_mvar")
+_PLANTS = ("gen", "ext_grid")
+_POWERS = ("p_mw", "q_mvar")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +62,8 @@ def settings_at(
     for element in dict.fromkeys(group.element for group in regulation.groups):
         table = tables[element]
         values = (driven or {}).get(element) or {name: own[None] for name, own in table.own.items()}
-        p_mw, bounds = values["p_mw"], table.q_bounds(values["p_mw"])
+        p_mw = values["p_mw"]
+        bounds = table.q_bounds(values["p_mw"])
         fields = {"scale": values["scaling"] * table.factor}
         if element == "gen":
             moved = np.nan_to_num(bounds - table.q_bounds(table.own["p_mw"][None])) * table.factor
@@ -83,7 +85,8 @@ class _NodeSums:
     """What one profile adds to the load of the nodes."""
 
     def __init__(self, table: Injectors, column: str, rows: np.ndarray, profile: pd.DataFrame) -> None:
-        self._values, self._own = profile.to_numpy().T, table.own[column][rows, None]
+        self._values = profile.to_numpy().T
+        self._own = table.own[column][rows, None]
         self._nodes, place = np.unique(table.node[rows], return_inverse=True)
         self._spread = csr_array(((table.factor * table.own["scaling"])[rows], (place, np.arange(len(rows)))))
 
@@ -92,8 +95,11 @@ class _NodeSums:
 
 
 class Timeline:
+    """The steps of a demand, as loadings of a network and as cells of its grid."""
+
     def __init__(self, network: Network, demand: Profiles, tables: Mapping[str, Injectors]) -> None:
-        self.network, self.demand = network, demand
+        self.network = network
+        self.demand = demand
         self._all_tables = tables
         self.weight = demand.hours * demand.price_per_mwh * network.base_mva
         self._tables = {element: tables[element] for element, _ in demand.profiles if element in tables}
@@ -144,7 +150,8 @@ class Timeline:
             own.add_to(load.view(float)[:, part::2], steps)
         by_table = {element: self._values(element, steps) for element in self._intricate}
         for element, values in by_table.items():
-            table, is_plant = self._tables[element], element in _PLANTS
+            table = self._tables[element]
+            is_plant = element in _PLANTS
             used = np.flatnonzero(table.factor != 0)
             place, target = (self._plant[table.node], generation) if is_plant else (table.node, load)
             if "p_mw" in values:

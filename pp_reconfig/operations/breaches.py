@@ -1,17 +1,16 @@
 """Which limits a state breaks, from the excess by limit that the sweep notes: as rows, in words, and as a guard."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pp_reconfig.flow.sweep.circuit import BACK_FEED, FLOW, LIMITS, OUTPUT, Circuit
+from pp_reconfig.flow.sweep.circuit import BACK_FEED, FLOW, LIMITS, OUTPUT, VOLTAGE, Circuit
 from pp_reconfig.model.errors import describe, listing
 from pp_reconfig.model.network import Network
+from pp_reconfig.model.violations import Violation, worst_by_limit
 
 _MOST_SURCHARGE = 1e5  # well below the violation of a flow without a solution
 _LAST_DIGIT = {"vm_pu": 1.1e-4, "loading_percent": 0.15, "p_mw": 1e-3, "q_mvar": 1e-3, "back_feed": 0.0}
-
-Violations = list[tuple]  # element, index, quantity, value and limit
 
 
 def blocks(circuit: Circuit, by_limit: np.ndarray) -> list[np.ndarray]:
@@ -28,85 +27,97 @@ def broken(circuit: Circuit, excess: np.ndarray) -> np.ndarray:
     return is_broken
 
 
-def violation_row(network: Network, circuit: Circuit, limit: int, excess: float) -> tuple:
-    """Element, index, quantity, value and limit. The limit is the grid's own, wherever `circuit` has moved it."""
-    edges, plants = network.edges, network.plants
+def violation_row(network: Network, circuit: Circuit, limit: int, excess: float) -> Violation:
+    """Its limit is the grid's own, wherever `circuit` has moved that."""
     block = int(np.searchsorted(circuit.first_limit, limit, side="right")) - 1
     place = limit - int(circuit.first_limit[block])
-    if block == BACK_FEED:
-        return str(edges.element[place]), int(edges.index[place]), "back_feed", 1.0, 0.0
-    if block == FLOW:
-        edge, end = divmod(place, 2)
-        percent = 100 * (1 + excess) * (circuit.per_rating[place] / circuit.per_allowed[place]) ** 0.5
-        allowed = 100 * edges.allowed[edge, end] / edges.rating[edge, end]
-        return (
-            str(edges.element[edge]),
-            int(edges.index[edge]),
-            "loading_percent",
-            float(percent),
-            float(allowed),
-        )
-    passed = excess if place % 2 else -excess
-    if block == OUTPUT:
-        plant, side = divmod(place, 4)
-        powers = np.array([circuit.output_range[plant, side] + passed, plants.output_range[plant, side]])
-        label = str(plants.element[plant]), int(plants.index[plant])
-        return *label, "p_mw" if side < 2 else "q_mvar", *(powers * network.base_mva).tolist()
-    bus, side = divmod(place, 2)
-    own = (network.nodes.max_vm if side else network.nodes.min_vm)[bus]
-    return "bus", int(network.nodes.bus[bus]), "vm_pu", float(circuit.band[bus, side] + passed), float(own)
+    return _READERS[block](network, circuit, place, excess)
+
+
+def _of_voltage(network: Network, circuit: Circuit, place: int, excess: float) -> Violation:
+    nodes = network.nodes
+    bus, is_upper = divmod(place, 2)
+    value = circuit.band[bus, is_upper] + (excess if is_upper else -excess)
+    limit = nodes.max_vm[bus] if is_upper else nodes.min_vm[bus]
+    return Violation("bus", int(nodes.bus[bus]), "vm_pu", float(value), float(limit))
+
+
+def _of_loading(network: Network, circuit: Circuit, arc: int, excess: float) -> Violation:
+    edges = network.edges
+    edge, end = divmod(arc, 2)
+    percent = 100 * (1 + excess) * (circuit.per_rating[arc] / circuit.per_allowed[arc]) ** 0.5
+    allowed = 100 * edges.allowed[edge, end] / edges.rating[edge, end]
+    return Violation(
+        str(edges.element[edge]), int(edges.index[edge]), "loading_percent", float(percent), float(allowed)
+    )
+
+
+def _of_output(network: Network, circuit: Circuit, place: int, excess: float) -> Violation:
+    plants = network.plants
+    plant, side = divmod(place, 4)
+    value = circuit.output_range[plant, side] + (excess if side % 2 else -excess)
+    return Violation(
+        element=str(plants.element[plant]),
+        label=int(plants.index[plant]),
+        quantity="p_mw" if side < 2 else "q_mvar",
+        value=float(value * network.base_mva),
+        limit=float(plants.output_range[plant, side] * network.base_mva),
+    )
+
+
+def _of_back_feed(network: Network, _: Circuit, edge: int, __: float) -> Violation:
+    edges = network.edges
+    return Violation(str(edges.element[edge]), int(edges.index[edge]), "back_feed", 1.0, 0.0)
+
+
+_READERS = {VOLTAGE: _of_voltage, FLOW: _of_loading, OUTPUT: _of_output, BACK_FEED: _of_back_feed}
 
 
 def violation_rows(
-    network: Network, circuit: Circuit, excess: np.ndarray, first_block: int = 0
-) -> list[tuple]:
-    """A row for each broken limit, from one block on."""
+    network: Network, circuit: Circuit, excess: np.ndarray, first_block: int = VOLTAGE
+) -> list[Violation]:
+    """One for each broken limit, from one block on."""
     start = circuit.first_limit[first_block]
     limits = start + np.flatnonzero(excess[start:])
     rows = [
         violation_row(network, circuit, limit, excess[limit]) for limit in limits[np.argsort(excess[limits])]
     ]
-    return sorted({row[:3]: row for row in rows}.values())
+    return sorted({row.subject: row for row in rows}.values())
 
 
-def in_words(network: Network, row: tuple, *, would: bool = False) -> str:
+def unjudged_rows(network: Network, circuit: Circuit, excess: np.ndarray) -> list[Violation]:
+    """Those of output and back-feed, which Newton-Raphson does not report."""
+    return violation_rows(network, circuit, excess, OUTPUT)
+
+
+def in_words(network: Network, row: Violation, *, would: bool = False) -> str:
     """`line 4 carries 120.0 % (limit 100 %)`, or `line 4 would carry ...`."""
-    element, index, quantity, value, limit = row[:5]
-    own = np.flatnonzero((network.edges.index == index) & (network.edges.element == element))
-    subject = network.describe(own[0]) if len(own) else describe(element, index)
+    own = np.flatnonzero((network.edges.index == row.label) & (network.edges.element == row.element))
+    subject = network.describe(own[0]) if len(own) else describe(row.element, row.label)
     does, do, figures = {
-        "vm_pu": ("is at", "be at", f"{value:.4f} pu (limit {limit:.4g} pu)"),
-        "loading_percent": ("carries", "carry", f"{value:.1f} % (limit {limit:.4g} %)"),
-        "p_mw": ("gives", "give", f"{value:.4g} MW (limit {limit:.4g} MW)"),
-        "q_mvar": ("gives", "give", f"{value:.4g} Mvar (limit {limit:.4g} Mvar)"),
+        "vm_pu": ("is at", "be at", f"{row.value:.4f} pu (limit {row.limit:.4g} pu)"),
+        "loading_percent": ("carries", "carry", f"{row.value:.1f} % (limit {row.limit:.4g} %)"),
+        "p_mw": ("gives", "give", f"{row.value:.4g} MW (limit {row.limit:.4g} MW)"),
+        "q_mvar": ("gives", "give", f"{row.value:.4g} Mvar (limit {row.limit:.4g} Mvar)"),
         "back_feed": ("feeds", "feed", "back to its high side"),
-    }[quantity]
+    }[row.quantity]
     return f"{subject} {f'would {do}' if would else does} {figures}"
 
 
-def grown(violations: Iterable[tuple], tolerated: Iterable[tuple]) -> Violations:
+def grown(violations: Iterable[Violation], tolerated: Iterable[Violation]) -> list[Violation]:
     """Those that are new, or larger than any of the `tolerated` by a digit that a sheet shows."""
-    largest: dict[tuple, float] = {}
-    for element, index, quantity, value, limit, *_ in tolerated:
-        key = element, index, quantity, value > limit
-        largest[key] = max(abs(value - limit), largest.get(key, 0.0))
+    largest = {(row.subject, row.is_too_high): row.excess for row in worst_by_limit(tolerated)}
     found = []
     for row in violations:
-        element, index, quantity, value, limit, *_ = row
-        before = largest.get((element, index, quantity, value > limit), -np.inf)
-        if abs(value - limit) > before + _LAST_DIGIT[quantity]:
+        before = largest.get((row.subject, row.is_too_high), -np.inf)
+        if row.excess > before + _LAST_DIGIT[row.quantity]:
             found.append(row)
     return found
 
 
-def worst_of(violations: Iterable[tuple]) -> tuple:
+def worst_of(violations: Iterable[Violation]) -> Violation:
     """The one that passes its limit by the largest share."""
-
-    def share(row: tuple) -> float:
-        _, _, _, value, limit, *_ = row
-        return abs(value - limit) / (abs(limit) or 1.0)
-
-    return max(violations, key=share)
+    return max(violations, key=lambda row: row.excess / (abs(row.limit) or 1.0))
 
 
 def waive(network: Network, circuit: Circuit, given: np.ndarray) -> list[str]:
@@ -116,9 +127,10 @@ def waive(network: Network, circuit: Circuit, given: np.ndarray) -> list[str]:
     Returns the notes that name the ranges.
     """
     _, _, output, back_feed = blocks(circuit, given)
-    rows = [row for row in violation_rows(network, circuit, given, OUTPUT) if row[2] != "back_feed"]
+    rows = [row for row in unjudged_rows(network, circuit, given) if row.quantity != "back_feed"]
     circuit.upward[back_feed[circuit.upward // 2] > 0] = -1
-    plants, is_beyond = network.plants, output.reshape(-1, 2).any(axis=1)
+    plants = network.plants
+    is_beyond = output.reshape(-1, 2).any(axis=1)
     is_empty = np.greater_equal(*plants.output_range.reshape(-1, 2).T) & ~is_beyond
     if not (is_beyond | is_empty).any():
         return []
@@ -145,24 +157,33 @@ def guard_against(circuit: Circuit, excess: np.ndarray, given: np.ndarray, viola
     return is_needed
 
 
-def tell_apart(
-    network: Network, before: Iterable[tuple], after: Iterable[tuple]
-) -> tuple[list[str], list[tuple]]:
-    """Whether each violation `after` "remains" or is "new", and the violations from `before` that are cured."""
-    before, after, edges = list(before), list(after), network.edges
-    if not (before or after):
-        return [], []
+def are_among(network: Network, violations: Iterable[Violation], others: Iterable[Violation]) -> list[bool]:
+    """For each of the `violations`, whether one of the `others` breaks the same limit on the same side."""
+    violations = list(violations)
+    others = list(others)
+    if not (violations and others):
+        return [False] * len(violations)
+    edges = network.edges
     on_branch = np.flatnonzero(edges.owner != np.arange(len(edges.owner)))
     owner = edges.owner[on_branch]
     owners = zip(edges.element[owner].tolist(), edges.index[owner].tolist(), strict=True)
     branch_of = dict(zip(edges.index[on_branch].tolist(), owners, strict=True))
 
-    def key(row: tuple) -> tuple:
+    def limit_of(row: Violation) -> tuple:
         """The sweep holds a switch to its rating through the branch that it sits on."""
-        element = branch_of.get(row[1], row[:2]) if row[0] == "switch" else row[:2]
-        return *element, row[2], row[3] > row[4]
+        element = row.element, row.label
+        if row.element == "switch":
+            element = branch_of.get(row.label, element)
+        return element, row.quantity, row.is_too_high
 
-    was, still = set(map(key, before)), set(map(key, after))
-    return ["remains" if key(row) in was else "new" for row in after], [
-        row for row in before if key(row) not in still
-    ]
+    broken = set(map(limit_of, others))
+    return [limit_of(row) in broken for row in violations]
+
+
+def tell_apart(
+    network: Network, before: Sequence[Violation], after: Sequence[Violation]
+) -> tuple[list[str], list[Violation]]:
+    """Whether each violation `after` "remains" or is "new", and the violations from `before` that are cured."""
+    status = ["remains" if was_there else "new" for was_there in are_among(network, after, before)]
+    remain = are_among(network, before, after)
+    return status, [row for row, remains in zip(before, remain, strict=True) if not remains]

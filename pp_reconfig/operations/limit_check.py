@@ -10,6 +10,7 @@ from pp_reconfig.flow.sweep.figures import DIVERGED, VIOLATION
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.limits import TECHNICAL_MAX_VM_PU, TECHNICAL_MIN_VM_PU
 from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.model.violations import Violation
 from pp_reconfig.operations import breaches
 
 # A violation counts as no worse if it grows by less than the last digit that a sheet shows.
@@ -33,8 +34,10 @@ class LimitCheck:
     """Solves states at every step of `loading`, against the limits in the solver's circuit."""
 
     def __init__(self, solver: Solver, loading: Injections) -> None:
-        self.solver, self.loading = solver, loading
-        self.network, self.circuit = solver.network, solver.circuit
+        self.solver = solver
+        self.loading = loading
+        self.network = solver.network
+        self.circuit = solver.circuit
 
     def figures(self, closed: np.ndarray) -> np.ndarray:
         return self.solver.figures(closed, self.loading)
@@ -46,7 +49,7 @@ class LimitCheck:
     def excess(self, closed: np.ndarray) -> np.ndarray:
         return self.solver.excess(closed, self.loading)
 
-    def rows(self, closed: np.ndarray) -> list[tuple]:
+    def rows(self, closed: np.ndarray) -> list[Violation]:
         return breaches.violation_rows(self.network, self.circuit, self.excess(closed))
 
     def worst_breach(self, closed: np.ndarray, *, would: bool = False, beyond: ArrayLike = 0.0) -> str:
@@ -68,6 +71,13 @@ class LimitCheck:
         """Whether going from one state to another lessens a violation that the state `end` still has."""
         return bool(self.excess(end)[self.excess(before) - self.excess(after) > NO_WORSE_PU].any())
 
+    def has_limits_of(self, other: "LimitCheck") -> bool:
+        """Whether neither has moved a limit that the other keeps."""
+        limits = ("band", "per_allowed", "output_range", "upward")
+        return all(
+            np.array_equal(getattr(self.circuit, name), getattr(other.circuit, name)) for name in limits
+        )
+
     def under(self, loading: Injections) -> "LimitCheck":
         return LimitCheck(self.solver, loading)
 
@@ -86,7 +96,8 @@ class LimitCheck:
 
     def tolerating(self, closed: np.ndarray) -> "LimitCheck":
         """A check that moves each limit which this state breaks to where the state stands."""
-        circuit, excess = self.circuit, self.excess(closed)
+        circuit = self.circuit
+        excess = self.excess(closed)
         if not excess.any():
             return self
         voltage, flow, output, back_feed = breaches.blocks(circuit, excess)

@@ -5,45 +5,25 @@ A `Move` is tried without changing anything, so that a caller can compare severa
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pp_reconfig.flow.sweep.circuit import STAMP
 from pp_reconfig.flow.sweep.figures import DIVERGED
-from pp_reconfig.operations.islands import IslandFlows
+from pp_reconfig.model.notes import Code, Note
+from pp_reconfig.operations.areas import AreaFlows
 from pp_reconfig.operations.limit_check import LimitCheck, at_steps
 from pp_reconfig.operations.margins import Margins
-from pp_reconfig.operations.records import Operation, StateFigures
+from pp_reconfig.operations.records import HARMLESS, Move, Operation, Risk, StateFigures
 from pp_reconfig.operations.rules import OperatingRules
 
-NO_OTHER_WAY = "switches current: no other way exists, as no switch that breaks load can take it off"
+_NO_OTHER_WAY = Note(
+    "switches current: no other way exists, as no switch that breaks load can take it off", Code.NO_OTHER_WAY
+)
 _ANYBODY_MW = 1e-9  # so that a node counts which has generation alone, or no load just now
 # A short circuit, so worse than having no flow at every step of any demand.
 _PHASES_JOINED = StateFigures(DIVERGED**2, np.nan, np.nan, np.nan)
-
-
-class Move(NamedTuple):
-    """Some operations, and the state after them."""
-
-    operations: tuple[Operation, ...]
-    closed: np.ndarray
-    live: np.ndarray
-    cold: np.ndarray  # by node: has had supply again since the start, so its generation may still be off
-    figures: StateFigures
-
-
-class Risk(NamedTuple):
-    """What speaks against a move. The lower the better, and the first field first."""
-
-    violation: float  # the worst of its rows, if that is beyond what it may have
-    forced: int  # disconnectors that switch current
-    customers: float  # who are interrupted and get supply again
-    load_mw: float
-    margin: float  # the worst violation among the rows that pass only a planning margin
-
-
-HARMLESS = Risk(0.0, 0, 0.0, 0.0, 0.0)
 
 
 class Switcher:
@@ -56,7 +36,7 @@ class Switcher:
         closed: np.ndarray,
         *,
         kept_off: np.ndarray | None = None,
-        islands: Sequence[np.ndarray] = (),
+        areas: Sequence[np.ndarray] = (),
         slack: float = 0.0,
         fence: np.ndarray | None = None,
     ) -> None:
@@ -66,12 +46,15 @@ class Switcher:
         without supply: once that has lost it, no closing gives it back.
         """
         self._fence = np.zeros_like(closed) if fence is None else fence
-        self.rules, self.network, self._slack = rules, checker.network, slack
+        self.rules = rules
+        self.network = checker.network
+        self._slack = slack
         self.kept_off = rules.generation.none() if kept_off is None else kept_off
         self.checker = checker.alike(rules.generation.without(self.kept_off))
         self.margins = Margins(self.checker)
-        self.flows = IslandFlows(self.checker, closed, islands)
-        self._ends, self._is_whole = self.network.edges.ends, len(islands) < 2
+        self.flows = AreaFlows(self.checker, closed, areas)
+        self._ends = self.network.edges.ends
+        self._is_whole = len(areas) < 2
         figures = self.flows.near(closed, ())[0]
         live = self._live(closed, figures)
         self.start = Move((), closed, live, np.zeros_like(live), figures)
@@ -101,11 +84,14 @@ class Switcher:
         return np.flatnonzero(self._fence & move.closed & fed[self._ends].any(axis=1)).tolist()
 
     def _moved(self, move: Move, edge: int, closes: bool, note: str, **marks: Any) -> Move:
-        closed, live, cold = move.closed.copy(), move.live, move.cold
+        closed = move.closed.copy()
+        live = move.live
+        cold = move.cold
         closed[edge] = closes
         makes_loop = bool(closes and live[self._ends[edge]].all())
         if makes_loop and (gap := self.checker.solver.phase_gap_degree(move.closed, edge)):
-            figures, note = _PHASES_JOINED, f"joins phase shifts {gap:.0f}° apart"
+            figures = _PHASES_JOINED
+            note = f"joins phase shifts {gap:.0f}° apart"
         else:
             figures, size = self.flows.near(closed, [*(done.edge for done in move.operations), edge])
             live = live if makes_loop or size == np.count_nonzero(live) else self._live(closed, figures)
@@ -132,7 +118,7 @@ class Switcher:
         best = min(guarded, key=lambda other: self.risk(other, move), default=None)
         if self.is_idle(move.closed, edge) and (best is None or self.risk(best, move) != HARMLESS):
             return self.step(move, edge, closes, note)
-        return best or self.step(move, edge, closes, NO_OTHER_WAY, is_forced=True)
+        return best or self.step(move, edge, closes, _NO_OTHER_WAY, is_forced=True)
 
     def operate_all(self, move: Move, edges: Iterable[int], closes: bool) -> Move:
         """Disconnectors close first and open last."""
@@ -144,13 +130,15 @@ class Switcher:
         self, move: Move, closings: Sequence[int], openings: Sequence[int], ceiling: float = 0.0
     ) -> Move:
         """Move an open point: closing first wherever the loop holds the limits and the phase shifts agree."""
-        options, why = [], 'transition is "open"'
+        options = []
+        why = 'transition is "open"'
         if self.rules.closed_transition:
             looped = self.operate_all(self.operate_all(move, closings, True), openings, False)
             ceiling = max(ceiling, looped.figures.violation)
             if self.risk(looped, move, ceiling) == HARMLESS:
                 return looped
-            options, why = [looped], self._why_not(looped.operations[len(move.operations) :])
+            options = [looped]
+            why = self._why_not(looped.operations[len(move.operations) :])
         *ahead, last = sorted(closings, key=self.rules.gear.breaks_load.__getitem__)
         first, *behind = sorted(openings, key=self.rules.gear.breaks_load.__getitem__, reverse=True)
         opened = self.operate(self.operate_all(move, ahead, True), first, False, f"opens first: {why}")
@@ -174,7 +162,8 @@ class Switcher:
                 worst = max(worst, operation.violation)
         customers = load_mw = 0.0
         for nodes in (operation.interrupted for operation in operations if operation.interrupted is not None):
-            hit, consumers = nodes[(move.live if among is None else among)[nodes]], self.rules.consumers
+            hit = nodes[(move.live if among is None else among)[nodes]]
+            consumers = self.rules.consumers
             customers += consumers.customers[hit].sum()
             load_mw += consumers.load_mw[hit].sum() + _ANYBODY_MW * len(hit)
         forced = sum(operation.is_forced for operation in operations)
@@ -201,7 +190,8 @@ class Switcher:
 
     def under_pickup(self, nodes: np.ndarray, operation: Operation | None = None) -> LimitCheck:
         """With the setpoints of an `operation`, which another switcher may have made."""
-        rules, checker = self.rules, self.checker.under(operation.loading) if operation else self.checker
+        rules = self.rules
+        checker = self.checker.under(operation.loading) if operation else self.checker
         loading = rules.generation.at_pickup(self.kept_off, nodes, rules.cold_load)
         return checker.alike(at_steps(loading, rules.pickup_steps) if rules.pickup_steps else loading)
 

@@ -29,11 +29,12 @@ class Generation:
         cls, network: Network, units: Sequence[Generator], drawn: np.ndarray, running: Injections
     ) -> "Generation":
         """`drawn` is [step, unit], and negative for what a unit feeds in."""
-        node, plant = np.array([unit.node for unit in units], dtype=np.int64), np.full(network.node_count, -1)
+        node = np.array([unit.node for unit in units], dtype=np.int64)
+        plant = np.full(network.node_count, -1)
         plant[network.plants.node] = np.arange(len(network.plants.node))
         is_plant = np.array([unit.element == "gen" for unit in units], dtype=bool)
         numbers = {device.members[0]: number for number, device in enumerate(network.regulation.devices)}
-        device = np.array([numbers.get(unit[:2], -1) for unit in units], dtype=np.int64)
+        device = np.array([numbers.get((unit.element, unit.label), -1) for unit in units], dtype=np.int64)
         plant = np.where(is_plant, plant[node], -1)
         return cls(
             units=units,
@@ -56,7 +57,8 @@ class Generation:
         if not off.any():
             return self.running
         load, generation, setpoint = (part.copy() for part in self.running[:3])
-        embedded, plants = off & (self.plant < 0), self.plant[off & (self.plant >= 0)]
+        embedded = off & (self.plant < 0)
+        plants = self.plant[off & (self.plant >= 0)]
         np.subtract.at(load.T, self.node[embedded], self.drawn[:, embedded].T)
         load[abs(load) < _ROUNDING] = generation[:, plants] = setpoint[:, plants] = 0
         loading = self.running._replace(load=load, generation=generation, setpoint=setpoint)
@@ -80,7 +82,8 @@ class Generation:
         least = violation(candidates)
         if least > with_all * (1 - _WORTH_IT):
             return off
-        off, units = candidates.copy(), np.flatnonzero(candidates)
+        off = candidates.copy()
+        units = np.flatnonzero(candidates)
         for unit in units[np.argsort(abs(self.drawn[:, units]).max(axis=0), kind="stable")]:
             trial = off & (self.plant != self.plant[unit]) if self.plant[unit] >= 0 else off.copy()
             trial[unit] = False

@@ -1,4 +1,4 @@
-"""The record of a solved state, and that of an operation, in every study."""
+"""The records of a solved state, of an operation, and of a move and its risk, in every study."""
 
 from typing import NamedTuple
 
@@ -47,3 +47,26 @@ class Operation(NamedTuple):
     @property
     def violation(self) -> float:
         return max(self.after.violation, self.at_pickup.violation if self.at_pickup else 0.0)
+
+
+class Move(NamedTuple):
+    """Some operations, and the state after them."""
+
+    operations: tuple[Operation, ...]
+    closed: np.ndarray
+    live: np.ndarray
+    cold: np.ndarray  # by node: has had supply again since the start, so its generation may still be off
+    figures: StateFigures
+
+
+class Risk(NamedTuple):
+    """What speaks against a move. The lower the better, and the first field first."""
+
+    violation: float  # the worst of its rows, if that is beyond what it may have
+    forced: int  # disconnectors that switch current
+    customers: float  # who are interrupted and get supply again
+    load_mw: float
+    margin: float  # the worst violation among the rows that pass only a planning margin
+
+
+HARMLESS = Risk(0.0, 0, 0.0, 0.0, 0.0)

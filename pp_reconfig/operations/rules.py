@@ -12,6 +12,8 @@ from pp_reconfig.operations.pickup import Generation
 
 @dataclass(frozen=True, kw_only=True)
 class OperatingRules:
+    """The switchgear, tags, customers and options that every plan goes by."""
+
     gear: Switchgear
     tags: Tags
     consumers: Consumers

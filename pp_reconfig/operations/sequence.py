@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reconfig.operations.moves import HARMLESS, Move, Risk, Switcher
-from pp_reconfig.operations.records import Operation
+from pp_reconfig.operations.moves import Switcher
+from pp_reconfig.operations.records import HARMLESS, Move, Operation, Risk
 
 
 class Tactic(NamedTuple):
+    """One way to order the rows, among those that are compared."""
+
     transfers_first: bool  # before dark load is picked up, and may fill the loops
     makes_room: bool  # by leaving load dark for a while, where every other move breaks a limit
 
@@ -22,8 +24,11 @@ class Sequencer:
     """Takes the first harmless move at each turn, and else the one of least risk."""
 
     def __init__(self, switcher: Switcher, target: np.ndarray) -> None:
-        self._switcher, self._target, self._network = switcher, target, switcher.network
-        self._ends, self._gear = switcher.network.edges.ends, switcher.rules.gear
+        self._switcher = switcher
+        self._target = target
+        self._network = switcher.network
+        self._ends = switcher.network.edges.ends
+        self._gear = switcher.rules.gear
         self._stays_live = self._network.supplied(target)
         self._ceiling = float(switcher.checker.violations(target).sum())
 
@@ -71,10 +76,8 @@ class Sequencer:
     def _options(self, move: Move, tactic: Tactic) -> Iterator[Callable[[], Move]]:
         closings = np.flatnonzero(self._target & ~move.closed)
         live_ends = move.live[self._ends[closings]].sum(axis=1)
-        pickups, transfers = (
-            self._pickups(move, closings[live_ends == 1]),
-            self._transfers(move, closings[live_ends == 2]),
-        )
+        pickups = self._pickups(move, closings[live_ends == 1])
+        transfers = self._transfers(move, closings[live_ends == 2])
         for options in (transfers, pickups) if tactic.transfers_first else (pickups, transfers):
             yield from options
         for edge in self._to_open(move):
@@ -85,8 +88,10 @@ class Sequencer:
         """Each tie onto a dark part, after the openings around that part. The most load for the effort goes first."""
         if not len(ties):
             return
-        piece, weight = self._network.parts(move.closed & self._target), self._switcher.rules.consumers.weight
-        pending, settled = np.flatnonzero(move.closed & ~self._target), piece[self._network.sources]
+        piece = self._network.parts(move.closed & self._target)
+        weight = self._switcher.rules.consumers.weight
+        pending = np.flatnonzero(move.closed & ~self._target)
+        settled = piece[self._network.sources]
         effort = self._gear.minutes if self._gear.minutes.any() else self._gear.cost
         ranked = []
         for tie in ties.tolist():
@@ -104,7 +109,8 @@ class Sequencer:
 
     def _transfers(self, move: Move, ties: np.ndarray) -> Iterator[Callable[[], Move]]:
         """Each tie with an opening on its loop. One whose loop stays, as a parallel circuit's, goes first."""
-        pending, switcher = set(np.flatnonzero(move.closed & ~self._target).tolist()), self._switcher
+        pending = set(np.flatnonzero(move.closed & ~self._target).tolist())
+        switcher = self._switcher
         loops = {
             tie: switcher.checker.solver.loop_through(move.closed, tie)[0] & pending for tie in ties.tolist()
         }

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from math import prod
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,40 +9,20 @@ from numpy.typing import ArrayLike
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.flow.sweep.tuning import MOST_COMBINATIONS
 from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.model.notes import joined
 from pp_reconfig.model.regulation import HELD, INVERTER, REFINED, SOUGHT
+from pp_reconfig.operations.adjustments import Adjustment, Cell, Resetting
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.records import StateFigures
-from pp_reconfig.operations.remarks import broken_after
-
-Cell = tuple[str, int, str, float]  # table, label, column and value
-
-
-class Adjustment(NamedTuple):
-    """A row of a plan: one step of a tap or a shunt, or the Q of an inverter. And the state after it."""
-
-    cell: Cell
-    after: StateFigures
-    note: str
-    is_idle: bool = False  # a transformer without supply, which only keeps step with its parallel one
-
-
-class Resetting(NamedTuple):
-    """The rows that change setpoints around a change of state, and the positions under which that is switched."""
-
-    ahead: list[Adjustment]
-    between: np.ndarray
-    behind: list[Adjustment]
-
-    @property
-    def rows(self) -> list[Adjustment]:
-        return self.ahead + self.behind
+from pp_reconfig.operations.remarks import broken_after, sets
 
 
 class Setpoints:
     """The chosen devices of a network. *Positions* are an array with one value for each, or a row of that by step."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._numbers = network, network.regulation.chosen
+        self._network = network
+        self._numbers = network.regulation.chosen
         self.devices = [network.regulation.devices[number] for number in self._numbers]
         self.given = np.array([device.given for device in self.devices], dtype=float)
         self.is_stepped = np.array([device.kind != INVERTER for device in self.devices], dtype=bool)
@@ -93,18 +72,18 @@ class Setpoints:
         return np.where(np.isnan(own), self.given, own)
 
     def best(
-        self, checker: LimitCheck, closed: np.ndarray, islands: list[np.ndarray] | None = None
+        self, checker: LimitCheck, closed: np.ndarray, areas: list[np.ndarray] | None = None
     ) -> np.ndarray:
-        """For a state, under a loading that seeks them. `islands` has the groups of sources that are solved apart."""
+        """For a state, under a loading that seeks them. `areas` has the groups of sources that are solved apart."""
         positions = self.given.copy()
-        for sources in (islands or [checker.network.sources]) if self else ():
+        for sources in (areas or [checker.network.sources]) if self else ():
             own = self.of(checker.solver.positions(closed, checker.loading, sources)[0])
             positions = np.where(own != self.given, own, positions)
         return positions
 
     def cells(self, positions: np.ndarray) -> list[Cell]:
         return [
-            (*member, device.column, value)
+            Cell(*member, device.column, value)
             for device, position in zip(self.devices, positions, strict=True)
             for member, value in zip(device.members, device.values_at(position), strict=True)
         ]
@@ -176,8 +155,10 @@ class Setpoints:
             violations = [self._figures(checker, closed, positions).violation for closed in states]
             return max(violations[0] - max(ceilings), 0) + max(violations[1] - ceilings[1], 0)
 
-        least, best = harm(end), end
-        positions, remaining = end, list(self._moves(end, start))
+        least = harm(end)
+        best = end
+        positions = end
+        remaining = list(self._moves(end, start))
         while least and remaining:  # walk back, by the move that leaves the least harm
             own, _, positions = min((harm(move), number, move) for number, move in enumerate(remaining))
             least, best = (own, positions) if own < least else (least, best)
@@ -221,17 +202,18 @@ class Setpoints:
             if moved < len(device.members):
                 own = self._lagging(checker, place, moved, int(start[place]), int(move[place]))
             figures = StateFigures.of(own.figures(closed), own.loading.weight)
-            breach = f"; {broken_after(own, closed)}" if figures.violation else ""
+            breach = broken_after(own, closed) if figures.violation else ""
             count = int(np.ceil(abs(after - before))) if self.is_stepped[place] else 1
             for left in range(count - 1, -1, -1):
                 value = float(after - left * np.sign(after - before))
-                note = f"{device.column} to {value:.4g}{breach}"
-                yield Adjustment((*member, device.column, value), figures, note, member in idle)
+                note = joined([sets(*member, device.column, value), breach])
+                yield Adjustment(Cell(*member, device.column, value), figures, note, member in idle)
 
     def _lagging(self, checker: LimitCheck, place: int, moved: int, old: int, new: int) -> LimitCheck:
         """A check in which all but the first `moved` transformers of a device have, at `new`, their data of `old`."""
         regulators = checker.circuit.regulators
-        device, table = regulators.devices[self._numbers[place]], regulators.table.copy()
+        device = regulators.devices[self._numbers[place]]
+        table = regulators.table.copy()
         windings = np.cumsum([(tap.edges >= 0).sum() for tap in self.devices[place].taps])
         first_rows = device["first_row"] + device["rows"] * np.arange(windings[moved - 1], windings[-1])
         table[first_rows + new] = table[first_rows + old]

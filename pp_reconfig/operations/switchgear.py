@@ -37,9 +37,12 @@ class Bay(NamedTuple):
 
 
 class Bays:
+    """Finds the switches that lie in series."""
+
     def __init__(self, network: Network, gear: Switchgear, draws: np.ndarray) -> None:
         """`draws` marks the nodes where power may be drawn or fed in."""
-        self._edges, self._draws = network.edges, draws
+        self._edges = network.edges
+        self._draws = draws
         self._able = gear.isolates & gear.breaks_load
         near = network.edges.ends.ravel()
         self._arcs = np.argsort(near, kind="stable")
@@ -102,7 +105,8 @@ def operations_of(network: Network, gear: Switchgear, draws: np.ndarray) -> np.n
 
 def switch_of_transformer(network: Network, gear: Switchgear, bays: Bays, upward_arc: int) -> int | None:
     """The switch that stops a transformer from feeding back: on its low side if it has one there."""
-    edge, edges = upward_arc // 2, network.edges
+    edge = upward_arc // 2
+    edges = network.edges
     if gear.isolates[edge]:
         return edge
     sides = edges.ends[edge, ::-1] if upward_arc % 2 else edges.ends[edge]

@@ -9,10 +9,13 @@ def plot_convergence(history: pd.DataFrame, loss: Scale, ax: Axes | None = None)
     """`history` has `evaluations`, `feasible`, and either `loss_mw` or `cost`."""
     ax = axes(ax)
     if "cost" in history:
-        values, label = history["cost"], "Cost of losses"
+        values = history["cost"]
+        label = "Cost of losses"
     else:
-        values, label = history["loss_mw"] * loss.factor, f"Loss ({loss.symbol})"
-    evaluations, feasible = history["evaluations"].clip(lower=1), history["feasible"].astype(bool)
+        values = history["loss_mw"] * loss.factor
+        label = f"Loss ({loss.symbol})"
+    evaluations = history["evaluations"].clip(lower=1)
+    feasible = history["feasible"].astype(bool)
     ax.step(evaluations, values, where="post", color=AFTER)
     ax.plot(evaluations[feasible], values[feasible], "o", color=AFTER, markersize=4, label="meets the limits")
     if not feasible.all():

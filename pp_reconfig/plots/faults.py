@@ -9,15 +9,15 @@ from pp_reconfig.plots.canvas import ALARM, BEFORE, CAUTION, INK, Axes, Figure, 
 from pp_reconfig.plots.marks import BREACH, Tag, draw_tags, spot_of
 from pp_reconfig.plots.scene import Scene
 
-BEYOND_ZONE, BREAKS_LIMIT, IN_ZONE = (
-    "without supply beyond the zone",
-    "a limit is broken",
-    "without supply in the zone only",
-)
+BEYOND_ZONE = "without supply beyond the zone"
+BREAKS_LIMIT = "a limit is broken"
+IN_ZONE = "without supply in the zone only"
 COLOURS = {IN_ZONE: CAUTION, BREAKS_LIMIT: BREACH, BEYOND_ZONE: ALARM}  # the last is drawn on top
 
 
 class FaultMark(NamedTuple):
+    """Where a fault lies on the map, and how it is drawn."""
+
     edge: int | None
     node: int | None
     kind: str
@@ -29,7 +29,9 @@ def plot_faults(scene: Scene, faults: Sequence[FaultMark], ax: Axes | None) -> F
     """The more load a fault leaves dark, the heavier its line or its dot."""
     from matplotlib.collections import LineCollection
 
-    ax, network, edges = axes(ax, (7.5, 6.0)), scene.network, scene.network.edges
+    ax = axes(ax, (7.5, 6.0))
+    network = scene.network
+    edges = scene.network.edges
     scale = float(np.clip((150 / network.bus_count) ** 0.35, 0.3, 1.25))
     is_open = np.bincount(edges.owner, ~edges.closed, len(edges.owner)) > 0
     rows = np.flatnonzero(edges.owner == np.arange(len(edges.owner)))

@@ -56,7 +56,8 @@ def plot_grid(state: GridState, title: str, ax: Axes | None, windows: Sequence[W
     """The whole grid, with a lettered frame for each of `windows`."""
     from matplotlib.patches import Rectangle
 
-    ax, scene = axes(ax, (7.5, 6.0)), state.scene
+    ax = axes(ax, (7.5, 6.0))
+    scene = state.scene
     tags = _draw(ax, state, None, state.marks if len(state.marks) <= MOST_TAGS else ())
     for letter, (low, high), *_ in windows:
         ax.add_patch(Rectangle(low, *(high - low), fill=False, ec=MUTED, lw=0.8, ls="dotted", zorder=5))
@@ -74,11 +75,13 @@ def plot_grid(state: GridState, title: str, ax: Axes | None, windows: Sequence[W
 def plot_close_up(state: GridState, window: Window, ax: Axes | None) -> Figure:
     """One window, with the numbers of its rows and the names of the buses that they speak of."""
     if window.own_scene:
-        low, high = np.nanmin(window.own_scene.points, axis=0), np.nanmax(window.own_scene.points, axis=0)
+        low = np.nanmin(window.own_scene.points, axis=0)
+        high = np.nanmax(window.own_scene.points, axis=0)
         half = np.maximum(0.58 * (high - low), 0.15 * (high - low).max())
         state = replace(state, scene=window.own_scene)
         window = window._replace(corners=(low + high) / 2 + np.array([-half, half]))
-    ax, scene = axes(ax, (5.0, 4.2)), state.scene
+    ax = axes(ax, (5.0, 4.2))
+    scene = state.scene
     in_view = [
         mark for mark, is_in in zip(state.marks, _inside(state.spots, window.corners), strict=True) if is_in
     ]
@@ -122,7 +125,9 @@ def _draw(ax: Axes, state: GridState, corners: np.ndarray | None, numbered: Sequ
 def _draw_branches(ax: Axes, state: GridState, scale: float, corners: np.ndarray | None) -> None:
     from matplotlib.collections import LineCollection
 
-    scene, edges, count = state.scene, state.scene.network.edges, len(state.closed)
+    scene = state.scene
+    edges = state.scene.network.edges
+    count = len(state.closed)
     drawn = edges.owner == np.arange(count)
     if corners is not None:
         drawn &= ((scene.bounds[:, 1] >= corners[0]) & (scene.bounds[:, 0] <= corners[1])).all(axis=1)
@@ -142,8 +147,10 @@ def _draw_branches(ax: Axes, state: GridState, scale: float, corners: np.ndarray
 
 
 def _draw_buses(ax: Axes, state: GridState, scale: float, *, with_dots: bool) -> None:
-    scene, count = state.scene, state.scene.network.bus_count
-    buses, live = scene.points[:count], state.supplied[:count]
+    scene = state.scene
+    count = state.scene.network.bus_count
+    buses = scene.points[:count]
+    live = state.supplied[:count]
     if with_dots:
         colours = state.colours[:count][live].tolist()
         ax.scatter(*buses[live].T, c=colours, s=12 * scale**2, linewidths=0, zorder=3)
@@ -164,14 +171,18 @@ def _draw_buses(ax: Axes, state: GridState, scale: float, *, with_dots: bool) ->
 
 
 def _draw_switches(ax: Axes, state: GridState, scale: float, *, is_large: bool) -> None:
-    scene, closed, changed = state.scene, state.closed, state.closed != state.other
+    scene = state.scene
+    closed = state.closed
+    changed = state.closed != state.other
     unchanged = [mark for mark in state.marks if mark.edge is None or not changed[mark.edge]]
-    size = 7.5 * max(scale**0.7, 0.8 * is_large)
+    size = 7.5 * max(scale**0.7, 0.8 if is_large else 0.0)
 
     def at(chosen: np.ndarray) -> np.ndarray:
         return scene.spots(np.flatnonzero(chosen))
 
-    ahead, done = (GOOD, ALARM), (ALARM, GOOD)  # red opens and green closes, before the plan as after it
+    # Red opens and green closes, before the plan as after it.
+    ahead = (GOOD, ALARM)
+    done = (ALARM, GOOD)
     if_open, if_closed = ahead if state.is_before else done
     for spots, label, shape, face, rim in (
         (at(~closed & ~changed), "open point", "o", "white", INK),

@@ -10,7 +10,9 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning
 from pp_reconfig.model.network import Network
 
 STRESS_UP_TO = 1200  # buses; the method needs their square in time and memory
-_FRINGE, _MOST_AROUND = 2, 400  # of a part that is laid out alone: steps to its last neighbours, and buses
+# Of a part that is laid out alone: steps to its last neighbours, and buses.
+_FRINGE = 2
+_MOST_AROUND = 400
 
 
 def coordinates(geo: object) -> np.ndarray:
@@ -61,7 +63,8 @@ def place_around(network: Network, nodes: Sequence[int]) -> np.ndarray | None:
     """
     anchor = anchors(network)
     ends = anchor[network.edges.ends]
-    graph, wanted = _graph(network.node_count, ends[ends[:, 0] != ends[:, 1]]), anchor[list(nodes)]
+    graph = _graph(network.node_count, ends[ends[:, 0] != ends[:, 1]])
+    wanted = anchor[list(nodes)]
     above = dijkstra(graph, directed=False, indices=wanted[0], return_predecessors=True)[1]
     chosen = np.zeros(network.node_count, dtype=bool)
     for node in wanted:
@@ -100,7 +103,8 @@ def _fill_in(points: np.ndarray, graph: csr_array) -> np.ndarray:
 
 def _radial_tree(count: int, ends: np.ndarray, closed: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """The sources in the middle, and each branch of the tree in a wedge as wide as it has leaves."""
-    root, nodes = count, np.arange(count)
+    root = count
+    nodes = np.arange(count)
     links = np.concatenate(
         [np.column_stack([np.full(len(targets), root), targets]) for targets in (sources, nodes)]
     )

@@ -37,6 +37,8 @@ class Breach(NamedTuple):
 
 
 class Tag(NamedTuple):
+    """A label at a spot of a map."""
+
     spot: np.ndarray
     text: str
     colour: str

@@ -25,13 +25,16 @@ def plot_outages(
     from matplotlib.collections import LineCollection
     from matplotlib.colors import ListedColormap, Normalize
 
-    ax, network, edges = axes(ax, (7.5, 6.0)), scene.network, scene.network.edges
+    ax = axes(ax, (7.5, 6.0))
+    network = scene.network
+    edges = scene.network.edges
     scale = float(np.clip((150 / network.bus_count) ** 0.35, 0.3, 1.25))
     shade = {
         "cmap": ListedColormap(colormaps["plasma_r"](np.linspace(0.08, 0.95, 256))).with_extremes(bad=BEFORE),
         "norm": Normalize(0, np.nanmax(hours[: network.bus_count]) or 1),
     }
-    drawn, hours = edges.owner == np.arange(len(edges.closed)), hours.copy()
+    drawn = edges.owner == np.arange(len(edges.closed))
+    hours = hours.copy()
     for bus, inner in edges.ends[
         ~drawn
     ].tolist():  # a line has the colour of its buses, not of its own repairs

@@ -17,7 +17,8 @@ def plot_ranking(
     ax: Axes | None,
 ) -> Figure:
     """A bar for each name, from the top. `parts` has the lengths and the colour of each part of the bars."""
-    ax, start = axes(ax), np.zeros(len(names))
+    ax = axes(ax)
+    start = np.zeros(len(names))
     for label, (lengths, colour) in parts.items():
         if lengths.any():
             ax.barh(range(len(names)), lengths, 0.65, left=start, color=colour, label=label)

@@ -8,7 +8,8 @@ from pp_reconfig.plots.canvas import AFTER, ALARM, Axes, Figure, axes, say_blank
 def plot_savings(savings: pd.DataFrame, ax: Axes | None) -> Figure:
     from matplotlib.ticker import MaxNLocator
 
-    ax, table = axes(ax), savings.dropna(subset="saving_percent")
+    ax = axes(ax)
+    table = savings.dropna(subset="saving_percent")
     size = 5 if len(table) < 60 else 2
     ax.plot([0, *table.operations], [0, *table.saving_percent], "o-", color=AFTER, markersize=size)
     if len(broken := table[~table.feasible]):

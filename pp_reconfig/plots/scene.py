@@ -17,9 +17,13 @@ _PALETTE = (
 
 
 class Scene:
+    """The positions, strokes and colours of a network."""
+
     def __init__(self, network: Network, points: np.ndarray | None = None) -> None:
         """`points` is a layout to take in place of the usual one."""
-        self.network, self.feeders, self._points = network, Feeders(network), points
+        self.network = network
+        self.feeders = Feeders(network)
+        self._points = points
 
     @cached_property
     def _placed(self) -> tuple[np.ndarray, bool]:
@@ -42,7 +46,8 @@ class Scene:
     @cached_property
     def aspect(self) -> float:
         """Degrees of longitude are shorter than those of latitude."""
-        (_, latitude), span = abs(self.points).mean(axis=0), np.ptp(self.points, axis=0).max()
+        (_, latitude) = abs(self.points).mean(axis=0)
+        span = np.ptp(self.points, axis=0).max()
         is_globe = self._placed[1] and (abs(self.points) <= [180, 85]).all() and span < 3 and latitude > 10
         return 1 / np.cos(np.deg2rad(latitude)) if is_globe else 1.0
 
@@ -60,7 +65,8 @@ class Scene:
     @cached_property
     def strokes(self) -> list[np.ndarray]:
         """By edge: what is drawn of its route. In a fan, a long tie is a stub at each end."""
-        strokes, edges = list(self.routes), self.network.edges
+        strokes = list(self.routes)
+        edges = self.network.edges
         for edge in np.unique(edges.owner[~edges.closed]).tolist() if self.is_fan else ():
             start, end = strokes[edge]
             if (length := np.hypot(*(end - start))) > 4 * self._reach:
@@ -71,7 +77,8 @@ class Scene:
     @cached_property
     def bounds(self) -> np.ndarray:
         """[edge, low or high, axis]."""
-        points, starts = np.concatenate(self.routes), np.cumsum([0, *map(len, self.routes[:-1])])
+        points = np.concatenate(self.routes)
+        starts = np.cumsum([0, *map(len, self.routes[:-1])])
         return np.stack([np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)], axis=1)
 
     @cached_property
@@ -82,9 +89,11 @@ class Scene:
 
     def spots(self, edges: np.ndarray) -> np.ndarray:
         """Where to mark each edge: a switch a little way along its branch, anything else in its middle."""
-        table, spots = self.network.edges, np.empty((len(edges), 2))
+        table = self.network.edges
+        spots = np.empty((len(edges), 2))
         for row, edge in enumerate(edges):
-            route, share = self.routes[table.owner[edge]], 0.5
+            route = self.routes[table.owner[edge]]
+            share = 0.5
             if table.owner[edge] != edge:
                 gaps = np.hypot(*(route[[0, -1]] - self.points[table.ends[edge, 0]]).T)
                 share = 0.25 if gaps[0] <= gaps[1] else 0.75

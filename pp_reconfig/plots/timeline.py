@@ -31,7 +31,11 @@ def plot_timeline(
             zorder=2,
         )
         ax.broken_barh(
-            [(-lead, lead)] * (not given[column]), (place - 0.32, 0.64), color=BEFORE, linewidth=0, zorder=2
+            [(-lead, lead)] if not given[column] else [],
+            (place - 0.32, 0.64),
+            color=BEFORE,
+            linewidth=0,
+            zorder=2,
         )
     if not len(rows):
         say_blank(ax, "No switch moves")
@@ -48,7 +52,8 @@ def plot_timeline(
 
 
 def plot_losses(steps: pd.DataFrame, loss: Scale, ax: Axes | None) -> Figure:
-    ax, (edges, unit) = axes(ax), _time_axis(steps.hours.to_numpy())
+    ax = axes(ax)
+    (edges, unit) = _time_axis(steps.hours.to_numpy())
     width = 1.6 if len(steps) < 400 else 0.4
     for column, colour, label in (("initial_loss_mw", BEFORE, "before"), ("loss_mw", AFTER, "after")):
         ax.stairs(

@@ -12,7 +12,8 @@ def plot_tradeoff(
 ) -> Figure:
     """`column` has the outages. `given` and `answer` are rows like those of `front`."""
     ax = axes(ax)
-    factor, unit = loss.factor, loss.symbol
+    factor = loss.factor
+    unit = loss.symbol
     ax.plot(
         front.loss_mw * factor, front[column], "o-", color=AFTER, markersize=4, linewidth=1, label="unbeaten"
     )

@@ -26,7 +26,8 @@ def plot_voltage(
     """`state` in its feeders' colours, over the state `before` in grey."""
     from matplotlib.collections import LineCollection
 
-    ax, network = axes(ax), scene.network
+    ax = axes(ax)
+    network = scene.network
     width = float(np.clip((150 / network.bus_count) ** 0.35, 0.3, 1.2))
     length = network.geodata.length_km
     in_km = len(set(length[length > 0])) > 1  # lines of one length have no real one
@@ -45,8 +46,10 @@ def plot_voltage(
     if not len(nodes):
         say_blank(ax, "No voltages to show")
     is_bus = nodes < network.bus_count
-    buses, (distance, voltage) = nodes[is_bus], segments[is_bus, 1].T
-    low, high = network.nodes.min_vm[buses], network.nodes.max_vm[buses]
+    buses = nodes[is_bus]
+    (distance, voltage) = segments[is_bus, 1].T
+    low = network.nodes.min_vm[buses]
+    high = network.nodes.max_vm[buses]
     if (broken := (voltage < low - 1e-7) | (voltage > high + 1e-7)).any():
         ax.plot(
             distance[broken],
@@ -72,7 +75,8 @@ def plot_voltage(
 def _draw_limit(ax: Axes, distance: np.ndarray, limits: np.ndarray, label: str | None) -> None:
     """The commonest limit as a line, and any other as a dash at its own bus."""
     values, counts = np.unique(limits, return_counts=True)
-    common, in_view = values[counts.argmax()], abs(limits - 1) < 0.5
+    common = values[counts.argmax()]
+    in_view = abs(limits - 1) < 0.5
     if abs(common - 1) < 0.5:
         ax.axhline(common, color=ALARM, linestyle="dashed", linewidth=1, label=label)
     if (own := in_view & (limits != common)).any():
@@ -89,7 +93,8 @@ def _profile(state: FlowCase, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray
     order = solver.tree.order[: solver.tree.size[NODES]].astype(int)
     nodes = order[solver.tree.via[order] >= 0]
     arcs = solver.tree.via[nodes]
-    parents, distance = solver.circuit.far[arcs ^ 1], [0.0] * state.network.node_count
+    parents = solver.circuit.far[arcs ^ 1]
+    distance = [0.0] * state.network.node_count
     for node, parent, span in zip(nodes.tolist(), parents.tolist(), spans[arcs // 2].tolist(), strict=True):
         distance[node] = distance[parent] + span
     points = np.column_stack([distance, abs(solver.voltages())])

@@ -22,6 +22,8 @@ SMALL_GRID = 20  # buses. Its map has their names, and is a close-up already.
 
 
 class Window(NamedTuple):
+    """One close-up, with the marks in it."""
+
     letter: str
     corners: np.ndarray  # [low or high, axis]
     marks: Sequence[Mark]
@@ -33,8 +35,10 @@ def windows(scene: Scene, marks: Sequence[Mark]) -> list[Window]:
     if not marks or scene.network.bus_count <= SMALL_GRID:
         return []
     stretch = np.array([1, scene.aspect]) / _SHAPE  # in these units a window is square
-    spots, buses = spots_of(scene, marks) * stretch, scene.points[: scene.network.bus_count] * stretch
-    whole, groups = np.ptp(buses, axis=0).max(), [np.arange(len(marks))]
+    spots = spots_of(scene, marks) * stretch
+    buses = scene.points[: scene.network.bus_count] * stretch
+    whole = np.ptp(buses, axis=0).max()
+    groups = [np.arange(len(marks))]
     if scene.is_fan and len(marks) <= _MOST_MARKS:
         points = place_around(scene.network, [node for mark in marks for node in mark.nodes])
         if points is not None:
@@ -68,7 +72,8 @@ def windows(scene: Scene, marks: Sequence[Mark]) -> list[Window]:
 def _halves(group: np.ndarray, spots: np.ndarray) -> list[np.ndarray]:
     """Across the longer side, at a wide gap that is not far from the middle."""
     along = spots[group, np.ptp(spots[group], axis=0).argmax()]
-    order, before = np.argsort(along, kind="stable"), np.arange(1, len(group))
+    order = np.argsort(along, kind="stable")
+    before = np.arange(1, len(group))
     balance = np.minimum(before, len(group) - before) ** (1.0 if len(group) > _MOST_MARKS else 0.25)
     cut = 1 + int(np.argmax((np.diff(along[order]) + 1e-12) * balance))
     return [group[order[:cut]], group[order[cut:]]]

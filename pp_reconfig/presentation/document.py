@@ -9,6 +9,8 @@ from pp_reconfig.model.limits import Limits
 
 
 class Tone(StrEnum):
+    """Whether an outcome is good, needs care or is bad."""
+
     GOOD = "good"  # nobody is without supply, and no limit is broken
     CAUTION = "caution"
     BAD = "bad"
@@ -31,16 +33,20 @@ class Comparison(NamedTuple):
     change: str = ""
 
     def __str__(self) -> str:
-        return " -> ".join(self.values) + f" ({self.change})" * bool(self.change)
+        return " -> ".join(self.values) + (f" ({self.change})" if self.change else "")
 
 
 class Column(NamedTuple):
+    """A column of a table, and where it is shown."""
+
     heading: str
     is_number: bool = False
     on_terminal: bool = True
 
 
 class Row(NamedTuple):
+    """A row of a table, with the remark under it."""
+
     cells: Sequence[str]  # after a line break, a cell goes on in small print
     remark: str = ""
     group: str = ""  # a heading, shown where it differs from that of the row above
@@ -49,6 +55,8 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class TextTable:
+    """A table whose cells are words already."""
+
     title: str
     columns: Sequence[Column]
     rows: Sequence[Row]
@@ -61,6 +69,8 @@ class TextTable:
 
 
 class Picture(NamedTuple):
+    """A figure that is drawn only when a page asks for it."""
+
     caption: str
     draw: Callable[..., object]  # takes `ax`
     inches: tuple[float, float] = (5.0, 3.4)
@@ -71,6 +81,8 @@ class Picture(NamedTuple):
 
 
 class Gallery(NamedTuple):
+    """Pictures under one heading."""
+
     title: str
     pictures: Callable[[], Sequence[Picture]]  # only a page calls it
     caption: str = ""
@@ -81,6 +93,8 @@ Block = TextTable | Gallery
 
 @dataclass(frozen=True, kw_only=True)
 class Document:
+    """All that a summary or a page says of a result."""
+
     title: str
     outcome: Banner
     states: Sequence[str] = ("Before", "After")

@@ -54,8 +54,10 @@ def words(text: str) -> str:
 
 
 def section(title: str, content: str, caption: str = "", kind: str = "") -> str:
-    lead = f'<p class="caption">{words(caption)}</p>' * bool(caption)
-    return f'<section class="{kind}"><h2>{words(title)}</h2>{lead}\n{content}</section>\n' * bool(content)
+    lead = f'<p class="caption">{words(caption)}</p>' if caption else ""
+    if not content:
+        return ""
+    return f'<section class="{kind}"><h2>{words(title)}</h2>{lead}\n{content}</section>\n'
 
 
 def banner(outcome: Banner) -> str:
@@ -66,41 +68,44 @@ def banner(outcome: Banner) -> str:
 def figures(document: Document) -> str:
     has_change = any(figure.change for figure in document.figures)
     head = "".join(
-        f'<th class="number">{escape(state)}</th>' for state in [*document.states, *["Change"] * has_change]
+        f'<th class="number">{escape(state)}</th>'
+        for state in [*document.states, *(["Change"] if has_change else [])]
     )
     rows = "".join(
         f"<tr><th>{escape(label)}</th>"
-        + "".join(f'<td class="number">{escape(text)}</td>' for text in [*values, *[change] * has_change])
+        + "".join(
+            f'<td class="number">{escape(text)}</td>' for text in [*values, *([change] if has_change else [])]
+        )
         + "</tr>\n"
         for label, values, change in document.figures
     )
-    return (
-        f'<table class="figures"><thead><tr><td></td>{head}</tr></thead><tbody>{rows}</tbody></table>\n'
-        * bool(rows)
-    )
+    if not rows:
+        return ""
+    return f'<table class="figures"><thead><tr><td></td>{head}</tr></thead><tbody>{rows}</tbody></table>\n'
 
 
 def pairs(texts: Mapping[str, str]) -> str:
     rows = "".join(
         f"<tr><th>{escape(label)}</th><td>{words(text)}</td></tr>\n" for label, text in texts.items()
     )
-    return f'<table class="pairs"><tbody>{rows}</tbody></table>\n' * bool(rows)
+    return f'<table class="pairs"><tbody>{rows}</tbody></table>\n' if rows else ""
 
 
 def notes(texts: Sequence[str]) -> str:
     items = "".join(f"<li>{words(text)}</li>" for text in texts)
-    return section("Notes", f"<ul>{items}</ul>" * bool(items))
+    return section("Notes", f"<ul>{items}</ul>" if items else "")
 
 
 def table(own: TextTable) -> str:
     """Each row is a body of its own, so that no page break parts it from its heading or its remark."""
     if not own.rows:
         return ""
-    kinds = [' class="number"' * column.is_number for column in own.columns]
+    kinds = [' class="number"' if column.is_number else "" for column in own.columns]
     head = "".join(
         f"<th{kind}>{escape(column.heading)}</th>" for kind, column in zip(kinds, own.columns, strict=True)
     )
-    head += "".join(f'<th class="{name.lower()}">{name}</th>' for name in _TO_SIGN) * own.is_order
+    if own.is_order:
+        head += "".join(f'<th class="{name.lower()}">{name}</th>' for name in _TO_SIGN)
     groups = ["", *(row.group for row in own.rows)]
     body = "".join(
         _row(row, kinds, row.group != above, own.is_order)
@@ -108,35 +113,42 @@ def table(own: TextTable) -> str:
     )
     if own.total:
         body += _row(own.total, kinds, False, False).replace("<tbody", '<tbody class="total"', 1)
-    more = f'<p class="caption">The exported tables have {counted(own.left_out, "more row")}.</p>' * bool(
-        own.left_out
+    more = (
+        f'<p class="caption">The exported tables have {counted(own.left_out, "more row")}.</p>'
+        if own.left_out
+        else ""
     )
     kind = "rows dense" if _is_dense(own) else "rows"
     content = f'<div class="{kind}"><table><thead><tr>{head}</tr></thead>\n{body}</table></div>{more}'
     if own.is_order and own.above_signatures:
         content += f'<p class="unchecked">{words(own.above_signatures)}</p>'
-    content += _APPROVAL * own.is_order
-    return section(own.title, content, own.caption, "order" * own.is_order)
+    if own.is_order:
+        content += _APPROVAL
+    return section(own.title, content, own.caption, "order" if own.is_order else "")
 
 
 def _is_dense(own: TextTable) -> bool:
     columns = zip(*(row.cells for row in own.rows), strict=True)
     longest = (max(map(len, " ".join(cells).split()), default=0) for cells in columns)
-    return sum(min(length, _LONG_WORD) for length in longest) > _ROOMY + 24 * (not own.is_order)
+    return sum(min(length, _LONG_WORD) for length in longest) > (_ROOMY if own.is_order else _ROOMY + 24)
 
 
 def _row(row: Row, kinds: Sequence[str], starts_group: bool, is_order: bool) -> str:
-    to_sign = len(_TO_SIGN) * is_order
+    to_sign = len(_TO_SIGN) if is_order else 0
     group = (
-        f'<tr class="group"><th colspan="{len(kinds) + to_sign}">{words(row.group)}</th></tr>' * starts_group
+        f'<tr class="group"><th colspan="{len(kinds) + to_sign}">{words(row.group)}</th></tr>'
+        if starts_group
+        else ""
     )
     cells = "".join(f"<td{kind}>{_cell(text)}</td>" for kind, text in zip(kinds, row.cells, strict=True))
     cells += f'<td class="blank" rowspan="{1 + bool(row.remark)}"></td>' * to_sign
     remark = f'<tr class="remark"><td></td><td colspan="{len(kinds) - 1}">{words(row.remark)}</td></tr>'
-    kind = ' class="alarm"' * row.is_alarm
-    return f"<tbody{kind}>{group}<tr>{cells}</tr>{remark * bool(row.remark)}</tbody>\n"
+    kind = ' class="alarm"' if row.is_alarm else ""
+    if not row.remark:
+        remark = ""
+    return f"<tbody{kind}>{group}<tr>{cells}</tr>{remark}</tbody>\n"
 
 
 def _cell(text: str) -> str:
     main, _, small = text.partition("\n")
-    return words(main) + f"<br><small>{words(small)}</small>" * bool(small)
+    return words(main) + (f"<br><small>{words(small)}</small>" if small else "")

@@ -1,7 +1,6 @@
 """A switching plan as an order that a crew can work through, and its rows as marks on a map."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import groupby
@@ -9,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from pp_reconfig.operations.moves import NO_OTHER_WAY
-from pp_reconfig.operations.remarks import BROKEN, INTERRUPTS, PASSES_MARGIN, UNTIL_SETTLED
+from pp_reconfig.adapters.orders import SETPOINT_COLUMN
+from pp_reconfig.model.notes import Code, code_of, parts_of, tells
 from pp_reconfig.plots.marks import Mark
 from pp_reconfig.presentation.document import TextTable
 from pp_reconfig.presentation.places import Places
@@ -33,9 +32,12 @@ _SETPOINTS = {  # by variable: its name, and its unit if it has no whole steps
     "vm_pu": ("voltage", VOLTAGE),
     "Vg": ("voltage", VOLTAGE),
 }
-_BY_ITSELF = {"trips": "Trips by itself: confirm that it is open", "blows": "Blows: confirm that it is open"}
+_BY_ITSELF: dict[Code | None, str] = {
+    Code.TRIPS: "Trips by itself: confirm that it is open",
+    Code.BLOWS: "Blows: confirm that it is open",
+}
+_NEED_CARE = (Code.INTERRUPTS, Code.BROKEN, Code.PASSES_MARGIN, Code.UNTIL_SETTLED, Code.NO_OTHER_WAY)
 _UNITS = {"open": "Disconnect", "close": "Reconnect"}
-_SETTING = re.compile(r"(\w+) to [-+.\de]+[,;]? ?")  # how the note of a row that sets something starts
 _HOW_TO_READ = "Work from the top. The figures are those of the whole grid after the row."
 _BRACKETS = " Square brackets hold the index in the grid model, which the remarks use too."
 _MOST_NUMBERS = 3  # at one mark
@@ -96,12 +98,13 @@ def order_table(
         is_order=True,
     )
     has_brackets = any("]" in cell for row in table.rows for cell in row.cells)
-    return replace(table, caption=table.caption + _BRACKETS * has_brackets)
+    return replace(table, caption=table.caption + (_BRACKETS if has_brackets else ""))
 
 
 def marks(operations: pd.DataFrame, places: Places, back: pd.DataFrame | None = None) -> list[Mark]:
     """One for each thing that is operated, with its row numbers. Those of the way `back` are in brackets."""
-    rows, later = _rows_by_element(operations), {} if back is None else _rows_by_element(back)
+    rows = _rows_by_element(operations)
+    later = {} if back is None else _rows_by_element(back)
     found = []
     for key in rows | later:
         if spot := places.spot(*key):
@@ -129,24 +132,24 @@ def _numbers(rows: list[dict], form: str) -> str:
         for _, run in groupby(enumerate(rows), lambda pair: pair[1]["number"] - pair[0])
     ]
     texts = [f"{run[0]}–{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
-    return form.format(", ".join(texts[:_MOST_NUMBERS] + ["…"] * (len(texts) > _MOST_NUMBERS))) * bool(rows)
+    if len(texts) > _MOST_NUMBERS:
+        texts[_MOST_NUMBERS:] = ["…"]
+    return form.format(", ".join(texts)) if rows else ""
 
 
 def _action(row: Any, places: Places) -> str:
     if not math.isnan(value := row.get("setpoint", math.nan)):
-        variable = found[1] if (found := _SETTING.match(row["note"])) else "it"
+        variable = SETPOINT_COLUMN[row["element"]]
         return f"Set {setpoint_name(variable)} to {setting(variable, value)}"
-    if row["note"].partition(";")[0] in _BY_ITSELF:
+    if tells(row["note"], Code.TRIPS, Code.BLOWS):
         return "Confirm open"
     return sentence(row["action"]) if places.edges_of(row["element"], row["index"]) else _UNITS[row["action"]]
 
 
 def _remark(row: Any) -> str:
-    note = row["note"]
-    if not math.isnan(row.get("setpoint", math.nan)):
-        note = _SETTING.sub("", note, count=1)
-    first, mark, rest = note.partition(";")
-    parts = [_BY_ITSELF.get(first, first) + mark + rest]
+    # What a row sets stands in its action.
+    said = [part for part in parts_of(row["note"]) if code_of(part) != Code.SETS]
+    parts = [_BY_ITSELF.get(code_of(part), part) for part in said]
     if not math.isnan(row["loop_current_ka"]):
         parts.insert(0, f"closes a loop, and carries {AMPERES(row['loop_current_ka'])}")
     at_pickup = [
@@ -154,13 +157,12 @@ def _remark(row: Any) -> str:
         for column, unit in (("min_vm_pu", VOLTAGE), ("max_loading_percent", PERCENT))
         if unit.number(row[f"pickup_{column}"]) not in ("", unit.number(row[column]))
     ]
-    parts += [f"at pickup {' and '.join(at_pickup)}"] * bool(at_pickup)
+    if at_pickup:
+        parts.append(f"at pickup {' and '.join(at_pickup)}")
     if row.get("minutes"):
         parts.append(f"done after {decimal(round(row['minutes'], 1))} min")
     return "; ".join(filter(None, parts))
 
 
 def needs_care(row: Any) -> bool:
-    return any(
-        words in row["note"] for words in (INTERRUPTS, BROKEN, PASSES_MARGIN, UNTIL_SETTLED, NO_OTHER_WAY)
-    )
+    return tells(row["note"], *_NEED_CARE)

@@ -29,13 +29,16 @@ _BUSES = re.compile(r'"[^"]*"|(?<![\[\w])bus (\d++(?:, \d++)*+)(?! \("| to \d)')
 
 
 class Place(NamedTuple):
+    """Where an element sits, and where it leads."""
+
     at: str = ""
     towards: str = ""
 
 
 def named(element: str, index: object, name: object = None) -> str:
     """`Mill Lane [bus 4]`. The table and the index stand alone where the name says no more."""
-    label, text = f"{element} {index}", in_words(name)
+    label = f"{element} {index}"
+    text = in_words(name)
     if text.isdecimal() and text != str(index):
         text = f"{element.capitalize()} {text}"
     if text.lower() == label:
@@ -44,8 +47,12 @@ def named(element: str, index: object, name: object = None) -> str:
 
 
 class Places:
+    """The names and places of the elements of one grid."""
+
     def __init__(self, labels: Labels, gear: Switchgear | None = None) -> None:
-        self.network, self._labels, self._gear = labels.network, labels, gear
+        self.network = labels.network
+        self._labels = labels
+        self._gear = gear
 
     def edges_of(self, element: str, index: int) -> list[int]:
         """Three for a transformer with three windings, and none for what is no branch or switch."""
@@ -60,7 +67,8 @@ class Places:
 
     def spot(self, element: str, index: int) -> tuple[int | None, int | None] | None:
         """The edge or else the node at which a map marks it, if it is on the map."""
-        edges, node = self.edges_of(element, index), self.node_of(element, index)
+        edges = self.edges_of(element, index)
+        node = self.node_of(element, index)
         return (edges[0], None) if edges else None if node is None else (None, node)
 
     def name(self, element: str, index: int, name: object = None) -> str:
@@ -143,14 +151,15 @@ class Places:
                 beyond = " and ".join(
                     self._site(n) for n in self.buses_of(branch) if n != self._anchors[node]
                 )
-                text = f"{self._site(far)}\nthen {self.edge(branch)}" + f" to {in_words(beyond)}" * bool(
-                    beyond
+                text = f"{self._site(far)}\nthen {self.edge(branch)}" + (
+                    f" to {in_words(beyond)}" if beyond else ""
                 )
                 return Place(self._site(near), text)
         return Place(*map(self._site, ends))
 
     def _branch_beyond(self, edge: int, node: int) -> tuple[int, int] | None:
-        table, seen = self.network.edges, {edge}
+        table = self.network.edges
+        seen = {edge}
         while len(onward := [e for e in self._edges_at[node] if e not in seen]) == 1:
             if table.element[edge := onward[0]] != "switch":
                 return edge, node

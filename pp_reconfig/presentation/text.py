@@ -28,7 +28,8 @@ def as_text(document: Document) -> str:
         ],
         _pairs(figures | document.facts | document.basis(), width),
         ["Notes", *(line for note in document.notes for line in _wrap(note, width, "  - "))]
-        * bool(document.notes),
+        if document.notes
+        else [],
         *(_table(table, width) for table in document.tables_in_summary()),
     ]
     return "\n\n".join("\n".join(line.rstrip() for line in lines) for lines in parts if lines)
@@ -74,7 +75,9 @@ def _table(table: TextTable, width: int) -> list[str]:
     columns = [table.columns[place] for place in shown]
     some = table.rows[: table.in_summary]
     rows = [row._replace(cells=[row.cells[place] for place in shown]) for row in [*some, table.total] if row]
-    widths, lines, group = _widths(columns, rows, width), _wrap(table.title, width), ""
+    widths = _widths(columns, rows, width)
+    lines = _wrap(table.title, width)
+    group = ""
     if widths:
         lines += _aligned([column.heading for column in columns], columns, widths, at_bottom=True)
         lines.append(_GAP + _GAP.join("-" * own for own in widths))
@@ -102,7 +105,8 @@ def _listed(row: Row, columns: Sequence[Column]) -> Iterator[str]:
 
 def _widths(columns: Sequence[Column], rows: Sequence[Row], width: int) -> list[int]:
     """The widest text columns give way first. Empty if the table does not fit with its words whole."""
-    least, widths = [], []
+    least = []
+    widths = []
     for place, column in enumerate(columns):
         lines = [line for row in rows for line in row.cells[place].split("\n")]
         whole = lines if column.is_number else " ".join(lines).split()

@@ -17,6 +17,8 @@ _EXPONENT = re.compile(r'"[^"]*"|(?<![\w.])-?\d(?:\.\d+)?e[+-]\d\d(?!\w)')  # wh
 
 @dataclass(frozen=True)
 class Unit:
+    """Puts a number into words, with its symbol and its digits."""
+
     symbol: str = ""
     digits: int = 0
     factor: float = 1.0
@@ -38,7 +40,10 @@ class Unit:
         return fitted(self.symbol, values, 3, self.factor)
 
 
-VOLTAGE, PERCENT, COUNT, AMPERES = Unit("pu", 4), Unit("%", 1), Unit(), Unit("A", 0, 1e3)
+VOLTAGE = Unit("pu", 4)
+PERCENT = Unit("%", 1)
+COUNT = Unit()
+AMPERES = Unit("A", 0, 1e3)
 
 
 def fitted(symbol: str, values: Iterable[float], significant: int = 3, factor: float = 1.0) -> Unit:
@@ -86,7 +91,9 @@ def share(before: float, after: float) -> str:
 def compared(label: str, unit: Unit, *values: float, with_share: bool = False) -> list[Comparison]:
     """Nothing, if the last value is unknown."""
     change = share(values[0], values[-1]) if with_share else ""
-    return [Comparison(label, [unit(value) for value in values], change)] * math.isfinite(values[-1])
+    if not math.isfinite(values[-1]):
+        return []
+    return [Comparison(label, [unit(value) for value in values], change)]
 
 
 def without_exponents(text: str) -> str:

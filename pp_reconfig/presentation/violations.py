@@ -37,15 +37,19 @@ def by_size(violations: pd.DataFrame) -> pd.DataFrame:
     is_measured, is_power = (
         violations["quantity"].isin(own).to_numpy() for own in (list(_MEASURED), _POWERS)
     )
-    excess, base = 100 * abs(value - limit), np.where(is_measured & (limit != 0), abs(limit), np.nan)
+    excess = 100 * abs(value - limit)
+    base = np.where(is_measured & (limit != 0), abs(limit), np.nan)
     size = np.nan_to_num(excess / np.where(is_power, np.fmax(base, 1), base), nan=np.inf)
     return numbered(ranked(violations.assign(size=size, percent=excess / base), "size"))
 
 
 def largest(violations: pd.DataFrame, places: Places) -> str:
     row = by_size(violations).iloc[0]
-    figures = f" at {_figure(row, 'value')} (limit {_figure(row, 'limit')})" * (row["quantity"] in _MEASURED)
-    return f"{_subject(row, places)}{',' * bool(figures)} {_what(row)}{figures}"
+    figures = (
+        f" at {_figure(row, 'value')} (limit {_figure(row, 'limit')})" if row["quantity"] in _MEASURED else ""
+    )
+    comma = "," if figures else ""
+    return f"{_subject(row, places)}{comma} {_what(row)}{figures}"
 
 
 def violation_tables(violations: pd.DataFrame, places: Places) -> tuple[TextTable, TextTable]:
@@ -73,7 +77,7 @@ def breaches(violations: pd.DataFrame, places: Places, *, with_numbers: bool = T
     found = []
     for row in by_size(violations).to_dict("records"):
         if spot := places.spot(row["element"], row["index"]):
-            label = f"V{row['number']}" * (with_numbers and row["number"] <= LEADING)
+            label = f"V{row['number']}" if with_numbers and row["number"] <= LEADING else ""
             found.append(Breach(*spot, label))
     return found
 

@@ -27,6 +27,8 @@ class Improvement(NamedTuple):
 
 
 class _ScoredSetting(NamedTuple):
+    """A setting of the controls, with its loss and its violation."""
+
     positions: np.ndarray
     loss_mw: float
     violation: float
@@ -67,7 +69,10 @@ class DispatchProblem:
         demand: BusDemand | None = None,
         holds: np.ndarray | None = None,
     ) -> None:
-        self.network, self.bounds, self.controls, self.budget = network, bounds, controls, budget
+        self.network = network
+        self.bounds = bounds
+        self.controls = controls
+        self.budget = budget
         self.evaluator = evaluator = Evaluator(network, bounds, controls, engine, demand)
         self.demand = evaluator.demand
         evaluator.holds[:] = survey(evaluator, None, [self.demand]).excess == 0 if holds is None else holds
@@ -79,11 +84,14 @@ class DispatchProblem:
         self.start = np.array([control.start for control in controls])
         self.evaluations = self.newton_solves = 0
         self.history: list[Improvement] = []
-        self.best, self.best_loss_mw, self.best_violation = self.start, np.inf, np.inf
+        self.best = self.start
+        self.best_loss_mw = np.inf
+        self.best_violation = np.inf
         self.is_guarded = self._trades_limits = False
         self._safest = _ScoredSetting(self.start, np.inf, np.inf, np.inf)
         self._safest_history: list[Improvement] = []
-        self._allowed, self._repairing = np.inf, False
+        self._allowed = np.inf
+        self._repairing = False
         self._next_report = 0
         self.evaluate(self.start)
 
@@ -104,7 +112,8 @@ class DispatchProblem:
         With `repairing`, each evaluation moves the generator voltages of its argument within the Q limits.
         """
         spent = self.evaluations if self.is_guarded else 0
-        self._allowed, self._repairing = spent + evaluations, repairing
+        self._allowed = spent + evaluations
+        self._repairing = repairing
 
     def running(self) -> bool:
         """Whether evaluations and time are left."""

@@ -1,7 +1,7 @@
 """Districts: the switchable grids below a fixed one, each solved alone at the voltage that it has from above.
 
 An exchange in one substation's grid hardly moves the voltage of the grid above, so it need not solve that, nor all
-the other substations. The nodes at which the districts hang become sources, which makes them islands.
+the other substations. The nodes at which the districts hang become sources, which makes them areas.
 """
 
 import numpy as np
@@ -11,14 +11,15 @@ from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Injections
 from pp_reconfig.operations import breaches
 from pp_reconfig.operations.limit_check import at_steps
-from pp_reconfig.reconfiguration.islands import Islands
+from pp_reconfig.reconfiguration.areas import Areas
 from pp_reconfig.reconfiguration.states import RadialStates
 
-_FEWEST, _LEAST_GAIN = 4, 2  # districts, and how many times as many as there are islands without them
-_WORTH_THE_LOSS, _AT_LEAST = (
-    0.01,
-    0.001,
-)  # violations: that which is worth a district's whole loss, and the least
+# Districts, and how many times as many as there are areas without them.
+_FEWEST = 4
+_LEAST_GAIN = 2
+# Violations: that which is worth a district's whole loss, and the least.
+_WORTH_THE_LOSS = 0.01
+_AT_LEAST = 0.001
 
 
 class NoFlow(Exception):
@@ -26,9 +27,14 @@ class NoFlow(Exception):
 
 
 class Districts:
+    """A grid, cut into the parts that are searched apart."""
+
     def __init__(self, space: RadialStates) -> None:
-        self._space, self._circuit, network = space, space.circuit, space.network
-        edges, usable = network.edges, space.all_closed
+        self._space = space
+        self._circuit = space.circuit
+        network = space.network
+        edges = network.edges
+        usable = space.all_closed
         level = network.parts(usable & ~edges.is_transformer)
         is_switched = np.isin(level, level[edges.ends[space.loops.pick_edge, 0]])
         part = network.parts(usable & ~is_switched[edges.ends].any(axis=1))
@@ -37,7 +43,7 @@ class Districts:
         self._closed = usable & ~ends_above.all(axis=1)
         self._feeding = np.unique(edges.ends[ends_above & self._closed[:, None]])
         sources = np.union1d(self._feeding, network.sources[~self.is_above[network.sources]])
-        self._islands = Islands.of(space.circuit, self._closed, self._closed & space.scope.fixed, sources)
+        self._areas = Areas.of(space.circuit, self._closed, self._closed & space.scope.fixed, sources)
 
     @classmethod
     def of(cls, space: RadialStates) -> "Districts | None":
@@ -47,20 +53,22 @@ class Districts:
             return None
         districts = cls(space)
         return (
-            districts
-            if districts._islands.number >= max(_FEWEST, _LEAST_GAIN * space.islands.number)
-            else None
+            districts if districts._areas.number >= max(_FEWEST, _LEAST_GAIN * space.areas.number) else None
         )
 
     def at(self, state: State, loading: Injections) -> tuple[RadialStates, Injections]:
         """The same states with the voltages above as they are in this one."""
-        space, voltages = self._space, []
+        space = self._space
+        voltages = []
         for step in range(len(loading.weight)):
             if np.isnan(space.solver.figures(space.closed(state), at_steps(loading, [step]))[0, LOSS]):
                 raise NoFlow
             voltages.append(space.solver.voltages()[self._feeding])
-        circuit, added, held = self._circuit, len(self._feeding), np.array(voltages)
-        plant, phase = circuit.plant.copy(), held[loading.load.real.sum(axis=1).argmax()]
+        circuit = self._circuit
+        added = len(self._feeding)
+        held = np.array(voltages)
+        plant = circuit.plant.copy()
+        phase = held[loading.load.real.sum(axis=1).argmax()]
         plant[self._feeding] = len(circuit.source_phase) + np.arange(added)
         circuit = circuit._replace(
             plant=plant,
@@ -69,7 +77,7 @@ class Districts:
             output_range=circuit.output_range[:0],
         )
         return space.cut_into(
-            self._islands._replace(circuit=circuit), int((~self.is_above).sum())
+            self._areas._replace(circuit=circuit), int((~self.is_above).sum())
         ), loading._replace(
             generation=np.hstack([loading.generation, np.zeros_like(held)]),
             setpoint=np.hstack([loading.setpoint, abs(held)]),
@@ -77,11 +85,12 @@ class Districts:
 
     def leniency(self, cost: float) -> float:
         """For where a violation stays in any case, and the districts have this cost in all."""
-        return _WORTH_THE_LOSS * self._islands.number / cost if cost > 0 else 0.0
+        return _WORTH_THE_LOSS * self._areas.number / cost if cost > 0 else 0.0
 
     def guard(self, state: State, loading: Injections) -> None:
         """From now on, no saving makes up for a limit that `state` keeps. Each of the others counts a little more."""
-        space, circuit = self._space, self._circuit
+        space = self._space
+        circuit = self._circuit
         excess = space.solver.excess(space.closed(state), loading)
         if not circuit.surcharge.any():
             self._circuit = circuit._replace(surcharge=circuit.surcharge.copy())

@@ -42,11 +42,14 @@ def _distinct(problem: ReconfigProblem, ranked: Iterator[State], count: int) -> 
 def _passing(problem: ReconfigProblem, passes: Check) -> Iterator[State]:
     """The states that pass, best first. Each that fails brings its neighbours into the running."""
     tried: set[State] = set()
-    queue, rejected, found = problem.ranked()[::-1], 0, False
+    queue = problem.ranked()[::-1]
+    rejected = 0
+    found = False
     while queue and rejected < (_MOST_REJECTIONS // 10 if found else _MOST_REJECTIONS):
         tried.add(state := queue.pop())
         if problem.scores[state].converged and passes(state):
-            rejected, found = (rejected if found else 0), True
+            rejected = rejected if found else 0
+            found = True
             yield state
         elif problem.budget.spent() and rejected:
             return
@@ -60,7 +63,8 @@ def _passing(problem: ReconfigProblem, passes: Check) -> Iterator[State]:
 
 def _climb(problem: ReconfigProblem, passes: Check) -> list[State]:
     """From the grid as given, take the best exchange that passes, for as long as there is one."""
-    path, rejected = [problem.start], 0
+    path = [problem.start]
+    rejected = 0
     while not problem.budget.spent():
         for state in problem.ranked(scored_neighbours(problem, path[-1])):
             if rejected == _MOST_REJECTIONS or not problem.scores[state].beats(problem.scores[path[-1]]):

@@ -9,12 +9,14 @@ With `costs`, the charges for outages and operations take the place of the imbal
 loss. Kernels get None where there are none, and are then compiled without them.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from pp_reconfig.flow.sweep.figures import HUNTING, IMBALANCE, LOSS
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.feeders import Feeders
-from pp_reconfig.model.network import Injections
+from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.reliability.charges import Charges
 from pp_reconfig.reliability.state_charge import ChargeTables, charge
 from pp_reconfig.runtime.jit import inlined
@@ -48,16 +50,23 @@ def lenient(violation: float, cost: float, leniency: float) -> float:
     return violation + leniency * max(cost, 0.0) if violation > 0 else 0.0
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Objective:
-    def __init__(self, solver: Solver) -> None:
-        self._solver, self._imbalance = solver, solver.circuit.imbalance
-        self.resistance = np.maximum(solver.network.edges.z.real.mean(axis=1), 0)  # the cost of I², by edge
-        self.charges: Charges | None = None
-        self.unit = 1.0  # what a cost of 1 is worth to the user
+    """What a search minimises. `RadialStates.minimising` hands it one."""
+
+    resistance: np.ndarray  # by edge: the cost of I²
+    imbalance: np.ndarray  # by edge: the part of that which is no loss
+    charges: Charges | None = None
+    unit: float = 1.0  # what a cost of 1 is worth to the user
+
+    @classmethod
+    def of_loss(cls, network: Network) -> "Objective":
+        resistance = np.maximum(network.edges.z.real.mean(axis=1), 0)
+        return cls(resistance=resistance, imbalance=np.zeros_like(resistance))
 
     @property
     def is_loss(self) -> bool:
-        return self.charges is None and not self._imbalance.any()
+        return self.charges is None and not self.imbalance.any()
 
     @property
     def is_rough(self) -> bool:
@@ -74,14 +83,14 @@ class Objective:
             np.nan_to_num(figures[..., LOSS] * (1 + figures[..., HUNTING]) + figures[..., IMBALANCE]) * weight
         )
 
-    def weigh_balance(self, balance: float, feeders: Feeders, loading: Injections) -> list[str]:
-        """Give balance that share of the cost, each part relative to the grid as given. Returns notes."""
-        if not balance or len(feeders.heads) < 2:
-            return ["There is one feeder at most, so there is nothing to balance."] * bool(balance)
-        self._imbalance[:] = weights = feeders.balance_weights()
-        figures = self._solver.figures(self._solver.network.edges.closed, loading)
-        loss, imbalance = figures[0, [LOSS, IMBALANCE]]
+    def with_balance(
+        self, balance: float, solver: Solver, feeders: Feeders, loading: Injections
+    ) -> "Objective":
+        """Give balance that share of the cost, each part relative to the grid as given."""
+        network = solver.network
+        weights = feeders.balance_weights()
+        weighing = Solver(network, solver.circuit._replace(imbalance=weights))
+        loss, imbalance = weighing.figures(network.edges.closed, loading)[0, [LOSS, IMBALANCE]]
         ratio = loss / imbalance if imbalance > 0 and loss > 0 else 1 / np.max(weights)
-        self._imbalance[:] = weights * ratio * balance / max(1 - balance, _LEAST_SHARE_OF_LOSS)
-        self.resistance = self.resistance + self._imbalance
-        return []
+        weights = weights * ratio * balance / max(1 - balance, _LEAST_SHARE_OF_LOSS)
+        return replace(self, resistance=self.resistance + weights, imbalance=weights)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.model.loops import State
+from pp_reconfig.operations.adjustments import Adjustment
 from pp_reconfig.operations.limit_check import NO_WORSE_PU, LimitCheck
-from pp_reconfig.operations.moves import HARMLESS, Move, Risk, Switcher
-from pp_reconfig.operations.records import Operation
+from pp_reconfig.operations.moves import Switcher
+from pp_reconfig.operations.records import HARMLESS, Move, Operation, Risk
 from pp_reconfig.operations.remarks import with_remarks
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.operations.sequence import Sequencer
-from pp_reconfig.operations.setpoints import Adjustment
 from pp_reconfig.reconfiguration.search.exchanger import Exchanger
 from pp_reconfig.reconfiguration.search.trees import kruskal
 from pp_reconfig.reconfiguration.states import RadialStates
@@ -21,7 +21,8 @@ from pp_reconfig.reconfiguration.states import RadialStates
 _WORK = 4e5  # in nodes solved, for comparing exchanges over the whole sequence
 _PATIENCE = 4  # times as many exchanges are tried while all of them interrupt somebody
 # With more exchanges left than the first, only one loop in so many is priced anew after each.
-_PRICING_ALL, _SHORTLISTED = 250, 20
+_PRICING_ALL = 250
+_SHORTLISTED = 20
 
 STOPS_SHORT = (
     "A better state was found, and is not ordered: the way to it would break a limit, or interrupt customers only "
@@ -47,6 +48,8 @@ def _without_states(stage: Stage) -> Stage:
 
 
 class Route(NamedTuple):
+    """The rows that lead to a state, in stages that each end radial."""
+
     stages: list[Stage]
     reached: State
     ahead: list[Adjustment]  # the setpoints that change before the stages, and those after them
@@ -58,6 +61,8 @@ class Route(NamedTuple):
 
 
 class _Exchange(NamedTuple):
+    """One move of an open point that has been tried."""
+
     risk: Risk
     loss: float
     tie: int
@@ -82,9 +87,13 @@ class ExchangeOrder:
         The way may take more operations than the state counts for, where a switch has to relieve a disconnector.
         """
         self._most_operations = np.inf if most_operations is None else most_operations
-        self._space, self._rules, self._closed, self._target = space, rules, closed, target
+        self._space = space
+        self._rules = rules
+        self._closed = closed
+        self._target = target
         self._goal = space.closed(target)
-        setpoints, (self._start, self._end_in) = space.setpoints, positions
+        setpoints = space.setpoints
+        (self._start, self._end_in) = positions
         checker = setpoints.holding(LimitCheck(space.solver, rules.generation.running), self._start).guarding(
             closed
         )
@@ -97,7 +106,8 @@ class ExchangeOrder:
     def route(self, *, may_stop: bool = True) -> Route:
         """It stops short where going on would break a limit for no gain in limits, or only ease one by interrupting."""
         stages, reached = self._switching(may_stop)
-        setpoints, end = self._space.setpoints, self._end_in(reached)
+        setpoints = self._space.setpoints
+        end = self._end_in(reached)
         between = self._between if stages else end
         ahead = setpoints.adjustments(self._checker, self._closed, self._start, between)
         return Route(
@@ -120,9 +130,7 @@ class ExchangeOrder:
 
     def _switcher_at(self, closed: np.ndarray) -> Switcher:
         """For a radial state."""
-        return Switcher(
-            self._checker, self._rules, closed, islands=self._space.islands.groups, slack=NO_WORSE_PU
-        )
+        return Switcher(self._checker, self._rules, closed, areas=self._space.areas.groups, slack=NO_WORSE_PU)
 
     def _switching(self, may_stop: bool) -> tuple[list[Stage], State]:
         stages: list[Stage] = []
@@ -138,7 +146,8 @@ class ExchangeOrder:
         switcher = Switcher(self._checker, self._rules, closed)
         sequencer = Sequencer(switcher, self._goal)
         rest = sequencer.reach(switcher.start)
-        risk, reached = sequencer.risk(rest, switcher.start), self._space.state_of(closed)
+        risk = sequencer.risk(rest, switcher.start)
+        reached = self._space.state_of(closed)
         is_unsafe = risk.violation and switcher.start.figures.violation <= self._ceiling
         is_unwanted = may_stop and (is_unsafe or self._only_eases(closed, rest, risk))
         is_barred = self._is_forbidden(risk) or len(rest.operations) > spare
@@ -157,7 +166,9 @@ class ExchangeOrder:
 
     def _by_price(self) -> Iterator[Stage]:
         """Open the loops of a meshed grid, then exchange, for as long as that keeps the limits."""
-        space, closed, edges = self._space, self._closed, self._space.loops.pick_edge
+        space = self._space
+        closed = self._closed
+        edges = self._space.loops.pick_edge
         state = self._nearest_radial(closed)
         if loops := [edge for edge in edges[list(state)].tolist() if closed[edge]]:
             switcher = Switcher(self._checker, self._rules, closed)
@@ -169,13 +180,16 @@ class ExchangeOrder:
                 switcher.go_on_from(move)
             closed = switcher.start.closed
         switcher = self._switcher_at(closed)
-        loading, remaining = self._checker.loading, len(set(state) - set(self._target))
+        loading = self._checker.loading
+        remaining = len(set(state) - set(self._target))
         tries = max(1, int(_WORK / (2 * max(remaining, 1) * space.flow_work * len(loading.weight))))
         exchanger = Exchanger(space, loading)
         exchanger.freeze(state)
-        wanted, shortlist = np.isin(np.arange(len(edges)), self._target), np.zeros(0, dtype=int)
+        wanted = np.isin(np.arange(len(edges)), self._target)
+        shortlist = np.zeros(0, dtype=int)
         for left in range(remaining, 0, -1):
-            best, is_listed = None, len(shortlist) and left % len(shortlist)
+            best = None
+            is_listed = len(shortlist) and left % len(shortlist)
             if is_listed:
                 best = self._next_exchange(switcher, exchanger.exchanges_towards(wanted, shortlist), tries)
             if best is None:
@@ -190,7 +204,8 @@ class ExchangeOrder:
 
     def _next_exchange(self, switcher: Switcher, cheapest: np.ndarray, tries: int) -> _Exchange | None:
         """The best of the first `tries`, or of more while none is harmless. None if all break a limit."""
-        best, start = None, switcher.start
+        best = None
+        start = switcher.start
         for tried, (_, tie, pick) in enumerate(map(np.ndarray.tolist, cheapest), 1):
             move = switcher.transfer(start, self._switches(tie), self._switches(pick), self._ceiling)
             loss = 0.0 if np.isnan(move.figures.loss) else move.figures.loss
@@ -217,7 +232,8 @@ class ExchangeOrder:
 
     def _switches(self, pick: int) -> list[int]:
         """A tie may be open at both ends."""
-        edge, (leaders, followers) = int(self._space.loops.pick_edge[pick]), self._space.scope.followers.T
+        edge = int(self._space.loops.pick_edge[pick])
+        (leaders, followers) = self._space.scope.followers.T
         return [*followers[leaders == edge].tolist(), edge] if len(leaders) else [edge]
 
     def _only_eases(self, before: np.ndarray, move: Move, risk: Risk) -> bool:

@@ -1,12 +1,13 @@
 """Many steps of demand: a search sees a few that stand for all, and its finalists are solved on every one."""
 
+import copy
 import threading
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
 
 import numpy as np
 
-from pp_reconfig.flow.representatives import ALL_STEPS_UP_TO, Representatives, critical_steps
+from pp_reconfig.flow.representatives import Representatives, critical_steps
 from pp_reconfig.flow.sweep.circuit import OUTPUT
 from pp_reconfig.flow.sweep.figures import (
     FIGURES,
@@ -28,11 +29,14 @@ _WORK_FOR_FINALISTS = 1e6
 
 
 class Period:
+    """The states of a grid over all steps of a demand, and the search on the few that stand for them."""
+
     def __init__(self, space: RadialStates, timeline: Timeline, budget: Budget) -> None:
-        self.space, self.timeline, self.budget = space, timeline, budget
+        self.space = space
+        self.timeline = timeline
+        self.budget = budget
         self._solved: dict[bytes, np.ndarray] = {}
         self.setpoints = space.setpoints
-        space.tries_all_settings &= space.can_try_all_settings(min(len(timeline), ALL_STEPS_UP_TO))
         self._searched: ReconfigProblem  # the last problem that stood for all steps
         self.given = self.figures([space.network.edges.closed])[0]
         self.given_excess = self.excess(space.network.edges.closed, self.given)
@@ -52,9 +56,16 @@ class Period:
         self.peak = int(np.nanargmax(size))
         self.heaviest = timeline.loading(np.array([self.peak]))
 
+    def on(self, space: RadialStates) -> "Period":
+        """For the same states with another objective, before any search."""
+        other = copy.copy(self)
+        other.space = space
+        return other
+
     def solve_anew(self) -> None:
         """After the limits have changed."""
-        self._solved, closed = {}, self.space.network.edges.closed
+        self._solved = {}
+        closed = self.space.network.edges.closed
         self.given = self.figures([closed])[0]
         self.given_excess = self.excess(closed, self.given)
 
@@ -90,7 +101,8 @@ class Period:
         keys = [closed.tobytes() + (b"" if own is None else own.tobytes()) for closed, own in pairs]
         new = {key: pair for key, pair in zip(keys, pairs, strict=True) if key not in self._solved}
         tables = {key: np.empty((len(self.timeline), FIGURES)) for key in new}
-        spans, own = self.timeline.spans() if new else [], threading.local()
+        spans = self.timeline.spans() if new else []
+        own = threading.local()
         tasks = [(steps, list(new)) for steps in spans]
         if 0 < len(spans) < (cores := available_cores()):
             tasks = [
@@ -171,7 +183,8 @@ class Period:
 
     def score_all(self, states: Sequence[State]) -> list[Score]:
         """Over all steps that have a solution."""
-        space, objective = self.space, self.space.objective
+        space = self.space
+        objective = self.space.objective
         return [
             Score(
                 figures[~np.isnan(figures[:, LOSS]), VIOLATION].sum(),

@@ -30,8 +30,11 @@ class ReconfigProblem:
         leniency: float = 0.0,
     ) -> None:
         """Each state is scored at its own best setpoints, unless `positions` holds them."""
-        self.space, self.loops, self.budget = space, space.loops, budget
-        self.loading, self.steps = loading, np.array(steps)  # those of a demand that it has
+        self.space = space
+        self.loops = space.loops
+        self.budget = budget
+        self.loading = loading
+        self.steps = np.array(steps)  # those of a demand that it has
         self.start = self.best = start or self._nearest_radial()
         if positions is not None:
             self.loading = space.setpoints.held(loading, positions)
@@ -51,7 +54,8 @@ class ReconfigProblem:
 
     def begin(self, leniency: float) -> None:
         """Forget every score, and rank by `objective.lenient` from now on."""
-        self.leniency, self.best = leniency, self.start
+        self.leniency = leniency
+        self.best = self.start
         self.exchanger = Exchanger(self.space, self.loading, leniency)
         self.scores: dict[State, Score] = {}
         self._peeked: dict[int, Score] = {}  # by the XOR of the picks' keys
@@ -71,7 +75,7 @@ class ReconfigProblem:
         """The score of each row of open picks, which does not join the states met. All lie `near` those picks."""
         keys = np.bitwise_xor.reduce(self._keys[rows], axis=1).tolist()
         if new := [row for row, key in enumerate(keys) if key not in self._peeked]:
-            if near is not None and self.exchanger.has_islands:
+            if near is not None and self.exchanger.has_areas:
                 self.exchanger.peek(near[None], settle=True)
             self._peeked.update(
                 zip([keys[row] for row in new], self.exchanger.peek(rows[new], settle=False), strict=True)
@@ -97,7 +101,8 @@ class ReconfigProblem:
         if not self.space.setpoints:
             return states
         for state in states:
-            closed, objective = self.space.closed(state), self.space.objective
+            closed = self.space.closed(state)
+            objective = self.space.objective
             figures = self.space.solver.figures(closed, self.loading_of(state))
             cost = objective.costs(figures, self.loading.weight).sum() + objective.charge(closed)
             self.scores[state] = self.score(state)._replace(violation=figures[:, VIOLATION].sum(), cost=cost)
@@ -130,13 +135,16 @@ class ReconfigProblem:
         kept = min(len(new), self.space.spare(self.start) // 2)
         while not self.space.allows(state):
             weight = np.zeros(len(self.loops.pick_edge))
-            weight[list(self.start)], weight[new[:kept]] = 1, 2
-            state, kept = kruskal(self.loops, weight), kept - 1
+            weight[list(self.start)] = 1
+            weight[new[:kept]] = 2
+            state = kruskal(self.loops, weight)
+            kept = kept - 1
         return state
 
     def _nearest_radial(self) -> State:
         """The grid as given. If that is meshed, its loops are opened where the least current flows."""
-        space, edges = self.space, self.loops.pick_edge
+        space = self.space
+        edges = self.loops.pick_edge
         closed = space.network.edges.closed
         currents = space.solver.currents(closed, self.loading) if space.is_meshed else None
         carried = np.zeros(len(edges)) if currents is None else abs(currents[:, edges]).max(axis=0)

@@ -24,22 +24,31 @@ from pp_reconfig.reconfiguration.setpoint_schedule import Pair, SetpointPool
 _WORK = 2e8  # in nodes solved, for the whole pool on all steps
 _POOL_SIZES = (12, 400)
 _MOST_SEARCHES = 24  # for single steps, and again for the spans of a route
-_NEAR, _STAND_INS = 3, 4  # the picks by which an open point moves, and the states that replace a barred one
-_ROUNDS, _ROUNDS_FOR_SETPOINTS = 3, 12
-_UNSOLVED, _BARRED = (
-    DIVERGED / 1e3,
-    DIVERGED / 1e4,
-)  # large against any real violation, but leaving those their digits
+# The picks by which an open point moves, and the states that replace a barred one.
+_NEAR = 3
+_STAND_INS = 4
+_ROUNDS = 3
+_ROUNDS_FOR_SETPOINTS = 12
+# Large against any real violation, but leaving those their digits.
+_UNSOLVED = DIVERGED / 1e3
+_BARRED = DIVERGED / 1e4
 
 
 class Timetable(NamedTuple):
+    """The state and the setpoints of each step."""
+
     route: np.ndarray  # by step: its state's place in the pool
     positions: np.ndarray  # [step, chosen device]
 
 
 class Scheduler:
+    """Searches for the timetable of least cost."""
+
     def __init__(self, period: Period, operation_cost: float, rng: np.random.Generator) -> None:
-        self._period, self._space, self._price, self._rng = period, period.space, operation_cost, rng
+        self._period = period
+        self._space = period.space
+        self._price = operation_cost
+        self._rng = rng
         flow_work = len(period.timeline) * self._space.state_work
         self._room = int(np.clip(_WORK / flow_work, *_POOL_SIZES))
         self.pool: list[State] = []
@@ -124,14 +133,16 @@ class Scheduler:
         pool = self._setpoints
         if not self._space.setpoints:
             return Timetable(route, np.zeros((len(route), 0)))
-        pairs, last = pool.first_pairs(self.pool, route), None
+        pairs = pool.first_pairs(self.pool, route)
+        last = None
         for left in range(_ROUNDS_FOR_SETPOINTS, -1, -1):
             places = np.array([place for place, _ in pairs])
             route = self._cheapest(pool.figures(self.pool, pairs), places, pool.settings(pairs))
             chosen: list[Pair] = [pairs[number] for number in route]
             if pool.is_complete or chosen == last or not left or self._period.budget.spent():
                 break
-            pairs, last = pool.pairs_near(pairs, route, len(self.pool)), chosen
+            pairs = pool.pairs_near(pairs, route, len(self.pool))
+            last = chosen
         return Timetable(
             places[route], pool.refined(self.pool, places[route], pool.positions(self.pool, pairs, route))
         )
@@ -140,13 +151,15 @@ class Scheduler:
         self, tables: list[np.ndarray], places: np.ndarray, settings: np.ndarray | None = None
     ) -> np.ndarray:
         """For each step, one of some candidates. Each has its figures, a place in the pool, and maybe a setting."""
-        figures, setpoints = np.stack(tables, axis=1), self._space.setpoints
+        figures = np.stack(tables, axis=1)
+        setpoints = self._space.setpoints
         violation = np.where(np.isnan(figures[:, :, LOSS]), _UNSOLVED, figures[:, :, VIOLATION])
         if self._barred:
             violation += _BARRED * np.column_stack([self.barred_at(self.pool[place]) for place in places])
         cost = self._space.objective.costs(figures, self._period.timeline.weight[:, None])
         closed = np.array([self._space.closed(state) for state in self.pool])
-        moves, each = closed.any(axis=0) != closed.all(axis=0), self._space.edge_operations
+        moves = closed.any(axis=0) != closed.all(axis=0)
+        each = self._space.edge_operations
         distance = np.array(
             [(closed[:, moves] != row) @ each[moves] for row in closed[:, moves]], dtype=np.int64
         )[np.ix_(places, places)]
@@ -183,7 +196,8 @@ class Scheduler:
 
     def _between(self, problem: ReconfigProblem, state: State, target: State) -> list[State]:
         """The states on the way from one to another, the most saving exchange first."""
-        exchanger, way = problem.exchanger, []
+        exchanger = problem.exchanger
+        way = []
         if state != target:
             exchanger.freeze(state)
             wanted = np.isin(np.arange(len(problem.loops.pick_edge)), target)

@@ -24,8 +24,10 @@ Pair = tuple[
 
 _WORK = 2e8  # in nodes solved, for all pairs on all steps
 _ROUTING_WORK = 3e8  # steps × pairs²
-_REFINING_WORK, _FLOWS_FOR_AN_INVERTER = 5e8, 100
-_LEAST_PAIRS, _MOST_PAIRS = 30, 1500
+_REFINING_WORK = 5e8
+_FLOWS_FOR_AN_INVERTER = 100
+_LEAST_PAIRS = 30
+_MOST_PAIRS = 1500
 
 
 def solve_step_by_step(solver: Solver, closed: np.ndarray, loading: Injections) -> np.ndarray:
@@ -40,8 +42,12 @@ def solve_step_by_step(solver: Solver, closed: np.ndarray, loading: Injections) 
 
 
 class SetpointPool:
+    """The settings that a timetable may choose from."""
+
     def __init__(self, period: Period) -> None:
-        self._period, self._setpoints, steps = period, period.setpoints, len(period.timeline)
+        self._period = period
+        self._setpoints = period.setpoints
+        steps = len(period.timeline)
         self._stepped = self._setpoints.is_stepped
         work = steps * (period.space.flow_work if self._stepped.all() else period.space.state_work)
         self._room = int(
@@ -73,7 +79,9 @@ class SetpointPool:
 
     def refined(self, states: Sequence[State], route: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """With the Q of each inverter sought closely at each step, unless that is too much work."""
-        period, setpoints, positions = self._period, self._setpoints, positions.copy()
+        period = self._period
+        setpoints = self._setpoints
+        positions = positions.copy()
         work = len(route) * (~self._stepped).sum() * _FLOWS_FOR_AN_INVERTER * period.space.flow_work
         for step in range(len(route) if 0 < work <= _REFINING_WORK else 0):
             if period.budget.spent():
@@ -94,7 +102,8 @@ class SetpointPool:
 
     def first_pairs(self, states: Sequence[State], route: np.ndarray) -> list[Pair]:
         """All, if there is room. Else the grid as given, the best state to hold, and those of the unbound `route`."""
-        setpoints, (low, high) = self._setpoints, self._setpoints.spans[self._stepped].T
+        setpoints = self._setpoints
+        (low, high) = self._setpoints.spans[self._stepped].T
         given = setpoints.given[self._stepped]
         is_capped = (
             self._period.space.max_operations is not None
@@ -120,7 +129,8 @@ class SetpointPool:
     def pairs_near(self, pairs: Sequence[Pair], route: np.ndarray, states: int) -> list[Pair]:
         """Those on a route, and as many as there is room for: one step away, mixed, or in another state."""
         used = [pairs[number] for number, _ in Counter(route.tolist()).most_common()]
-        places, settings = dict.fromkeys(pair[0] for pair in used), dict.fromkeys(pair[1] for pair in used)
+        places = dict.fromkeys(pair[0] for pair in used)
+        settings = dict.fromkeys(pair[1] for pair in used)
         near = (
             (place, tuple(other[self._stepped].tolist()))
             for (place, _), positions in zip(used, self.settings(used), strict=True)
@@ -139,7 +149,9 @@ class SetpointPool:
 
     def _tables(self, keys: list[tuple[State, tuple[float, ...] | None]]) -> list[np.ndarray]:
         """[step, figure and then chosen device] of states, each with a setting or without."""
-        space, timeline, setpoints = self._period.space, self._period.timeline, self._setpoints
+        space = self._period.space
+        timeline = self._period.timeline
+        setpoints = self._setpoints
         new = {
             key: np.empty((len(timeline), FIGURES + len(setpoints)))
             for key in keys
@@ -149,9 +161,11 @@ class SetpointPool:
         for steps, loading in timeline.chunks() if new else ():
             self._period.budget.progress(steps.start / len(timeline), "Choosing setpoints")
             for (state, setting), table in new.items():
-                positions, freedom = start.copy(), np.full(len(setpoints), SOUGHT)
+                positions = start.copy()
+                freedom = np.full(len(setpoints), SOUGHT)
                 if setting is not None:
-                    positions[self._stepped], freedom[self._stepped] = setting, HELD
+                    positions[self._stepped] = setting
+                    freedom[self._stepped] = HELD
                 solved = solve_step_by_step(
                     space.solver, space.closed(state), setpoints.held(loading, positions, freedom)
                 )

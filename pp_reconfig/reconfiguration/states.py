@@ -15,21 +15,35 @@ from pp_reconfig.model.regulation import FIXED_Q
 from pp_reconfig.model.scope import find_scope, scope_notes
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.setpoints import Setpoints
-from pp_reconfig.reconfiguration.islands import Islands
+from pp_reconfig.reconfiguration.areas import Areas
 from pp_reconfig.reconfiguration.objective import Objective
 from pp_reconfig.reconfiguration.search.frozen import UNLIMITED
 
 _MOST_LOOPS = 16  # beyond that there are always too many states to count
-_FEW_STATES, _FEW_SETTINGS = 3e5, 3e7  # in nodes solved: for all states, and for all at every setting
-_FLOWS_FOR_STEPS, _FLOWS_FOR_INVERTERS = 4, 20  # about what choosing the setpoints of a state takes
+# In nodes solved: for all states, and for all at every setting.
+_FEW_STATES = 3e5
+_FEW_SETTINGS = 3e7
+# About what choosing the setpoints of a state takes.
+_FLOWS_FOR_STEPS = 4
+_FLOWS_FOR_INVERTERS = 20
 
 
 class RadialStates:
+    """The states that the movable switches can reach, their encoding, and what a search of them minimises."""
+
     def __init__(
-        self, network: Network, max_operations: int | None = None, operations: np.ndarray | None = None
+        self,
+        network: Network,
+        max_operations: int | None = None,
+        operations: np.ndarray | None = None,
+        steps: float = 1,
     ) -> None:
-        """`operations` has what moving each edge takes, and 0 for one that is left alone. By default it is 1."""
-        self.network, self.max_operations = network, max_operations
+        """`operations` has what moving each edge takes, and 0 for one that is left alone. By default it is 1.
+
+        A search solves each state at so many `steps` of demand.
+        """
+        self.network = network
+        self.max_operations = max_operations
         self.edge_operations = (
             np.ones(len(network.edges.closed), dtype=np.int64) if operations is None else operations
         )
@@ -39,32 +53,46 @@ class RadialStates:
         self.is_meshed = self.loop_count > (self.loops.pick_operations < 0).sum()
         self._open_today = -np.minimum(self.loops.pick_operations, 0).sum()
         self.solver = Solver(network, build_circuit(network))  # takes switch states as the user sees them
-        self.objective = Objective(self.solver)
+        self.objective = Objective.of_loss(network)
         # In a search, a follower stays closed and is tied to its leader.
         self.circuit = self.solver.circuit._replace(tied=np.concatenate([network.tied, self.scope.followers]))
         self.all_closed = self.scope.fixed | self.scope.free
-        self.islands = Islands.of(self.circuit, self.all_closed, self.scope.fixed, network.sources)
+        self.areas = Areas.of(self.circuit, self.all_closed, self.scope.fixed, network.sources)
         if network.regulation.is_coupled:
-            self.islands = self.islands.as_one()
-        self._by_feeders: Islands | None = None
+            self.areas = self.areas.as_one()
+        self._by_feeders: Areas | None = None
         self.setpoints = Setpoints(network)
-        self.tries_all_settings = self.can_try_all_settings(steps=1)
+        self.tries_all_settings = self._can_try_all_settings(steps)
 
-    def search_islands(self) -> Islands:
-        """Each feeder is one, unless something counts for a source as a whole."""
-        is_limited = np.isfinite(self.islands.circuit.output_range).any()
-        if is_limited or self.objective.charges is not None or self.network.regulation.devices:
-            return self.islands
-        self._by_feeders = self._by_feeders or self.islands.by_feeders(self.scope.fixed & self.islands.closed)
-        return self._by_feeders
-
-    def cut_into(self, islands: Islands, nodes: int) -> "RadialStates":
-        """The same states, which a search solves as other islands, of that many nodes in all."""
+    def minimising(self, objective: Objective) -> "RadialStates":
+        """The same states and limits, with another objective."""
         other = copy.copy(self)
-        other.islands, other._by_feeders, other.flow_work = islands, None, nodes
+        other.objective = objective
+        if not np.array_equal(objective.imbalance, self.objective.imbalance):
+            weights = objective.imbalance
+            other.solver = Solver(self.network, self.solver.circuit._replace(imbalance=weights))
+            other.circuit = self.circuit._replace(imbalance=weights)
+            other.areas = self.areas._replace(circuit=self.areas.circuit._replace(imbalance=weights))
+            other._by_feeders = None
         return other
 
-    def can_try_all_settings(self, steps: int) -> bool:
+    def search_areas(self) -> Areas:
+        """Each feeder is one, unless something counts for a source as a whole."""
+        is_limited = np.isfinite(self.areas.circuit.output_range).any()
+        if is_limited or self.objective.charges is not None or self.network.regulation.devices:
+            return self.areas
+        self._by_feeders = self._by_feeders or self.areas.by_feeders(self.scope.fixed & self.areas.closed)
+        return self._by_feeders
+
+    def cut_into(self, areas: Areas, nodes: int) -> "RadialStates":
+        """The same states, which a search solves as other areas, of that many nodes in all."""
+        other = copy.copy(self)
+        other.areas = areas
+        other._by_feeders = None
+        other.flow_work = nodes
+        return other
+
+    def _can_try_all_settings(self, steps: float) -> bool:
         """Whether there is time to solve every state at every setting of the chosen setpoints."""
         if not self.setpoints:
             return False
@@ -86,7 +114,7 @@ class RadialStates:
         """From where `loading` has them, and more closely than a search takes the time for."""
         start = self.setpoints.of(loading.settings["position"][0]) if self.setpoints else None
         checker = LimitCheck(self.solver, self.setpoints.sought(loading, start, closely=True))
-        return self.setpoints.best(checker, self.closed(state), self.islands.groups)
+        return self.setpoints.best(checker, self.closed(state), self.areas.groups)
 
     @cached_property
     def flow_work(self) -> float:
@@ -135,7 +163,8 @@ class RadialStates:
 
     def notes(self) -> list[str]:
         """What a result says of the loops that stay, of dead parts and of disconnectors."""
-        edges, notes = self.network.edges, scope_notes(self.network, self.scope)
+        edges = self.network.edges
+        notes = scope_notes(self.network, self.scope)
         if len(spared := edges.index[edges.movable & (self.edge_operations == 0)]):
             notes.append(
                 f"Left alone, as a disconnector makes and breaks no current: switch {listing(spared)}."

@@ -26,6 +26,8 @@ _NOTHING = 1e-9  # as a share of what remote control of every switch could save
 
 
 class Upgrade(NamedTuple):
+    """Remote control for a switch and its partners, and what that saves."""
+
     edge: int
     partners: tuple[int, ...]  # the edges that have to become remote with it
     customer_hours: float  # saved in a year
@@ -44,25 +46,28 @@ class _Trial:
     """Makes some switches remote for a moment, and follows again only the faults that reach them."""
 
     def __init__(self, model: FailureModel, tripped: Dependence, gain: np.ndarray) -> None:
-        self._edges, self._tripped, self._gain, graph = model.network.edges, tripped, gain, model.graph
+        self._edges = model.network.edges
+        self._tripped = tripped
+        self._gain = gain
+        graph = model.graph
         self._graph = graph._replace(remote=graph.remote.copy(), remote_tie=graph.remote_tie.copy())
-        self._marks, self._weights = allocate_marks(graph, 2), model.served.T.copy()
+        self._marks = allocate_marks(graph, 2)
+        self._weights = model.served.T.copy()
         self._arcs, self._on_branch = (
             _Members(keys, len(self._edges.owner)) for keys in (graph.edge, self._edges.owner)
         )
         self._faults = _Members(np.where(gain > 0, tripped.part, -1), tripped.count)
         self._follow(gain)
-        self._back, self._chosen = self._marks.back.copy(), np.zeros(len(gain))
+        self._back = self._marks.back.copy()
+        self._chosen = np.zeros(len(gain))
         self._saved: dict[tuple[int, ...], np.ndarray] = {(): np.zeros(2)}
 
     def saving(self, fitted: tuple[int, ...]) -> np.ndarray:
         """Energy and customer hours in a year, with these edges remote too."""
         if fitted not in self._saved:
-            graph, arcs, faults = (
-                self._graph,
-                self._arcs.of(fitted),
-                self._faults.of(self._parts_above(fitted)),
-            )
+            graph = self._graph
+            arcs = self._arcs.of(fitted)
+            faults = self._faults.of(self._parts_above(fitted))
             graph.remote[arcs], graph.remote_tie[arcs] = True, self._edges.movable[graph.edge[arcs]]
             self._chosen[faults] = gain = self._gain[faults]
             self._follow(self._chosen)
@@ -72,7 +77,8 @@ class _Trial:
 
     def _parts_above(self, fitted: tuple[int, ...]) -> set[int]:
         """The protected parts whose faults reach either end of the branches of these switches."""
-        parts, ends = {-1}, self._edges.ends[self._on_branch.of(self._edges.owner[list(fitted)])]
+        parts = {-1}
+        ends = self._edges.ends[self._on_branch.of(self._edges.owner[list(fitted)])]
         for part in self._tripped.part[ends.ravel()].tolist():
             while part not in parts:
                 parts.add(part)
@@ -80,7 +86,8 @@ class _Trial:
         return parts - {-1}
 
     def _follow(self, gain: np.ndarray) -> None:
-        tree, count = self._tripped.tree, self._tripped.count
+        tree = self._tripped.tree
+        count = self._tripped.count
         follow_faults(self._graph, self._edges.closed, tree, count, gain, self._weights, self._marks)
 
 
@@ -98,13 +105,16 @@ class _Members:
 
 
 class Automation:
+    """Ranks the switches of a grid by what their remote control would save."""
+
     def __init__(self, model: FailureModel) -> None:
-        self._model, edges, gear = model, model.network.edges, model.gear
-        self._closed, self._gain = edges.closed, model.yearly(model.manual_hours - model.remote_hours)
-        self._tripped, self._zones = (
-            Dependence(model.graph, edges.closed),
-            Dependence(model.zone_graph, edges.closed),
-        )
+        self._model = model
+        edges = model.network.edges
+        gear = model.gear
+        self._closed = edges.closed
+        self._gain = model.yearly(model.manual_hours - model.remote_hours)
+        self._tripped = Dependence(model.graph, edges.closed)
+        self._zones = Dependence(model.zone_graph, edges.closed)
         self._is_manual = gear.isolates & (gear.kind != FUSE) & ~model.data.remote
         ends = np.column_stack([edges.ends, model.edge_vertex])
         order = np.argsort(self._zones.part[ends], axis=1, kind="stable")
@@ -197,7 +207,10 @@ class Automation:
 
     def _promising(self) -> np.ndarray:
         """The manual switches, by what each would save if no switch were remote yet."""
-        model, tripped, zones, down = self._model, self._tripped, self._zones, self._down
+        model = self._model
+        tripped = self._tripped
+        zones = self._zones
+        down = self._down
         of_part = np.bincount(tripped.part + 1, self._gain)[tripped.part + 1]
         within = self._gain - np.bincount(self._up[self._devices], of_part[down[self._devices]], len(of_part))
         beyond = zones.behind(within)[down]  # the faults behind the switch that trip the same device
@@ -217,7 +230,9 @@ class Automation:
 
     def _ties_behind(self) -> dict[int, tuple[int, ...]]:
         """By zone: the manual switches of a tie that leads out from behind it. One to another feeder comes first."""
-        model, edges, zone = self._model, self._model.network.edges, self._zones.part
+        model = self._model
+        edges = self._model.network.edges
+        zone = self._zones.part
         groups = defaultdict(list)
         for edge in np.flatnonzero(~edges.closed & edges.movable).tolist():
             groups[edges.owner[edge]].append(edge)

@@ -24,10 +24,12 @@ def sum_up_chains(
     weight: np.ndarray,
 ) -> LoopPricing:
     """`rate` and `weight` are by vertex. By edge: the `leader` whose state it has, and whether it is ever closed."""
-    network, guards = model.network, protective(model.network, model.gear)
+    network = model.network
+    guards = protective(model.network, model.gear)
     ends = network.edges.ends[members.edge]
     ends = np.where(members.sign[:, None] > 0, ends, ends[:, ::-1])  # along the chain
-    beside, core = usable.copy(), np.unique(ends)
+    beside = usable.copy()
+    core = np.unique(ends)
     beside[members.edge] = False
     unguarded = np.flatnonzero(beside & ~guards & (model.edge_vertex >= network.node_count))
     rate = rate + np.bincount(network.edges.ends[unguarded, 0], rate[model.edge_vertex[unguarded]], len(rate))
@@ -49,13 +51,18 @@ def sum_up_chains(
         )
     ]
     pick_of = dict(zip(loops.pick_edge.tolist(), range(len(loops.pick_edge)), strict=True))
-    picks, nodes = [pick_of.get(edge, -1) for edge in leader[members.edge].tolist()], ends.tolist()
-    degree, sources = np.bincount(ends.ravel()), set(network.sources.tolist())
-    whole, stub = np.zeros((len(loops.chain_ends), 2, 6)), np.zeros((len(pick_of), 2, 6))
+    picks = [pick_of.get(edge, -1) for edge in leader[members.edge].tolist()]
+    nodes = ends.tolist()
+    degree = np.bincount(ends.ravel())
+    sources = set(network.sources.tolist())
+    whole = np.zeros((len(loops.chain_ends), 2, 6))
+    stub = np.zeros((len(pick_of), 2, 6))
     junction_of = {}
     for chain, rows in enumerate(pairwise(np.searchsorted(members.chain, np.arange(len(whole) + 1)))):
         for side, along in enumerate((range(*rows), range(*rows)[::-1])):
-            start, stretch, met = nodes[along[0]][side], NOTHING, {-1}
+            start = nodes[along[0]][side]
+            stretch = NOTHING
+            met = {-1}
             if (
                 start in sources and degree[start] == 1
             ):  # a fault before the first device takes out this source

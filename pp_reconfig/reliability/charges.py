@@ -15,6 +15,8 @@ from pp_reconfig.reliability.state_charge import ChargeTables, charge
 
 
 class Charges:
+    """The price of the outages and operations of any state."""
+
     def __init__(
         self,
         model: FailureModel,
@@ -24,16 +26,22 @@ class Charges:
         operation: float,
     ) -> None:
         """`weight` has the price of an hour without supply by vertex. Prices are in the search's unit."""
-        self._model, self._scope, self._encoding = model, scope, encoding
-        self._weight, self._operation = weight, operation
-        graph, loops, edges = model.graph, encoding[0], model.network.edges
+        self._model = model
+        self._scope = scope
+        self._encoding = encoding
+        self._weight = weight
+        self._operation = operation
+        graph = model.graph
+        loops = encoding[0]
+        edges = model.network.edges
         self._leader = np.arange(len(edges.closed))
         self._leader[scope.followers[:, 1]] = scope.followers[:, 0]
         toll = np.zeros(len(edges.closed))
         toll[loops.pick_edge] = -operation * loops.pick_operations
         arcs = np.bincount(graph.edge, minlength=len(toll))
         repairs = model.zones.behind(weight) @ model.yearly(model.data.repair_hours - model.manual_hours)
-        fixed, nothing = np.zeros(len(weight)), np.zeros(0)
+        fixed = np.zeros(len(weight))
+        nothing = np.zeros(0)
         fixed[model.network.sources[0]] = repairs - toll @ edges.closed
         self._tables = ChargeTables(
             graph=graph._replace(edge=self._leader[graph.edge].astype(np.uint32)),
@@ -53,7 +61,9 @@ class Charges:
     @cached_property
     def is_rough(self) -> bool:
         """Whether a loop's prices are only a guide. `loop_prices` says when."""
-        model, pricing, tables = self._model, self._pricing, self._tables
+        model = self._model
+        pricing = self._pricing
+        tables = self._tables
         at_sources = pricing.own[0, 0] + pricing.whole[self._encoding[0].chain_ends == 0][:, HEAD].sum()
         staying = model.edge_vertex[[edge for loop in self._scope.staying for edge in loop]]
         is_shared = len(model.network.sources) > 1 and at_sources
@@ -77,7 +87,9 @@ class Charges:
     @cached_property
     def _pricing(self) -> LoopPricing:
         """Remote control shortens every fault alike here, by as much as it does in the grid as given."""
-        model, (loops, members), rate = self._model, self._encoding, self._tables.hours
+        model = self._model
+        (loops, members) = self._encoding
+        rate = self._tables.hours
         if len(self._tables.gain):
             manual = self._tables._replace(gain=np.zeros(0))
             saved = charge(manual, model.network.edges.closed, model.network.sources)

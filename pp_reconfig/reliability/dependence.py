@@ -48,17 +48,26 @@ def allocate_parts(graph: FaultGraph) -> PartTree:
 def find_parts(graph: FaultGraph, closed: np.ndarray, sources: np.ndarray, tree: PartTree) -> int:
     """Fill `tree` with what the `closed` edges join to `sources`, and return the number of parts."""
     tree.stamp[0] += 1
-    stamp, waiting, parts, count = tree.stamp[0], len(sources), 0, 0
+    stamp = tree.stamp[0]
+    waiting = len(sources)
+    parts = 0
+    count = 0
     for place in range(waiting):
-        tree.stack[place, 0], tree.stack[place, 1] = sources[place], -1
+        tree.stack[place, 0] = sources[place]
+        tree.stack[place, 1] = -1
     while waiting:
         waiting -= 1
         vertex = np.uint32(tree.stack[waiting, 0])
         if tree.seen[vertex] == stamp:
             continue
-        tree.parent[parts], tree.first[parts] = tree.stack[waiting, 1], count
-        tree.seen[vertex], tree.part[vertex], tree.order[count] = stamp, parts, vertex
-        visited, count, low = count, count + 1, parts
+        tree.parent[parts] = tree.stack[waiting, 1]
+        tree.first[parts] = count
+        tree.seen[vertex] = stamp
+        tree.part[vertex] = parts
+        tree.order[count] = vertex
+        visited = count
+        count = count + 1
+        low = parts
         while visited < count:
             vertex = tree.order[np.uint64(visited)]
             visited += 1
@@ -70,10 +79,13 @@ def find_parts(graph: FaultGraph, closed: np.ndarray, sources: np.ndarray, tree:
                 if tree.seen[other] == stamp:
                     low = min(low, tree.part[other])
                 elif graph.bounds[arc]:
-                    tree.stack[waiting, 0], tree.stack[waiting, 1] = other, parts
+                    tree.stack[waiting, 0] = other
+                    tree.stack[waiting, 1] = parts
                     waiting += 1
                 else:
-                    tree.seen[other], tree.part[other], tree.order[np.uint64(count)] = stamp, parts, other
+                    tree.seen[other] = stamp
+                    tree.part[other] = parts
+                    tree.order[np.uint64(count)] = other
                     count += 1
         tree.low[parts] = low
         parts += 1

@@ -32,6 +32,8 @@ class FaultEffects(NamedTuple):
 
 
 class Indices(NamedTuple):
+    """The reliability of a whole grid, over a year."""
+
     saifi: float
     saidi_hours: float
     energy_not_supplied_mwh: float
@@ -43,7 +45,10 @@ class FailureModel:
     def __init__(
         self, network: Network, gear: Switchgear, consumers: Consumers, data: FailureData, failures: Failures
     ) -> None:
-        self.network, self.gear, self.data, self.failures = network, gear, data, failures
+        self.network = network
+        self.gear = gear
+        self.data = data
+        self.failures = failures
         self._consumers = consumers
         self.supplied = network.supplied(network.edges.closed)
         self.graph, self.edge_vertex = fault_graph(network, gear, data.remote, self.supplied)
@@ -94,9 +99,11 @@ class FailureModel:
         return float(Dependence(self.graph, closed).behind(self.served[CUSTOMERS]) @ self.yearly(1.0))
 
     def effects(self, closed: np.ndarray) -> FaultEffects:
-        tripped, marks = Dependence(self.graph, closed), allocate_marks(self.graph, 2)
+        tripped = Dependence(self.graph, closed)
+        marks = allocate_marks(self.graph, 2)
         if self.graph.remote.any():
-            gain, weights = self.yearly(self.manual_hours - self.remote_hours), self.served.T.copy()
+            gain = self.yearly(self.manual_hours - self.remote_hours)
+            weights = self.served.T.copy()
             follow_faults(self.graph, closed, tripped.tree, tripped.count, gain, weights, marks)
         hours = tripped.above(self.yearly(self.manual_hours)) - marks.saved
         hours += self.zones.above(self.yearly(self.data.repair_hours - self.manual_hours))

@@ -32,7 +32,8 @@ def fault_graph(
     network: Network, gear: Switchgear, remote: np.ndarray, supplied: np.ndarray
 ) -> tuple[FaultGraph, np.ndarray]:
     """The graph that protection bounds, and the vertex of each edge. Buses without supply stay out of it."""
-    edges, count = network.edges, network.node_count
+    edges = network.edges
+    count = network.node_count
     usable = (supplied | (np.arange(count) >= network.bus_count))[edges.ends].all(axis=1)
     own = np.flatnonzero(gear.isolates & (edges.element != "switch"))
     vertex = edges.ends[:, 0].copy()
@@ -40,9 +41,11 @@ def fault_graph(
     ends = np.concatenate([edges.ends, np.column_stack([edges.ends[own, 0], vertex[own]])])
     ends[: len(vertex), 0] = vertex
     link = np.concatenate([np.arange(len(vertex)), own])
-    ends, link = ends[usable[link]], link[usable[link]]
+    ends = ends[usable[link]]
+    link = link[usable[link]]
     arcs = np.argsort(ends.ravel(), kind="stable")
-    edge, vertices = link[arcs // 2], np.arange(count + len(own))
+    edge = link[arcs // 2]
+    vertices = np.arange(count + len(own))
     is_source = np.zeros(len(vertices), dtype=bool)
     is_source[network.sources] = True
     return FaultGraph(

@@ -63,7 +63,8 @@ def _hang(pricing: LoopPricing, chain: int, side: int, junction: int, stretch: S
 @subroutine
 def _take_up(loops: Loops, tree: Any, pricing: LoopPricing) -> None:
     """Sum up what hangs on each junction, from the leaves inwards."""
-    below, children = pricing.below, pricing.children
+    below = pricing.below
+    children = pricing.children
     for junction in range(len(children)):
         below[junction, 0], below[junction, 1] = pricing.own[junction, 0], pricing.own[junction, 1]
         children[junction] = 0
@@ -77,7 +78,8 @@ def _take_up(loops: Loops, tree: Any, pricing: LoopPricing) -> None:
     for leaf in range(1, len(children)):
         junction = leaf
         while junction != 0 and children[junction] == 0:
-            chain, parent = tree.through[junction], tree.above[junction]
+            chain = tree.through[junction]
+            parent = tree.above[junction]
             side = int(loops.chain_ends[chain, 0] != parent)
             end = below[junction, 0], 0.0, below[junction, 1], 0.0, 0.0, 0.0
             _hang(pricing, chain, side, parent, join(_at(pricing.whole, chain, side), end))
@@ -102,18 +104,23 @@ def _weight_of_part(loops: Loops, tree: Any, pricing: LoopPricing, junction: int
 @inlined
 def _walk(loops: Loops, tree: Any, pricing: LoopPricing, length: int, rising: int, backwards: int) -> None:
     """Fill `reach` in one direction from the apex."""
-    stretch, last_rate, last_weight = NOTHING, 0.0, 0.0
+    stretch = NOTHING
+    last_rate = 0.0
+    last_weight = 0.0
     for step in range(length):
         place = (rising + length - step if backwards else rising + 1 + step) % length
-        chain, side = tree.path[place], int(tree.way[place] < 0) ^ backwards
+        chain = tree.path[place]
+        side = int(tree.way[place] < 0) ^ backwards
         if step:
-            below, hung = pricing.below[loops.chain_ends[chain, side]], pricing.hung[chain, side]
+            below = pricing.below[loops.chain_ends[chain, side]]
+            hung = pricing.hung[chain, side]
             beside = below[0] - hung[0] - last_rate, 0.0, below[1] - hung[1] - last_weight, 0.0, 0.0, 0.0
             stretch = join(stretch, beside)
         for cell in range(len(stretch)):
             pricing.reach[place, backwards, cell] = stretch[cell]
         stretch = join(stretch, _at(pricing.whole, chain, side))
-        last_rate, last_weight = pricing.hung[chain, 1 - side, 0], pricing.hung[chain, 1 - side, 1]
+        last_rate = pricing.hung[chain, 1 - side, 0]
+        last_weight = pricing.hung[chain, 1 - side, 1]
 
 
 @subroutine
@@ -124,14 +131,18 @@ def add_prices(loops: Loops, tree: Any, pricing: LoopPricing, length: int, count
         is_stale |= pricing.known[loop] != tree.opened[loop]
     if is_stale:
         _take_up(loops, tree, pricing)
-    rising, apex = 0, loops.chain_ends[tree.path[0], 1]
+    rising = 0
+    apex = loops.chain_ends[tree.path[0], 1]
     while rising + 1 < length and tree.lower[rising + 1] == apex:
-        rising, apex = rising + 1, tree.above[apex]
+        rising = rising + 1
+        apex = tree.above[apex]
     for backwards in range(2):
         _walk(loops, tree, pricing, length, rising, backwards)
-    at_apex, standing = _weight_of_part(loops, tree, pricing, apex), 0.0
+    at_apex = _weight_of_part(loops, tree, pricing, apex)
+    standing = 0.0
     for offer in range(count):
-        pick, place = prices.pick[offer], prices.place[offer]
+        pick = prices.pick[offer]
+        place = prices.place[offer]
         side = int(tree.way[place] < 0)
         one = join(_at(pricing.reach, place, 0), _at(pricing.stub, pick, side))
         other = join(_at(pricing.reach, place, 1), _at(pricing.stub, pick, 1 - side))

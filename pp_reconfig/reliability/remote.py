@@ -17,6 +17,8 @@ from pp_reconfig.runtime.references import by_reference
 
 @by_reference
 class RemoteMarks(NamedTuple):
+    """The scratch space of the walk that finds them."""
+
     stamps: np.ndarray  # two cells: for `lost`, and for `met`
     lost: np.ndarray  # by vertex
     met: np.ndarray  # by vertex: the stamp where it is stuck, and one more once it was looked at
@@ -31,7 +33,8 @@ def allocate_marks(graph: FaultGraph, columns: int) -> RemoteMarks:
     vertices = len(graph.is_bus)
     lost, met, done = np.zeros((3, vertices), dtype=np.int64)
     dark, queue = np.zeros((2, vertices), dtype=np.uint32)
-    back, saved = np.zeros((vertices, columns)), np.zeros(vertices)
+    back = np.zeros((vertices, columns))
+    saved = np.zeros(vertices)
     return RemoteMarks(np.zeros(2, dtype=np.int64), lost, met, done, dark, queue, back, saved)
 
 
@@ -39,14 +42,16 @@ def allocate_marks(graph: FaultGraph, columns: int) -> RemoteMarks:
 def mark_lost(tree: PartTree, parts: int, part: int, marks: RemoteMarks) -> int:
     """List in `dark` who loses supply with a part, and return how many they are."""
     marks.stamps[0] += 1
-    stamp, count = marks.stamps[0], 0
+    stamp = marks.stamps[0]
+    count = 0
     for other in range(part, parts):
         if other > part and tree.parent[other] < part:
             break
         above = tree.above[other]
         if other == part or (above >= part and marks.lost[tree.order[tree.first[above]]] == stamp):
             for vertex in tree.order[tree.first[other] : tree.first[other + 1]]:
-                marks.lost[vertex], marks.dark[count] = stamp, vertex
+                marks.lost[vertex] = stamp
+                marks.dark[count] = vertex
                 count += 1
     return count
 
@@ -57,9 +62,13 @@ def resupply(
 ) -> tuple[int, int]:
     """After `mark_lost`: fill the queue for a fault at a vertex. Returns where the stuck end in it, and where all."""
     marks.stamps[1] += 2
-    lost, stamp, queue = marks.stamps[0], marks.stamps[1], marks.queue
-    queue[0], marks.met[fault] = fault, stamp
-    place, stuck = 0, 1
+    lost = marks.stamps[0]
+    stamp = marks.stamps[1]
+    queue = marks.queue
+    queue[0] = fault
+    marks.met[fault] = stamp
+    place = 0
+    stuck = 1
     while place < stuck:
         vertex = queue[place]
         place += 1
@@ -67,14 +76,18 @@ def resupply(
             other = graph.far[arc]
             is_new = marks.lost[other] == lost and marks.met[other] != stamp
             if is_new and closed[graph.edge[arc]] and not graph.remote[arc]:
-                queue[stuck], marks.met[other] = other, stamp
+                queue[stuck] = other
+                marks.met[other] = stamp
                 stuck += 1
     count = stuck
     for start in marks.dark[:dark]:
         if marks.met[start] >= stamp:
             continue
-        queue[count], marks.met[start] = start, stamp + 1
-        place, end, is_fed = count, count + 1, False
+        queue[count] = start
+        marks.met[start] = stamp + 1
+        place = count
+        end = count + 1
+        is_fed = False
         while place < end:
             vertex = queue[place]
             place += 1
@@ -91,7 +104,8 @@ def resupply(
                 if graph.is_bus[other] and not is_dark:
                     is_fed = True
                 else:
-                    queue[end], marks.met[other] = other, stamp + 1
+                    queue[end] = other
+                    marks.met[other] = stamp + 1
                     end += 1
         for vertex in queue[count : end if is_fed else count]:
             if marks.lost[vertex] == lost:
@@ -126,7 +140,8 @@ def follow_faults(
             shared = 0.0
             for vertex in marks.queue[:stuck]:
                 if tree.part[vertex] == part:  # its fault has the same effect
-                    shared, marks.done[vertex] = shared + gain[vertex], marks.stamps[0]
+                    shared = shared + gain[vertex]
+                    marks.done[vertex] = marks.stamps[0]
                     for column in range(weights.shape[1]):
                         marks.back[vertex, column] = marks.back[fault, column]
             for vertex in marks.queue[stuck:count]:

@@ -19,16 +19,22 @@ class Outcome(NamedTuple):
 
 
 class FaultedState:
+    """The outcome of each fault in one state, which a caller may correct."""
+
     def __init__(self, model: FailureModel, closed: np.ndarray) -> None:
-        self._model, self._closed = model, closed
+        self._model = model
+        self._closed = closed
         self.effects = model.effects(closed)
-        self._tripped, self._marks = Dependence(model.graph, closed), allocate_marks(model.graph, 1)
+        self._tripped = Dependence(model.graph, closed)
+        self._marks = allocate_marks(model.graph, 1)
 
     def in_doubt(self) -> list[np.ndarray]:
         """The faults of each zone without which somebody needs a tie, or the rest of a mesh."""
         model = self._model
-        isolated, served = Dependence(model.zone_graph, self._closed), model.served.any(axis=0).astype(float)
-        parent, above = isolated.tree.parent[: isolated.count], isolated.tree.above[: isolated.count]
+        isolated = Dependence(model.zone_graph, self._closed)
+        served = model.served.any(axis=0).astype(float)
+        parent = isolated.tree.parent[: isolated.count]
+        above = isolated.tree.above[: isolated.count]
         in_mesh = np.flatnonzero(above != parent)
         is_open = isolated.behind(served) > model.zones.behind(served)
         is_open |= np.isin(isolated.part, [*in_mesh, *parent[in_mesh]])
@@ -39,7 +45,9 @@ class FaultedState:
 
     def outcome(self, fault: int) -> Outcome:
         """With unlimited back-feed."""
-        model, tripped, marks = self._model, self._tripped, self._marks
+        model = self._model
+        tripped = self._tripped
+        marks = self._marks
         vertex = int(model.vertex[fault])
         lost, stuck, by_remote = np.zeros((3, len(tripped.part)), dtype=bool)
         dark = mark_lost(tripped.tree, tripped.count, int(tripped.part[vertex]), marks)
@@ -55,7 +63,9 @@ class FaultedState:
 
     def correct(self, faults: np.ndarray, unlimited: Outcome, actual: Outcome) -> None:
         """Put `actual` into `effects`, for faults that share an outcome."""
-        model, effects, rate = self._model, self.effects, self._model.per_year[faults]
+        model = self._model
+        effects = self.effects
+        rate = self._model.per_year[faults]
         manual, repair, remote = (
             rate @ hours[faults]
             for hours in (model.manual_hours, model.data.repair_hours, model.remote_hours)

@@ -13,6 +13,8 @@ from pp_reconfig.runtime.references import by_reference
 
 @by_reference
 class ChargeTables(NamedTuple):
+    """The prices and the scratch space that the kernel needs."""
+
     graph: FaultGraph
     weight: np.ndarray  # by vertex: what an hour without supply costs
     weights: np.ndarray  # the same as one column
@@ -28,7 +30,9 @@ class ChargeTables(NamedTuple):
 @kernel
 def charge(tables: ChargeTables, closed: np.ndarray, sources: np.ndarray) -> float:
     """Of what `sources` supply. No closed path may lead from them to another source."""
-    graph, tree, total = tables.graph, tables.tree, 0.0
+    graph = tables.graph
+    tree = tables.tree
+    total = 0.0
     parts = find_parts(graph, closed, sources, tree)
     sum_behind(tree, parts, tables.weight, tables.behind)
     supplied = tree.order[: tree.first[parts]]

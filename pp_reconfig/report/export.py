@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pp_reconfig.adapters.io.disk import PathLike, replacing
-from pp_reconfig.adapters.io.workbook import text_safe_workbook
+from pp_reconfig.adapters.io.text.workbook import text_safe_workbook
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.studies.common.result import Findings
 

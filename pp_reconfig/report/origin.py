@@ -27,6 +27,8 @@ _PACKAGES = (
 
 
 class Input(NamedTuple):
+    """One input of a page, with its checksum."""
+
     role: str  # such as "Grid" or "Demand"
     name: str
     checksum: str = ""
@@ -48,7 +50,9 @@ def input_of(role: str, word: str) -> list[Input]:
 
 def input_in_memory(network: Network, name: str) -> Input:
     """For a grid that came from no file. It leaves out limits, which an option may replace."""
-    nodes, edges, loading = network.nodes, network.edges, network.loading
+    nodes = network.nodes
+    edges = network.edges
+    loading = network.loading
     whole = [nodes.bus, edges.ends, edges.index, edges.closed, network.plants.node]
     real = [nodes.base_kv, nodes.shunt, edges.z, edges.y, edges.tap, edges.rating, *loading[:3]]
     arrays = [*(own.astype("<i8") for own in whole), *(own.astype("<c8") + 0 for own in real)]

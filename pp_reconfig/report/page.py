@@ -68,10 +68,8 @@ def write_page(
     document: Document, path: PathLike, inputs: Sequence[Input] = (), network: Network | None = None
 ) -> None:
     """Where no file vouches for the grid, the page has a checksum of its `network`."""
-    grids, others = (
-        [own for own in inputs if own.role == "Grid"],
-        [own for own in inputs if own.role != "Grid"],
-    )
+    grids = [own for own in inputs if own.role == "Grid"]
+    others = [own for own in inputs if own.role != "Grid"]
     if network is not None and not any(own.checksum for own in grids):
         inputs = [input_in_memory(network, grids[0].name if grids else "given in Python, no file"), *others]
     inputs = inputs or [Input("Grid", "unknown to this page, so there is no checksum")]
@@ -121,7 +119,7 @@ def _in_css(text: str) -> str:
 def _head(made: str, inputs: Sequence[Input], count: int) -> str:
     rows = [("Date", made)]
     for role, name, checksum, summed in inputs:
-        proof = f"<br>SHA-256 of {summed}: <code>{checksum}</code>" * bool(checksum)
+        proof = f"<br>SHA-256 of {summed}: <code>{checksum}</code>" if checksum else ""
         rows.append((role, f"<b>{markup.words(name)}</b>{proof}"))
     if count > len(inputs):
         rows.append(("Input", f"{counted(count, 'input')}, listed with their checksums at the end"))
@@ -130,7 +128,7 @@ def _head(made: str, inputs: Sequence[Input], count: int) -> str:
 
 
 def _input_table(inputs: Sequence[Input]) -> TextTable:
-    rows = [Row([own.name + f"\nSHA-256 {own.checksum}" * bool(own.checksum)]) for own in inputs]
+    rows = [Row([own.name + (f"\nSHA-256 {own.checksum}" if own.checksum else "")]) for own in inputs]
     return TextTable("Input files", [Column("File")], rows)
 
 
@@ -138,7 +136,7 @@ def _block(block: Block) -> str:
     if isinstance(block, Gallery):
         pictures = "".join(map(_picture, block.pictures()))
         return markup.section(
-            block.title, f'<div class="pictures">{pictures}</div>' * bool(pictures), block.caption
+            block.title, f'<div class="pictures">{pictures}</div>' if pictures else "", block.caption
         )
     return markup.table(block)
 
@@ -148,7 +146,8 @@ def _picture(picture: Picture) -> str:
     from matplotlib.figure import Figure
     from PIL import Image  # matplotlib needs it too
 
-    figure, image = Figure(figsize=picture.inches, dpi=150, layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=picture.inches, dpi=150, layout="constrained")
+    image = io.BytesIO()
     canvas = FigureCanvasAgg(figure)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of letters that the font lacks
@@ -161,9 +160,10 @@ def _picture(picture: Picture) -> str:
     drawn = drawn.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     drawn.putpalette([255 if value > _NEARLY_WHITE else value for value in drawn.getpalette() or ()])
     drawn.save(image, format="png")
-    data, title = base64.b64encode(image.getvalue()).decode(), ax.get_title() or ax.get_title("left")
-    caption = f"<figcaption>{markup.words(picture.caption)}</figcaption>" * bool(picture.caption)
-    kind = ' class="wide"' * picture.is_wide
+    data = base64.b64encode(image.getvalue()).decode()
+    title = ax.get_title() or ax.get_title("left")
+    caption = f"<figcaption>{markup.words(picture.caption)}</figcaption>" if picture.caption else ""
+    kind = ' class="wide"' if picture.is_wide else ""
     return f'<figure{kind}><img alt="{escape(title)}" src="data:image/png;base64,{data}">{caption}</figure>'
 
 

@@ -18,6 +18,8 @@ _MOST_DOUBLINGS = 20
 
 
 class DarkArea(NamedTuple):
+    """A part without supply, and what closing a tie onto it would break."""
+
     nodes: np.ndarray  # by node
     tie: int  # the edge that comes nearest to supplying more of it
     breach: str  # the limit that it would break; empty if none
@@ -46,7 +48,8 @@ def dark_areas(
 
 def what_stops(outage: Outage, checker: LimitCheck, closed: np.ndarray) -> str:
     """The limit that a state would break, with its cause where that is not the load. Empty if it meets all."""
-    generation, excess = outage.rules.generation, checker.excess(closed)
+    generation = outage.rules.generation
+    excess = checker.excess(closed)
     running = checker.alike(generation.without(outage.off_at_reclosing))
     if not (breach := checker.worst_breach(closed, would=True)):
         breach = running.worst_breach(closed, would=True)
@@ -88,11 +91,13 @@ def spare_mw(checker: LimitCheck, closed: np.ndarray, island: np.ndarray, node: 
         loading.load[:, node] = share * power
         return not checker.solver.figures(closed, loading)[:, VIOLATION].any()
 
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     while holds(high):
         if high > 2**_MOST_DOUBLINGS:
             return np.inf
-        low, high = high, 2 * high
+        low = high
+        high = 2 * high
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if holds(middle) else (low, middle)

@@ -5,18 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pp_reconfig.model.notes import Code, Note
 from pp_reconfig.model.service import FUSE
+from pp_reconfig.operations.adjustments import Resetting
 from pp_reconfig.operations.limit_check import LimitCheck
-from pp_reconfig.operations.moves import Move, Risk, Switcher
-from pp_reconfig.operations.records import Operation
+from pp_reconfig.operations.moves import Switcher
+from pp_reconfig.operations.records import Move, Operation, Risk
 from pp_reconfig.operations.sequence import Sequencer
-from pp_reconfig.operations.setpoints import Resetting
 from pp_reconfig.restoration.outage import Outage
 
+_TRIPS = Note("trips", Code.TRIPS)
+_BLOWS = Note("blows", Code.BLOWS)
 _END_BEFORE_WAY = 1e12  # no relief on the way makes up for a violation that stays
 
 
 class Execution(NamedTuple):
+    """A plan as its rows, from the trip to the end state."""
+
     switcher: Switcher  # with the setpoints that the plan ends at
     move: Move  # from the grid as given
     isolates: list[bool]  # by operation; the others restore
@@ -80,9 +85,12 @@ def carry_out(outage: Outage, checker: LimitCheck, target: np.ndarray, positions
 
 def back_to_normal(outage: Outage, execution: Execution) -> tuple[Switcher, Move, Resetting]:
     """After the repair. Generation that was kept off stays so until the end."""
-    normal, closed, setpoints = outage.normal, execution.move.closed, outage.normal.setpoints
+    normal = outage.normal
+    closed = execution.move.closed
+    setpoints = outage.normal.setpoints
     checker = setpoints.holding(normal.checker.on(normal.network), execution.positions).guarding(closed)
-    off, target = execution.switcher.kept_off, normal.network.edges.closed
+    off = execution.switcher.kept_off
+    target = normal.network.edges.closed
     running = checker.under(outage.rules.generation.without(off))
     resetting = setpoints.resetting(running, (closed, target), execution.positions, setpoints.given)
     switcher = Switcher(setpoints.holding(checker, resetting.between), outage.rules, closed, kept_off=off)
@@ -110,7 +118,8 @@ def _execute(
     between: np.ndarray | None = None,
 ) -> Execution:
     """Setpoints move once the faults are isolated. `between` has those under which to switch, if that is decided."""
-    setpoints, rules = outage.normal.setpoints, outage.rules
+    setpoints = outage.normal.setpoints
+    rules = outage.rules
     checker = checker.under(rules.generation.without(off)).guarding(outage.isolation.closed)
     if outage.planned:  # a source in the zone supplies until its load has been moved away
         checker = checker.on(outage.normal.network)
@@ -131,7 +140,8 @@ def _execute(
     risk = sequencer.risk(move, start)
     if resetting.rows:
         end = setpoints.holding(checker, positions)
-        switcher, ceiling = Switcher(end, rules, outage.given, kept_off=off), end.violations(target).sum()
+        switcher = Switcher(end, rules, outage.given, kept_off=off)
+        ceiling = end.violations(target).sum()
         violations = [row.after.violation for row in resetting.rows]
         violations += [
             row.violation
@@ -139,7 +149,7 @@ def _execute(
             if not sequencer.passes_margin_only(row, start)
         ]
         is_worse = max(violations) > max(ceiling, start.figures.violation) * (1 + 1e-6)
-        risk = risk._replace(violation=max(violations) * is_worse)
+        risk = risk._replace(violation=max(violations) if is_worse else 0.0)
     isolates = (
         _isolating(outage, move)
         if outage.planned
@@ -150,10 +160,12 @@ def _execute(
 
 def _cleared(outage: Outage, switcher: Switcher) -> Move:
     """Protection trips, and the border of the zone opens from the feeding side."""
-    move, isolation, ends = switcher.start, outage.isolation, outage.network.edges.ends
+    move = switcher.start
+    isolation = outage.isolation
+    ends = outage.network.edges.ends
     is_fuse = outage.rules.gear.kind == FUSE
     for edge in outage.tripped:
-        move = switcher.step(move, edge, False, "blows" if is_fuse[edge] else "trips", is_trip=True)
+        move = switcher.step(move, edge, False, _BLOWS if is_fuse[edge] else _TRIPS, is_trip=True)
     fed = outage.network.supplied(move.closed & isolation.closed)[ends].any(axis=1)
     return switcher.operate_all(
         move, sorted(isolation.opened.tolist(), key=lambda edge: not fed[edge]), False
@@ -162,7 +174,8 @@ def _cleared(outage: Outage, switcher: Switcher) -> Move:
 
 def _reclosed(outage: Outage, switcher: Switcher, move: Move) -> Move:
     """What has tripped and is not on the border closes again, from the top down."""
-    ends, is_fuse = outage.network.edges.ends, outage.rules.gear.kind == FUSE
+    ends = outage.network.edges.ends
+    is_fuse = outage.rules.gear.kind == FUSE
     reclosing = np.flatnonzero(outage.isolation.closed & ~move.closed)
     for edge in reclosing[
         np.argsort(-outage.network.nodes.base_kv[ends[reclosing, 0]], kind="stable")

@@ -12,6 +12,8 @@ from pp_reconfig.operations.switchgear import Bay, Bays
 
 @dataclass(frozen=True, kw_only=True)
 class Isolation:
+    """The zone around some faults, and the switches that hold it dead."""
+
     faulted: np.ndarray  # edges
     zone: np.ndarray  # by node: stays without voltage until the repair
     barred: np.ndarray  # by edge: in the zone or on its border, so no plan may move it
@@ -25,7 +27,9 @@ class Zones:
     """The smallest parts of a network that switches can cut out."""
 
     def __init__(self, network: Network, gear: Switchgear, bays: Bays) -> None:
-        self._network, self._gear, self._bays = network, gear, bays
+        self._network = network
+        self._gear = gear
+        self._bays = bays
         self._zone_of = network.parts(network.edges.closed & ~gear.isolates)
         self._trips = gear.isolates & gear.clears_faults
         self._protected_part = network.parts(network.edges.closed & ~self._trips)
@@ -94,6 +98,7 @@ class Zones:
 
     def _nodes(self, fault: Fault, switches: np.ndarray | None = None) -> list[int]:
         """Where a fault touches the network. A branch that is its own switch takes no node with it."""
-        edges, switches = self._network.edges, self._gear.isolates if switches is None else switches
+        edges = self._network.edges
+        switches = self._gear.isolates if switches is None else switches
         attached = [edge for edge in fault.edges if edges.closed[edge] and not switches[edge]]
         return [*fault.nodes, *edges.ends[attached].ravel().tolist()]

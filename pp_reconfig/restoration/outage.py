@@ -27,7 +27,8 @@ class NormalState:
 
     def __init__(self, network: Network, rules: OperatingRules, given: "NormalState | None" = None) -> None:
         """With `given`, it is that grid as it stood before a trip. Only the grid as given has limits waived."""
-        self.network, self.rules = network, rules
+        self.network = network
+        self.rules = rules
         self.bays = Bays(network, rules.gear, rules.draws)
         self.zones = Zones(network, rules.gear, self.bays)
         self.setpoints = Setpoints(network)
@@ -156,7 +157,8 @@ class Outage:
     @cached_property
     def off_at_reclosing(self) -> np.ndarray:
         """By unit: generation that trips with its feeder, and would break a limit once that has reclosed."""
-        generation, cleared = self.rules.generation, self.given.copy()
+        generation = self.rules.generation
+        cleared = self.given.copy()
         cleared[self.tripped] = False
         return generation.to_keep_off(
             generation.at(self.live & ~self.network.supplied(cleared)),
@@ -188,7 +190,8 @@ class Outage:
 
     def _against_back_feed(self, free: np.ndarray) -> list[int]:
         """The switches of the dark transformers whose low side can get supply in another way."""
-        network, circuit = self.network, self.checker.circuit
+        network = self.network
+        circuit = self.checker.circuit
         upward = circuit.upward[circuit.upward >= 0]
         if self.live[circuit.far[upward]].all():
             return []

@@ -20,11 +20,15 @@ from pp_reconfig.runtime.budget import Budget
 # After the best plans have failed on their way. More find a better plan now and then, and each takes a whole search.
 _SEARCHES_WITH_PICKUPS = 2
 _SEARCHES_WITHOUT_FAILURES = 4
-_EASING_REACHES, _EASING_WORK = (2, 4), 2e5  # the operations, and the work for each
+# The operations, and the work for each.
+_EASING_REACHES = (2, 4)
+_EASING_WORK = 2e5
 _TRYING_ALL_SETTINGS = 5000  # nodes × settings, up to which the search goes through every setting of a state
 
 
 class Solution(NamedTuple):
+    """The chosen plan of an outage, its rows, and the next best."""
+
     problem: RestoreProblem
     plan: Plan
     others: list[Plan]  # ranked, and less those that were seen to fail
@@ -47,9 +51,13 @@ class Planner:
         max_operations: int | None,
         budget: Budget,
     ) -> None:
-        self.outage, self._search, self.max_operations, self.budget = outage, search, max_operations, budget
+        self.outage = outage
+        self._search = search
+        self.max_operations = max_operations
+        self.budget = budget
         self._dark = outage.supplied & ~outage.live
-        self._mildest, self._setpoints = outage.sections[0].given, outage.normal.setpoints
+        self._mildest = outage.sections[0].given
+        self._setpoints = outage.normal.setpoints
 
     def of(self, outage: Outage) -> "Planner":
         """With the same search and budget."""
@@ -57,8 +65,10 @@ class Planner:
 
     def solve(self, checker: LimitCheck | None = None) -> Solution:
         """The best plan. Limits that cannot be met are eased, if that breaks no other and interrupts nobody."""
-        loading, checker = self.loadings[-1], checker or self.outage.checker
-        given, isolated = self.outage.sections[0].given, self.outage.isolation.closed
+        loading = self.loadings[-1]
+        checker = checker or self.outage.checker
+        given = self.outage.sections[0].given
+        isolated = self.outage.isolation.closed
         if self._setpoints:  # no setpoint may break a limit to ease another
             as_given = checker.under(self._setpoints.held(loading, self._setpoints.given))
             checker = (
@@ -89,7 +99,9 @@ class Planner:
         Each has the moment of pickup too. Where that is the only step, it leaves nothing to gain from generation.
         The setpoints that may be chosen are a remedy in them, which costs no switch operation.
         """
-        outage, rules, generation = self.outage, self.outage.rules, self.outage.rules.generation
+        outage = self.outage
+        rules = self.outage.rules
+        generation = self.outage.rules.generation
         tripped = generation.at(self._dark & ~outage.isolation.zone)
         back, off = (
             generation.without(outage.off_at_reclosing | units) for units in (generation.none(), tripped)

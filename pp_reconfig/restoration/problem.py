@@ -9,22 +9,18 @@ import numpy as np
 
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.restoration.search.archive import COST, SAME_COST, WEIGHT, new_archive
-from pp_reconfig.restoration.search.branching import (
+from pp_reconfig.restoration.search.branching import EXHAUSTIVE, GUIDED, MONOTONE, SearchRules, explore
+from pp_reconfig.restoration.search.feeder_flow import new_flow
+from pp_reconfig.restoration.search.monotony import is_monotone, relieving_sections
+from pp_reconfig.restoration.search.stack import (
     CUT_SHORT,
     DEPTH,
-    EXHAUSTIVE,
-    GUIDED,
-    MONOTONE,
     NOT_BEGUN,
     VARIANTS,
     WORK,
-    SearchRules,
-    explore,
     new_stack,
     share_done,
 )
-from pp_reconfig.restoration.search.feeder_flow import new_flow
-from pp_reconfig.restoration.search.monotony import is_monotone, relieving_sections
 from pp_reconfig.restoration.search.supply import SAME, new_supply
 from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.runtime.budget import Budget
@@ -34,10 +30,14 @@ MOST_OPERATIONS = 99
 _ROUNDED_ALIKE = 1e-10  # weights that differ by more never rank alike
 _QUICK_REACH = 2  # operations
 _SLICE = 500_000  # of work, between two looks at the clock
-_LOOKS, _HOPELESS = 20, 1e-3  # how often a search looks how far it is, and the least pace at which it goes on
+# How often a search looks how far it is, and the least pace at which it goes on.
+_LOOKS = 20
+_HOPELESS = 1e-3
 
 
 class Plan(NamedTuple):
+    """An end state that a search has found, with its score."""
+
     state: np.ndarray  # by link: closed
     weight: float  # the share of the weighted load in reach that it resupplies
     cost: float
@@ -58,6 +58,8 @@ class Plan(NamedTuple):
 
 
 class SearchEnd(NamedTuple):
+    """What a search has ruled out when it stops."""
+
     finished: bool  # every plan in reach was tried or ruled out
     exhausted: bool  # and a longer reach would find no better one
 
@@ -76,7 +78,10 @@ class RestoreProblem:
         barred: Sequence[np.ndarray] = (),
     ) -> None:
         """No state of `barred` counts as a plan."""
-        self.sections, self.section_of, self.checker, self.budget = sections, section_of, checker, budget
+        self.sections = sections
+        self.section_of = section_of
+        self.checker = checker
+        self.budget = budget
         self._isolated = closed
         self._asked = int(sections.operations[sections.movable].sum())
         if max_operations is not None:
@@ -143,13 +148,15 @@ class RestoreProblem:
         `start` is the isolated state unless given, and `only` marks the links that may move. With `gives_up`,
         it ends as soon as it is plain that the work will not do.
         """
-        sections, counters = self.sections, self._stack.counters
+        sections = self.sections
+        counters = self._stack.counters
         start = sections.given if start is None else start
         self.prepare(start, goal, only)
         undone = sections.cost[start != sections.given]
         price = -float(undone.max()) if undone.any() else float(self._least_costs[:1].sum())
         rules = SearchRules(mode, min(reach, MOST_OPERATIONS), price, self._lightest[mode], self.archive.goal)
-        begun, piece = self.work, min(_SLICE, work / _LOOKS) if gives_up else _SLICE
+        begun = self.work
+        piece = min(_SLICE, work / _LOOKS) if gives_up else _SLICE
         while self.work < begun + work and not self.budget.spent():
             if self._explore(rules, int(min(begun + work, self.work + piece)) + 1):
                 return SearchEnd(True, not counters[CUT_SHORT])
@@ -180,7 +187,8 @@ class RestoreProblem:
     @cached_property
     def _lightest(self) -> dict[int, float]:
         """By mode: the least weight that can relieve a feeder by going dark."""
-        weight, keep = self.sections.weight, self.sections.keep
+        weight = self.sections.weight
+        keep = self.sections.keep
         relieving = relieving_sections(self.checker, self.section_of)
         return {
             EXHAUSTIVE: 0.0,
@@ -190,7 +198,8 @@ class RestoreProblem:
 
     def prepare(self, state: np.ndarray, goal: Plan | None, only: np.ndarray | None) -> None:
         """Set where a search starts, what it has to match, and which links it may move."""
-        sections, stack = self.sections, self._stack
+        sections = self.sections
+        stack = self._stack
         self.supply.state[:] = state
         self.supply.pinned[:] = ~(sections.movable if only is None else sections.movable & only)
         self.archive.goal[[WEIGHT, COST]] = (-1.0, np.inf) if goal is None else (goal.weight, goal.cost)

@@ -9,9 +9,13 @@ from pp_reconfig.model.service import BREAKER, DISCONNECTOR, RECLOSER, Generator
 from pp_reconfig.model.tags import names_of
 from pp_reconfig.restoration.outage import Outage
 
-MAKE_SAFE, HAND_BACK = "make safe", "hand back"
-_LOCK, _PROVE, _EARTH = "lock and tag", "prove dead", "earth"
-_UNEARTH, _UNLOCK = "remove earth", "remove lock and tag"
+MAKE_SAFE = "make safe"
+HAND_BACK = "hand back"
+_LOCK = "lock and tag"
+_PROVE = "prove dead"
+_EARTH = "earth"
+_UNEARTH = "remove earth"
+_UNLOCK = "remove lock and tag"
 
 
 class SafetyStep(NamedTuple):

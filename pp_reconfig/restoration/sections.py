@@ -18,6 +18,8 @@ SOURCES = (
 
 @by_reference
 class Sections(NamedTuple):
+    """The sections of an isolated grid, and the links between them."""
+
     ends: np.ndarray  # [link, 2] sections, the lower first
     edge: np.ndarray  # by link
     movable: np.ndarray
@@ -45,7 +47,9 @@ def build_sections(
 
     `closed` is the isolated state, and `free` marks the edges that a plan may move.
     """
-    network, gear, weight = checker.network, rules.gear, rules.consumers.weight
+    network = checker.network
+    gear = rules.gear
+    weight = rules.consumers.weight
     ends = network.edges.ends
     live = network.supplied(closed)
     reachable = network.supplied(closed | free)
@@ -58,14 +62,16 @@ def build_sections(
     section[reachable] = np.unique(part[reachable], return_inverse=True)[1]
 
     edge = np.flatnonzero(usable & (section[ends[:, 0]] != section[ends[:, 1]]))
-    pairs, count = np.sort(section[ends[edge]], axis=1), section.max() + 1
+    pairs = np.sort(section[ends[edge]], axis=1)
+    count = section.max() + 1
     by_section = np.argsort(pairs.ravel(), kind="stable")
     dark = reachable & ~live
     shares = np.bincount(section[dark], weight[dark], count)
     wrapped = ~gear.breaks_load[edge] & live[ends[edge]].any(axis=1)
     for link in np.flatnonzero(wrapped & free[edge] & ~closed[edge]):  # behind an open switch it closes idle
         wrapped[link] = not (bay := bays.of(edge[link])) or closed[bay.switch]
-    heads, meshed = np.flatnonzero(pairs[:, 0] == SOURCES), _meshed(count, pairs, closed[edge])
+    heads = np.flatnonzero(pairs[:, 0] == SOURCES)
+    meshed = _meshed(count, pairs, closed[edge])
     switches = gear.cost[gear.isolates & gear.breaks_load]
     sections = Sections(
         ends=pairs,
@@ -88,7 +94,9 @@ def build_sections(
 
 
 def _feeders(checker: LimitCheck, rules: OperatingRules, heads: np.ndarray, meshed: np.ndarray) -> np.ndarray:
-    network, ranges, feeder = checker.network, checker.circuit.output_range, np.arange(len(heads))
+    network = checker.network
+    ranges = checker.circuit.output_range
+    feeder = np.arange(len(heads))
     if network.regulation.is_coupled:
         return np.zeros_like(feeder)
     if not len(ranges):
@@ -114,7 +122,8 @@ def _feeders(checker: LimitCheck, rules: OperatingRules, heads: np.ndarray, mesh
 
 def _dead_ends(network: Network, usable: np.ndarray, live: np.ndarray) -> np.ndarray:
     """By edge: it is the only way to supplied buses, and leads nowhere else. No plan opens it."""
-    ends, root = network.edges.ends, int(network.sources[0])
+    ends = network.edges.ends
+    root = int(network.sources[0])
     loose = np.bincount(ends[usable].ravel(), minlength=len(live)) == 1
     loose[: network.bus_count] = False
     anchored = np.concatenate([np.flatnonzero(~live | loose), network.sources])

@@ -7,8 +7,7 @@ import numpy as np
 
 from pp_reconfig.model.network import Injections
 from pp_reconfig.operations.limit_check import LimitCheck, joined
-from pp_reconfig.operations.moves import HARMLESS
-from pp_reconfig.operations.records import StateFigures
+from pp_reconfig.operations.records import HARMLESS, StateFigures
 from pp_reconfig.restoration.execution import Execution, carry_out
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.problem import Plan

@@ -133,7 +133,8 @@ def _on_dask(client: Any, task: Callable, items: Sequence, budget: Budget) -> _F
     import cloudpickle
     from distributed import KilledWorker
 
-    key, pending = uuid.uuid4().hex, _Pending(budget, fatal=(KilledWorker,))
+    key = uuid.uuid4().hex
+    pending = _Pending(budget, fatal=(KilledWorker,))
     with warnings.catch_warnings():
         # Dask advises `scatter`, but scattered data dies with its worker. A task's result is made anew.
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -181,7 +182,9 @@ def _on_own_processes(cores: int, parcel: bytes, items: Sequence, budget: Budget
 
 def _on_processes(executor: Executor, parcel: bytes, items: dict[int, Any], budget: Budget) -> _Finished:
     """An executor cannot address a worker. So each gets one item at a time, and asks if it lacks the parcel."""
-    key, pending, waiting = uuid.uuid4().hex, _Pending(budget), iter(items)
+    key = uuid.uuid4().hex
+    pending = _Pending(budget)
+    waiting = iter(items)
 
     def submit(position: int, enclosed: bytes | None) -> None:
         pending.add(position, executor.submit(work, _pack(items[position]), key, enclosed))
@@ -202,7 +205,8 @@ class _Pending:
     """Futures of either kind that are waited for until the budget is spent. The rest are cancelled."""
 
     def __init__(self, budget: Budget, fatal: tuple[type[Exception], ...] = ()) -> None:
-        self._budget, self._fatal = budget, fatal
+        self._budget = budget
+        self._fatal = fatal
         self._futures: dict[int, Any] = {}
         self._done: SimpleQueue[int] = SimpleQueue()
 

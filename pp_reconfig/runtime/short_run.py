@@ -7,17 +7,21 @@ from contextlib import contextmanager
 
 # pandapower compiles its numba functions anew in each process. Without them a flow takes longer: by a fixed part,
 # and one for each bus. Time is counted in buses, so that a command gives the same digits on every run.
-_EACH_FLOW, _COMPILING = 1_500, 400_000
+_EACH_FLOW = 1_500
+_COMPILING = 400_000
 _NEW_OBJECTS = 200_000  # between two runs of the garbage collector. Imports make very many, and no garbage.
 
 
 class ShortRun:
+    """Spares a command what only pays in a long process."""
+
     _left = 0
 
     @classmethod
     @contextmanager
     def marked(cls) -> Iterator[None]:
-        cls._left, thresholds = _COMPILING, gc.get_threshold()
+        cls._left = _COMPILING
+        thresholds = gc.get_threshold()
         gc.set_threshold(_NEW_OBJECTS)
         atexit.register(gc.freeze)  # or the end of the process waits for one more run
         try:

@@ -6,11 +6,11 @@ import pytest
 
 import pp_reconfig as ppr
 from judges import applied
+from pp_reconfig.outages.sheet import Sheet
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.restoration.after_trip import BeforeTheTrip, TripReader
 from pp_reconfig.studies.reconfigure import result as reconfiguration
 from pp_reconfig.studies.restore.result import Restoration
-from pp_reconfig.studies.restore.sheet import Sheet
 from pp_reconfig.studies.schedule import changes
 from pp_reconfig.studies.switch_to import result as proposal
 from substations import ring, with_open

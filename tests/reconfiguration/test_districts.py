@@ -101,7 +101,7 @@ def test_a_limit_above_the_districts_is_followed_on_the_whole_grid(least_loss):
 def test_feeders_that_are_solved_apart_add_up_to_runpps_loss(seed):
     net = grids.sketch("0-1 1-2 0-3 3-4 0-5 5-6 7-8 7-9 2/4 4/6 6/8 9/1", sources=(0, 7))
     space, rng = RadialStates(adapt(net).network), np.random.default_rng(seed)
-    assert space.search_islands().number == 5
+    assert space.search_areas().number == 5
     problem = ReconfigProblem(space, space.network.loading, Budget())
     problem.exchanger.settle(near := problem.exchanger.mutate(problem.start, 3, rng))
     state, edges = problem.exchanger.mutate(near, 2, rng), space.network.edges
@@ -111,7 +111,7 @@ def test_feeders_that_are_solved_apart_add_up_to_runpps_loss(seed):
 
 @pytest.mark.parametrize("neglect", [False, True])
 @pytest.mark.parametrize("at_both_ends", [False, True])
-def test_an_exchange_solves_both_islands_of_a_tie_that_is_dead_while_open(neglect, at_both_ends):
+def test_an_exchange_solves_both_areas_of_a_tie_that_is_dead_while_open(neglect, at_both_ends):
     net = grids.sketch("0-1 1-2 0-3 3-4 5-6 6-7 2/4 4/7", sources=(0, 5))
     pp.set_user_pf_options(net, neglect_open_switch_branches=neglect)
     for _, tie in net.switch[~net.switch.closed & at_both_ends].iterrows():
@@ -129,7 +129,7 @@ def test_an_exchange_solves_both_islands_of_a_tie_that_is_dead_while_open(neglec
 
 
 @given(st.integers(0, 10**6))
-def test_in_a_messy_net_the_islands_add_up_to_the_whole(seed):
+def test_in_a_messy_net_the_areas_add_up_to_the_whole(seed):
     """The sweep of the whole is held to runpp elsewhere."""
     space, rng = RadialStates(adapt(grids.messy(seed)).network), np.random.default_rng(seed)
     problem = ReconfigProblem(space, space.network.loading, Budget())

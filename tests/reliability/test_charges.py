@@ -1,5 +1,7 @@
 """What the search's kernels add for outages and operations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -7,24 +9,27 @@ import pytest
 import pp_reconfig as ppr
 import reliability_judges as judges
 from pp_reconfig.adapters.convert import adapt
+from pp_reconfig.answers.operating import operating_rules, radial_states
+from pp_reconfig.outages.change import failure_model
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search import frozen
 from pp_reconfig.reliability.charges import Charges
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.operating import operating_rules, radial_states
-from pp_reconfig.studies.reliability.change import failure_model
 
 FAILURES = ppr.Failures(trafo_per_year=0.02, backfeed="unlimited")
 PER_MWH, OPERATION = 3.0, 0.01
 
 
-def priced(net):
+def priced(net, *, of_loss=1):
     """A problem whose cost is the loss in MW, plus the charges."""
     grid = adapt(net)
     rules = operating_rules(grid)
     space, model = radial_states(grid, rules), failure_model(grid, rules, FAILURES)
     encoding = space.loops, space.members
-    space.objective.charges = Charges(model, space.scope, encoding, PER_MWH * model.served[0], OPERATION)
+    charges = Charges(model, space.scope, encoding, PER_MWH * model.served[0], OPERATION)
+    space = space.minimising(
+        replace(space.objective, charges=charges, resistance=of_loss * space.objective.resistance)
+    )
     return ReconfigProblem(space, grid.network.loading, Budget())
 
 
@@ -58,10 +63,9 @@ def test_one_walk_prices_every_exchange_of_a_loop(seed):
                 there if there.any() else [pp.create_switch(net, line.from_bus, line.Index, "l")], "type"
             ] = "CB"
     net.bus.loc[net.ext_grid.bus, "failures_per_year"] = 0
-    problem, rng = priced(net), np.random.default_rng(seed)
+    problem, rng = priced(net, of_loss=0), np.random.default_rng(seed)
     space, exchanger = problem.space, problem.exchanger
     assert not space.objective.is_rough
-    space.objective.resistance = 0 * space.objective.resistance
     for _ in range(3):
         state = exchanger.mutate(problem.start, 4, rng)
         exchanger.freeze(state)

@@ -63,13 +63,15 @@ def _by_least_degree(buses: int, ends: np.ndarray) -> dict[int, list[int]]:
 @kernel
 def factorise(pattern: BlockPattern, blocks: np.ndarray) -> None:
     """Overwrite `blocks` (block, 4) with L, U and the inverses of U's diagonal."""
-    buses, update = len(pattern.order), 0
+    buses = len(pattern.order)
+    update = 0
     for step, bus in enumerate(pattern.order):
         a, b, c, d = _load(blocks, bus)
         scale = 1 / (a * d - b * c)
         inverse = (d * scale, -b * scale, -c * scale, a * scale)
         _store(blocks, bus, inverse)
-        first, last = pattern.first_link[step], pattern.first_link[step + 1]
+        first = pattern.first_link[step]
+        last = pattern.first_link[step + 1]
         for row in range(first, last):
             lower = _product(_load(blocks, buses + 2 * row + 1), inverse)
             _store(blocks, buses + 2 * row + 1, lower)
@@ -111,7 +113,8 @@ def _store(blocks: np.ndarray, at: int, block: Block) -> None:
 
 @kernel
 def _product(left: Block, right: Block) -> Block:
-    (a, b, c, d), (e, f, g, h) = left, right
+    (a, b, c, d) = left
+    (e, f, g, h) = right
     return a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
 
 

@@ -25,14 +25,17 @@ def solve_with_pypower(network: BusBranch, flow: NewtonArrays) -> bool:
     update_admittances(network, flow)
     flow.voltage[:] = network.voltage
     hold_setpoints(network, flow)
-    matrix, held, slack = _admittance_matrix(network, flow), network.is_held, network.is_slack
+    matrix = _admittance_matrix(network, flow)
+    held = network.is_held
+    slack = network.is_slack
     kinds = [np.flatnonzero(kind) for kind in (slack, held & ~slack, ~held)]
     scheduled = _injections(network, flow)
     for _ in range(_LOAD_ROUNDS):
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # a diverging flow is reported by the return value
             flow.voltage[:], converged, _ = newtonpf(matrix, scheduled, flow.voltage, *kinds, _OPTIONS)
-        used, scheduled = scheduled, _injections(network, flow)
+        used = scheduled
+        scheduled = _injections(network, flow)
         if not converged or np.abs(used - scheduled).max() < _OPTIONS["PF_TOL"]:
             update_powers(network, flow)
             return bool(converged)
@@ -40,7 +43,8 @@ def solve_with_pypower(network: BusBranch, flow: NewtonArrays) -> bool:
 
 
 def _admittance_matrix(network: BusBranch, flow: NewtonArrays) -> csr_matrix:
-    buses, (one, other) = np.arange(len(flow.own)), network.ends.T.astype(int)
+    buses = np.arange(len(flow.own))
+    (one, other) = network.ends.T.astype(int)
     values = np.r_[flow.own, flow.two_ports[:, 1], flow.two_ports[:, 2]]
     return csr_matrix((values, (np.r_[buses, one, other], np.r_[buses, other, one])))
 

@@ -71,7 +71,8 @@ def solve(network: BusBranch, pattern: BlockPattern, flow: NewtonArrays) -> bool
 @kernel
 def _iterate(network: BusBranch, pattern: BlockPattern, flow: NewtonArrays) -> bool:
     hold_setpoints(network, flow)
-    previous, factorisations = math.inf if flow.is_warm[0] and _has_factors(network, flow) else 0.0, 0
+    previous = math.inf if flow.is_warm[0] and _has_factors(network, flow) else 0.0
+    factorisations = 0
     while True:
         update_powers(network, flow)
         worst = _update_mismatch(network, flow)
@@ -105,7 +106,8 @@ def update_admittances(network: BusBranch, flow: NewtonArrays) -> None:
     for branch in range(len(network.ends)):
         at = buses * BUS_WIDTH + branch * BRANCH_WIDTH
         tap = flow.data[at + model.TAP]
-        series_from, series_to = flow.data[at + model.SERIES_FROM], flow.data[at + model.SERIES_TO]
+        series_from = flow.data[at + model.SERIES_FROM]
+        series_to = flow.data[at + model.SERIES_TO]
         inverse_square = 1 / squared(tap)
         flow.two_ports[branch, 0] = (series_from + flow.data[at + model.SHUNT_FROM]) * inverse_square
         flow.two_ports[branch, 1] = -series_from * tap * inverse_square
@@ -126,11 +128,13 @@ def hold_setpoints(network: BusBranch, flow: NewtonArrays) -> None:
 @kernel
 def update_powers(network: BusBranch, flow: NewtonArrays) -> None:
     """S = V · conj(Y V)."""
-    voltage, current = flow.voltage, flow.power
+    voltage = flow.voltage
+    current = flow.power
     for bus in range(len(voltage)):
         current[bus] = flow.own[bus] * voltage[bus]
     for branch in range(len(network.ends)):
-        one, other = network.ends[branch, 0], network.ends[branch, 1]
+        one = network.ends[branch, 0]
+        other = network.ends[branch, 1]
         current[one] += flow.two_ports[branch, 1] * voltage[other]
         current[other] += flow.two_ports[branch, 2] * voltage[one]
     for bus in range(len(voltage)):
@@ -163,7 +167,8 @@ def _update_mismatch(network: BusBranch, flow: NewtonArrays) -> float:
         gap = injection(network, flow, bus) - flow.power[bus]
         gap = complex(0.0 if network.is_slack[bus] else gap.real, 0.0 if network.is_held[bus] else gap.imag)
         flow.step[bus] = gap
-        size, own = abs(gap.real) + abs(gap.imag), abs(flow.own[bus].real) + abs(flow.own[bus].imag)
+        size = abs(gap.real) + abs(gap.imag)
+        own = abs(flow.own[bus].real) + abs(flow.own[bus].imag)
         worst = max(worst, size / (_TOLERANCE_PU + _ROUNDING * own))
         total += size
     return worst if math.isfinite(total) else math.inf
@@ -176,7 +181,8 @@ def _fill_jacobian(network: BusBranch, flow: NewtonArrays) -> None:
         for cell in range(4):
             flow.blocks[block, cell] = 0.0
     for bus, voltage in enumerate(flow.voltage):
-        square, power = squared(voltage), flow.power[bus]
+        square = squared(voltage)
+        power = flow.power[bus]
         term = square * flow.own[bus].conjugate()
         slope = network.current_share[bus] * math.sqrt(square) + network.impedance_share[bus] * 2 * square
         of_load = _by_parts(flow.data[bus * BUS_WIDTH + model.LOAD], slope)
@@ -186,7 +192,8 @@ def _fill_jacobian(network: BusBranch, flow: NewtonArrays) -> None:
         flow.factored_for[bus] = network.is_held[bus]
     for branch in range(len(network.ends)):
         for side in range(2):
-            bus, other = network.ends[branch, side], network.ends[branch, 1 - side]
+            bus = network.ends[branch, side]
+            other = network.ends[branch, 1 - side]
             term = flow.voltage[bus] * (flow.two_ports[branch, 1 + side] * flow.voltage[other]).conjugate()
             _add(network, flow, flow.branch_blocks[branch, side], bus, -1j * term, term)
 

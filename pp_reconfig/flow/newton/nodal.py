@@ -13,6 +13,8 @@ _LAST_STEP = 1e-7  # what is left after it is about its square
 
 
 class NodalFlow(NamedTuple):
+    """The solution of one state."""
+
     voltage: np.ndarray  # by node; NaN without supply
     loss: float
     carried: np.ndarray  # [edge, 2]: the current or the power that is rated, at each end
@@ -20,7 +22,8 @@ class NodalFlow(NamedTuple):
 
 def can_solve(network: Network) -> bool:
     """It knows no controllers, and no generators that give up their voltage."""
-    regulation, plants = network.regulation, network.plants
+    regulation = network.regulation
+    plants = network.plants
     return not (
         regulation.devices or regulation.others or np.isfinite(plants.q_range[~plants.is_source]).any()
     )
@@ -28,9 +31,11 @@ def can_solve(network: Network) -> bool:
 
 def solve(network: Network, closed: np.ndarray, loading: Injections, start: np.ndarray) -> NodalFlow | None:
     """At the first step of `loading`, from the voltages `start` by node. None if it does not converge."""
-    closed, edges = closed.copy(), network.edges
+    closed = closed.copy()
+    edges = network.edges
     closed[network.tied[~closed[network.tied[:, 0]], 1]] = False
-    live, is_ideal = network.supplied(closed), edges.z[:, 0] == 0
+    live = network.supplied(closed)
+    is_ideal = edges.z[:, 0] == 0
     bus = np.zeros(network.node_count, dtype=np.int64)
     first, bus[live] = np.unique(
         network.parts(closed & is_ideal)[live], return_index=True, return_inverse=True
@@ -41,8 +46,10 @@ def solve(network: Network, closed: np.ndarray, loading: Injections, start: np.n
         return None
     at_ends = voltage[balance.ends]
     current = (balance.two_ports * at_ends[:, None, :]).sum(axis=2)
-    power, by_node = at_ends * current.conj(), np.where(live, voltage[bus], np.nan)
-    carried, inner = np.zeros(edges.rating.shape), slice(network.bus_count, None)
+    power = at_ends * current.conj()
+    by_node = np.where(live, voltage[bus], np.nan)
+    carried = np.zeros(edges.rating.shape)
+    inner = slice(network.bus_count, None)
     carried[branches] = abs(np.where(edges.by_power[branches, None], power, current))
     iron = np.nansum(network.nodes.shunt[inner].real * abs(by_node[inner]) ** 2)
     return NodalFlow(by_node, float(power[edges.element[branches] != "xward"].real.sum() + iron), carried)
@@ -54,9 +61,14 @@ class _PowerBalance:
     def __init__(
         self, network: Network, loading: Injections, bus: np.ndarray, live: np.ndarray, branches: np.ndarray
     ) -> None:
-        nodes, edges, plants, count = network.nodes, network.edges, network.plants, bus.max() + 1
-        self.ends, own = bus[edges.ends[branches]], np.arange(count)
-        (forward, backward), (at_start, at_end) = 1 / edges.z[branches].T, edges.y[branches].T
+        nodes = network.nodes
+        edges = network.edges
+        plants = network.plants
+        count = bus.max() + 1
+        self.ends = bus[edges.ends[branches]]
+        own = np.arange(count)
+        (forward, backward) = 1 / edges.z[branches].T
+        (at_start, at_end) = edges.y[branches].T
         tap = edges.tap[branches]
         ports = [
             (forward + at_start) / abs(tap) ** 2,
@@ -76,30 +88,37 @@ class _PowerBalance:
         running = np.flatnonzero(live[plants.node] & (loading.setpoint[0] > 0))
         sources = running[plants.is_source[running]]
         self._generation = _sums(bus[plants.node[running]], loading.generation[0, running], count)
-        self._held, self._setpoint = bus[plants.node[running]], loading.setpoint[0, running]
-        self._slack, self._angle = bus[plants.node[sources]], plants.angle[sources]
+        self._held = bus[plants.node[running]]
+        self._setpoint = loading.setpoint[0, running]
+        self._slack = bus[plants.node[sources]]
+        self._angle = plants.angle[sources]
 
     def solve(self, start: np.ndarray) -> np.ndarray | None:
         """The unknowns are each angle, and then each magnitude's share of growth."""
-        angle, size, count = np.angle(start), abs(start), len(start)
+        angle = np.angle(start)
+        size = abs(start)
+        count = len(start)
         angle[self._slack], size[self._held] = self._angle, self._setpoint
         is_free = np.ones(2 * count, dtype=bool)
         is_free[self._slack] = is_free[count + self._held] = False
         for _ in range(_MOST_ITERATIONS):
             if (step := self._step(size * np.exp(1j * angle), is_free)) is None:
                 return None
-            angle, size = angle + step[:count], size * (1 + step[count:])
+            angle = angle + step[:count]
+            size = size * (1 + step[count:])
             if abs(step).max() < _LAST_STEP:
                 return size * np.exp(1j * angle)
         return None
 
     def _step(self, voltage: np.ndarray, is_free: np.ndarray) -> np.ndarray | None:
         """With T = V_i conj(Y_ik V_k): ∂S_i/∂θ_k = −jT and V_k ∂S_i/∂V_k = T, plus jS_i and S_i if k = i."""
-        count, size = len(voltage), abs(voltage)
+        count = len(voltage)
+        size = abs(voltage)
         terms = voltage[self._row] * (self._y * voltage[self._column]).conj()
         power = _sums(self._row, terms, count)
         gap = self._generation - self._load - self._share_of_load(size - 1, size**2 - 1) - power
-        by_angle, by_size = -1j * terms, terms.copy()
+        by_angle = -1j * terms
+        by_size = terms.copy()
         by_angle[-count:] += 1j * power
         by_size[-count:] += power + self._share_of_load(size, 2 * size**2)
         rows = np.concatenate([self._row, self._row, self._row + count, self._row + count])

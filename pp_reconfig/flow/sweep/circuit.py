@@ -125,7 +125,9 @@ VOLTAGE, FLOW, OUTPUT, BACK_FEED, LIMITS = range(5)
 
 
 def build_circuit(network: Network) -> Circuit:
-    edges, nodes, plants = network.edges, network.nodes, network.plants
+    edges = network.edges
+    nodes = network.nodes
+    plants = network.plants
     ideal = edges.z[:, 0] == 0
     near = edges.ends.ravel()
     arcs = np.argsort(near, kind="stable")
@@ -184,7 +186,9 @@ def _upward_arcs(network: Network) -> np.ndarray:
     for label in np.unique(edges.index[rows][edges.element[rows] == "trafo3w"]):
         windings = np.flatnonzero((edges.element[rows] == "trafo3w") & (edges.index[rows] == label))
         high = windings[0]  # it runs from its bus to the star point
-        arcs[high], counts[high], counts[windings[1:-1]] = 2 * rows[high] + 1, True, False
+        arcs[high] = 2 * rows[high] + 1
+        counts[high] = True
+        counts[windings[1:-1]] = False
     return arcs[counts].astype(np.int64)
 
 
@@ -196,7 +200,9 @@ def most_loops(network: Network) -> int:
 
 def allocate(circuit: Circuit, loops: int) -> tuple[Tree, Phasors]:
     """Scratch space for one thread."""
-    nodes, edges, plants = len(circuit.plant), len(circuit.ideal), int((circuit.plant >= 0).sum())
+    nodes = len(circuit.plant)
+    edges = len(circuit.ideal)
+    plants = int((circuit.plant >= 0).sum())
     unknowns = 2 * loops + plants
 
     def indices(size: int = nodes) -> np.ndarray:

@@ -16,7 +16,8 @@ from pp_reconfig.runtime.jit import inlined, subroutine
 @inlined
 def sum_currents(tree: Tree, current: np.ndarray) -> None:
     """Towards the sources."""
-    parent, slots = tree.parent, tree.size[SLOTS]
+    parent = tree.parent
+    slots = tree.size[SLOTS]
     for step in range(slots - tree.size[ROOTS]):
         child = np.uint64(slots - 1 - step)  # unsigned, which spares the check for a negative index
         current[parent[child]] += current[child]
@@ -25,7 +26,8 @@ def sum_currents(tree: Tree, current: np.ndarray) -> None:
 @inlined
 def drop_voltages(tree: Tree, current: np.ndarray, voltage: np.ndarray) -> None:
     """Away from the sources."""
-    parent, z = tree.parent, tree.z
+    parent = tree.parent
+    z = tree.z
     for slot in range(np.uint64(tree.size[ROOTS]), np.uint64(tree.size[SLOTS])):
         voltage[slot] = voltage[parent[slot]] - z[slot] * current[slot]
 
@@ -33,7 +35,9 @@ def drop_voltages(tree: Tree, current: np.ndarray, voltage: np.ndarray) -> None:
 @subroutine
 def find_core(circuit: Circuit, tree: Tree) -> None:
     """List the core of a tree that is referred, parents first. The slots of the sources begin it."""
-    roots, slots, is_core = tree.size[ROOTS], tree.size[SLOTS], tree.queue
+    roots = tree.size[ROOTS]
+    slots = tree.size[SLOTS]
+    is_core = tree.queue
     if tree.size[CHORDS] == 0 and tree.slot[tree.plants[tree.size[PLANTS] - 1]] < roots:
         return
     for slot in range(slots):
@@ -58,14 +62,18 @@ def _respond(circuit: Circuit, tree: Tree, flow: Phasors, unknown: np.ndarray, w
 
     With `weight` 1 the loads, sources and setpoints take part. With 0 only the unknowns do.
     """
-    chords, roots, core = tree.size[CHORDS], tree.size[ROOTS], tree.core[: tree.size[CORE]]
+    chords = tree.size[CHORDS]
+    roots = tree.size[ROOTS]
+    core = tree.core[: tree.size[CORE]]
     for slot in core:
         flow.current[slot] = 0
     for slot in range(roots):
         flow.voltage[slot] = flow.setpoint[slot] * weight
     for chord in range(chords):
-        arc, through = tree.chords[chord], complex(unknown[2 * chord], unknown[2 * chord + 1])
-        near, far = tree.slot[circuit.far[arc ^ 1]], tree.slot[circuit.far[arc]]
+        arc = tree.chords[chord]
+        through = complex(unknown[2 * chord], unknown[2 * chord + 1])
+        near = tree.slot[circuit.far[arc ^ 1]]
+        far = tree.slot[circuit.far[arc]]
         flow.current[near] += through * reciprocal(circuit.step_up[arc] * tree.current_scale[near])
         flow.current[far] -= through * reciprocal(tree.current_scale[far])
     for holder in range(tree.size[HOLDERS]):
@@ -81,13 +89,16 @@ def _respond(circuit: Circuit, tree: Tree, flow: Phasors, unknown: np.ndarray, w
         if slot >= roots:
             flow.voltage[slot] = flow.voltage[tree.parent[slot]] - tree.z[slot] * flow.current[slot]
     for chord in range(chords):
-        arc, through = tree.chords[chord], complex(unknown[2 * chord], unknown[2 * chord + 1])
-        near, far = tree.slot[circuit.far[arc ^ 1]], tree.slot[circuit.far[arc]]
+        arc = tree.chords[chord]
+        through = complex(unknown[2 * chord], unknown[2 * chord + 1])
+        near = tree.slot[circuit.far[arc ^ 1]]
+        far = tree.slot[circuit.far[arc]]
         gap = circuit.gain[arc] * tree.voltage_scale[near] * flow.voltage[near] - circuit.z[arc] * through
         gap -= tree.voltage_scale[far] * flow.voltage[far]
         flow.mismatch[2 * chord], flow.mismatch[2 * chord + 1] = gap.real, gap.imag
     for holder in range(tree.size[HOLDERS]):
-        slot, row = tree.slot[flow.holder[holder]], 2 * chords + holder
+        slot = tree.slot[flow.holder[holder]]
+        row = 2 * chords + holder
         before = flow.previous[slot]
         along = (flow.voltage[slot] * before.conjugate()).real * np.sqrt(
             norm(tree.voltage_scale[slot]) / norm(before)
@@ -113,7 +124,8 @@ def _invert(matrix: np.ndarray, size: int) -> None:
             matrix[column, place] = value
         upper = matrix[column, column : 2 * size]
         for row in range(size):
-            factor, lower = matrix[row, column], matrix[row, column : 2 * size]
+            factor = matrix[row, column]
+            lower = matrix[row, column : 2 * size]
             if row != column and factor != 0:
                 for place in range(len(upper)):
                     lower[place] -= factor * upper[place]

@@ -25,7 +25,8 @@ def _on_curve(points: np.ndarray, voltage: float) -> float:
     """As `np.interp`."""
     value = points[0, 1]
     for point in range(1, len(points)):
-        start, end = points[point - 1, 0], points[point, 0]
+        start = points[point - 1, 0]
+        end = points[point, 0]
         if voltage >= end:
             value = points[point, 1]
         elif voltage > start:
@@ -38,7 +39,9 @@ def _decide(
     rule: np.void, curves: np.ndarray, position: float, aim: float, voltage: float
 ) -> tuple[bool, float]:
     """Whether a controller is content, and where a step takes its device."""
-    law, least, most = rule["law"], rule["least"], rule["most"]
+    law = rule["law"]
+    least = rule["least"]
+    most = rule["most"]
     if law >= FIXED_Q:
         if law != FIXED_Q:
             value = _on_curve(curves[rule["first_point"] : rule["end_point"]], voltage)
@@ -80,32 +83,33 @@ def control_round(
 ) -> int:
     """Let each controller of a level take one step, unless a voltage is within `doubt_pu` of a dead band's edge."""
     level = regulators.levels[number]
-    rules, curves = (
-        regulators.rules[level["first_rule"] : level["end_rule"]],
-        regulators.curves,
-    )
+    rules = regulators.rules[level["first_rule"] : level["end_rule"]]
+    curves = regulators.curves
     for rule in rules:
-        voltage, has_band = (
-            _reading(rule, settings, tree, voltages),
-            rule["law"] in (DISCRETE_TAP, SHUNT_STEPS),
-        )
+        voltage = _reading(rule, settings, tree, voltages)
+        has_band = rule["law"] in (DISCRETE_TAP, SHUNT_STEPS)
         if has_band and (abs(voltage - rule["low"]) < doubt_pu or abs(voltage - rule["high"]) < doubt_pu):
             return TOO_CLOSE
-    outcome, first = AT_REST, 0
+    outcome = AT_REST
+    first = 0
     while first < len(rules):
-        end, steps = first, False
+        end = first
+        steps = False
         while end < len(rules) and rules[end]["controller"] == rules[first]["controller"]:
             end += 1
         for is_stepping in (False, True):  # first ask all of its devices, and then move all or none
             for rule in rules[first:end]:
-                state, voltage = each[rule["device"]], _reading(rule, settings, tree, voltages)
+                state = each[rule["device"]]
+                voltage = _reading(rule, settings, tree, voltages)
                 if np.isnan(voltage) or (is_stepping and not steps):
                     continue
                 is_content, position = _decide(
                     rule, curves, state["position"], settings[rule["device"]]["aim"], voltage
                 )
                 if is_stepping:
-                    state["position"], state["has_acted"], outcome = position, 1, MOVED
+                    state["position"] = position
+                    state["has_acted"] = 1
+                    outcome = MOVED
                 else:
                     steps |= not is_content
         first = end

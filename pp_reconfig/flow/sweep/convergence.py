@@ -35,8 +35,10 @@ def gather(circuit: Circuit, tree: Tree, loading: Injections, step: int, flow: P
     holders = 0
     for place in range(tree.size[PLANTS]):  # the plants of one slot follow each other
         node = tree.plants[place]
-        slot, plant = tree.slot[node], circuit.plant[node]
-        setpoint, held = loading.setpoint[step, plant], flow.setpoint[slot]
+        slot = tree.slot[node]
+        plant = circuit.plant[node]
+        setpoint = loading.setpoint[step, plant]
+        held = flow.setpoint[slot]
         flow.generation[slot] += loading.generation[step, plant]
         if setpoint == 0:
             continue
@@ -45,7 +47,8 @@ def gather(circuit: Circuit, tree: Tree, loading: Injections, step: int, flow: P
         flow.setpoint[slot] = setpoint
         if slot >= tree.size[ROOTS]:
             if held == 0:
-                flow.holder[holders], flow.at_limit[holders] = node, False
+                flow.holder[holders] = node
+                flow.at_limit[holders] = False
                 flow.q_range[holders, 0] = flow.q_range[holders, 1] = 0
                 holders += 1
             for side in range(2):
@@ -69,7 +72,8 @@ def _at_voltage(shares: np.ndarray, node: int, power: complex, voltage: complex)
 def _refer_power(circuit: Circuit, tree: Tree, flow: Phasors) -> None:
     """conj(S) of each slot at its present voltage, scaled so that J' = power / conj(V')."""
     for slot in range(tree.size[SLOTS]):
-        load, node = flow.load[slot], tree.share_node[slot]
+        load = flow.load[slot]
+        node = tree.share_node[slot]
         if node >= 0:
             load = _at_voltage(circuit.shares, node, load, flow.voltage[slot] * tree.voltage_scale[slot])
         flow.power[slot] = (load - flow.generation[slot]).conjugate() * tree.power_scale[slot]
@@ -98,7 +102,8 @@ def _draw(tree: Tree, flow: Phasors) -> float:
 def _iterate(circuit: Circuit, tree: Tree, flow: Phasors, tolerance: float) -> bool:
     """Sweep until the voltages stand still."""
     compensated = tree.size[CHORDS] + tree.size[HOLDERS] > 0
-    least, stalled = np.inf, 0
+    least = np.inf
+    stalled = 0
     for iteration in range(_MOST_ITERATIONS):
         if iteration == 0 or tree.size[DEPENDENT]:
             _refer_power(circuit, tree, flow)
@@ -130,14 +135,19 @@ def _limit_generators(circuit: Circuit, tree: Tree, flow: Phasors) -> bool:
     """
     pinned = False
     for holder in range(tree.size[HOLDERS]):
-        row, slot = 2 * tree.size[CHORDS] + holder, tree.slot[flow.holder[holder]]
-        output, load, node = flow.unknown[row], flow.load[slot], tree.share_node[slot]
+        row = 2 * tree.size[CHORDS] + holder
+        slot = tree.slot[flow.holder[holder]]
+        output = flow.unknown[row]
+        load = flow.load[slot]
+        node = tree.share_node[slot]
         if node >= 0:
             voltage = flow.voltage[slot] * tree.voltage_scale[slot]
             output -= (_at_voltage(circuit.shares, node, load, voltage) - load).imag
         within = min(max(output, flow.q_range[holder, 0]), flow.q_range[holder, 1])
         if within != output and not flow.at_limit[holder]:
-            flow.unknown[row], flow.at_limit[holder], pinned = within, True, True
+            flow.unknown[row] = within
+            flow.at_limit[holder] = True
+            pinned = True
     return pinned
 
 

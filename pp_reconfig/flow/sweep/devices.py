@@ -40,7 +40,8 @@ def _look_up(
     row = min(max(row, 0.0), rows - 1.0)
     if row == int(row):
         return table[first + int(row), field, side]
-    start, value = max(min(int(row) - 1, rows - _CUBIC), 0), 0j
+    start = max(min(int(row) - 1, rows - _CUBIC), 0)
+    value = 0j
     end = min(start + _CUBIC, rows)
     for point in range(start, end):
         weight = 1.0
@@ -53,15 +54,22 @@ def _look_up(
 @subroutine
 def place_taps_and_shunts(circuit: Circuit, closed: np.ndarray, tree: Tree, states: DeviceStates) -> None:
     """Write the data of each that has moved into an `adjustable` circuit, and refer the tree anew."""
-    regulators, adjusted, has_moved = circuit.regulators, states.adjusted, False
-    table, total_y = regulators.table, adjusted[TOTAL_Y]
+    regulators = circuit.regulators
+    adjusted = states.adjusted
+    has_moved = False
+    table = regulators.table
+    total_y = adjusted[TOTAL_Y]
     for number in range(len(regulators.devices)):
-        device, state = regulators.devices[number], states.each[number]
+        device = regulators.devices[number]
+        state = states.each[number]
         if state["position"] == state["placed"] or not device["rows"]:
             continue
-        first, rows, row = device["first_row"], device["rows"], state["position"] - device["lowest"]
+        first = device["first_row"]
+        rows = device["rows"]
+        row = state["position"] - device["lowest"]
         if device["kind"] == SHUNT:
-            node, added = device["node"], _look_up(table, first, rows, row, np.int64(0), np.int64(0))
+            node = device["node"]
+            added = _look_up(table, first, rows, row, np.int64(0), np.int64(0))
             if not np.isnan(state["placed"]):
                 added -= _look_up(
                     table, first, rows, state["placed"] - device["lowest"], np.int64(0), np.int64(0)
@@ -71,13 +79,15 @@ def place_taps_and_shunts(circuit: Circuit, closed: np.ndarray, tree: Tree, stat
                 total_y[tree.slot[node]] += added
         for edge in regulators.windings[device["first_winding"] : device["end_winding"]]:
             for arc in range(2 * edge, 2 * edge + 2):
-                before, near = adjusted[ARC_Y, arc], circuit.far[arc ^ 1]
+                before = adjusted[ARC_Y, arc]
+                near = circuit.far[arc ^ 1]
                 for field in range(NODE_Y):
                     adjusted[field, arc] = _look_up(table, first, rows, row, field, arc & 1)
                 if closed[edge] and tree.blocked[edge] != tree.size[STAMP] and has_supply(tree, near):
                     total_y[tree.slot[near]] += adjusted[ARC_Y, arc] - before
             first += rows
-        state["placed"], has_moved = state["position"], True
+        state["placed"] = state["position"]
+        has_moved = True
     if has_moved:
         for slot in range(tree.size[SLOTS]):
             tree.y[slot] = total_y[slot]
@@ -88,12 +98,11 @@ def place_taps_and_shunts(circuit: Circuit, closed: np.ndarray, tree: Tree, stat
 def add_units(devices: np.ndarray, settings: np.ndarray, tree: Tree, flow: Phasors) -> None:
     """After `gather`: the Q of each inverter at its position, and the Q range of each generator at this step."""
     for number in range(len(settings)):
-        device, setting, state = (
-            devices[number],
-            settings[number],
-            flow.devices.each[number],
-        )
-        node, state["added"] = device["node"], 0.0
+        device = devices[number]
+        setting = settings[number]
+        state = flow.devices.each[number]
+        node = device["node"]
+        state["added"] = 0.0
         if device["kind"] == INVERTER and has_supply(tree, node):
             q_mvar = min(max(state["position"], setting["least"]), setting["most"])
             state["added"] = (q_mvar - setting["counted"]) * setting["scale"]

@@ -31,7 +31,8 @@ def measure(circuit: Circuit, tree: Tree, flow: Phasors, figures: np.ndarray) ->
             loss += circuit.shunt[node].real * flow.magnitude[tree.slot[node]] ** 2
         else:
             magnitude = flow.magnitude[tree.slot[node]]
-            lowest, highest = min(lowest, magnitude), max(highest, magnitude)
+            lowest = min(lowest, magnitude)
+            highest = max(highest, magnitude)
             room = min(magnitude - circuit.band[node, 0], circuit.band[node, 1] - magnitude)
             if room < 0:
                 violation += breach(
@@ -42,31 +43,36 @@ def measure(circuit: Circuit, tree: Tree, flow: Phasors, figures: np.ndarray) ->
     for place in range(tree.size[ROOTS], slots + tree.size[CHORDS]):
         if place < slots:
             slot = np.uint64(place)
-            arc, through = tree.arc[slot], flow.current[slot] * tree.current_scale[slot]
+            arc = tree.arc[slot]
+            through = flow.current[slot] * tree.current_scale[slot]
         else:
             chord = place - slots
-            arc, through = (
-                np.uint32(tree.chords[chord]),
-                complex(flow.unknown[2 * chord], flow.unknown[2 * chord + 1]),
-            )
-        back, edge = arc ^ np.uint32(1), arc >> np.uint32(1)
-        near, far = flow.previous[tree.slot[circuit.far[back]]], flow.previous[tree.slot[circuit.far[arc]]]
+            arc = np.uint32(tree.chords[chord])
+            through = complex(flow.unknown[2 * chord], flow.unknown[2 * chord + 1])
+        back = arc ^ np.uint32(1)
+        edge = arc >> np.uint32(1)
+        near = flow.previous[tree.slot[circuit.far[back]]]
+        far = flow.previous[tree.slot[circuit.far[arc]]]
         leaving = through if circuit.plain[edge] else through * reciprocal(circuit.step_up[arc])
         into_near = leaving + circuit.y[arc] * near
         into_far = circuit.y[back] * far - through
         if circuit.counted[edge]:
             loss += (near * into_near.conjugate() + far * into_far.conjugate()).real
-        at_near, at_far = norm(into_near), norm(into_far)
+        at_near = norm(into_near)
+        at_far = norm(into_far)
         imbalance += circuit.imbalance[edge] * at_near
         if circuit.by_power[edge]:
-            at_near, at_far = at_near * norm(near), at_far * norm(far)
+            at_near = at_near * norm(near)
+            at_far = at_far * norm(far)
         loading = max(loading, at_near * circuit.per_rating[arc], at_far * circuit.per_rating[back])
         used = max(at_near * circuit.per_allowed[arc], at_far * circuit.per_allowed[back])
         usage = max(usage, used)
         if used > 1:
             end = arc if at_near * circuit.per_allowed[arc] >= at_far * circuit.per_allowed[back] else back
             violation += breach(circuit, flow, circuit.first_limit[FLOW] + np.int64(end), np.sqrt(used) - 1)
-    figures[LOSS], figures[IMBALANCE], figures[VIOLATION] = loss, imbalance, violation
+    figures[LOSS] = loss
+    figures[IMBALANCE] = imbalance
+    figures[VIOLATION] = violation
     figures[MIN_VM], figures[MAX_VM], figures[MAX_LOADING] = lowest, highest, 100 * np.sqrt(loading)
     figures[MARGIN] = min(margin, 1 - np.sqrt(usage))
 
@@ -85,8 +91,10 @@ def edge_currents(
     for place in range(tree.size[NODES]):
         beyond[tree.order[place]] = 0
     for chord in range(tree.size[CHORDS]):
-        arc, through = tree.chords[chord], complex(flow.unknown[2 * chord], flow.unknown[2 * chord + 1])
-        near, far = circuit.far[arc ^ 1], circuit.far[arc]
+        arc = tree.chords[chord]
+        through = complex(flow.unknown[2 * chord], flow.unknown[2 * chord + 1])
+        near = circuit.far[arc ^ 1]
+        far = circuit.far[arc]
         beyond[near] += (
             through * reciprocal(circuit.step_up[arc]) + circuit.y[arc] * flow.previous[tree.slot[near]]
         )
@@ -99,10 +107,13 @@ def edge_currents(
         beyond[node] -= (power * reciprocal(flow.previous[tree.slot[node]])).conjugate()
     for place in range(tree.size[NODES] - 1, -1, -1):
         node = tree.order[place]
-        arc, slot = tree.via[node], tree.slot[node]
+        arc = tree.via[node]
+        slot = tree.slot[node]
         if arc < 0:
             continue
-        near, voltage, scale = circuit.far[arc ^ 1], flow.previous[slot], tree.voltage_scale[slot]
+        near = circuit.far[arc ^ 1]
+        voltage = flow.previous[slot]
+        scale = tree.voltage_scale[slot]
         if circuit.ideal[arc >> 1]:
             through = (
                 beyond[node] + (load[node] * reciprocal(voltage)).conjugate() + circuit.shunt[node] * voltage

@@ -38,26 +38,34 @@ def _feeds_nothing(circuit: Circuit, tree: Tree, node: int) -> bool:
 @subroutine
 def output_violation(circuit: Circuit, tree: Tree, flow: Phasors, loading: Injections, step: int) -> float:
     """How far sources and generators leave their ranges, in per unit. Those that switches fuse count as one."""
-    violation, place, holder = 0.0, 0, 0
+    violation = 0.0
+    place = 0
+    holder = 0
     while place < tree.size[PLANTS]:
         node = tree.plants[place]
-        slot, output, least, most = tree.slot[node], 0j, 0j, 0j
+        slot = tree.slot[node]
+        output = 0j
+        least = 0j
+        most = 0j
         while place < tree.size[PLANTS] and tree.slot[tree.plants[place]] == slot:
             plant = circuit.plant[tree.plants[place]]
             place += 1
             if loading.setpoint[step, plant] != 0:
-                own, is_source = circuit.output_range[plant], circuit.source_phase[plant] != 0
+                own = circuit.output_range[plant]
+                is_source = circuit.source_phase[plant] != 0
                 least += complex(own[0] if is_source else 0.0, own[2])
                 most += complex(own[1] if is_source else 0.0, own[3])
                 output += loading.generation[step, plant].real if is_source else 0.0
         if slot < tree.size[ROOTS] and not _feeds_nothing(circuit, tree, node):
             output += flow.previous[slot] * (flow.current[slot] * tree.current_scale[slot]).conjugate()
         elif holder < tree.size[HOLDERS] and tree.slot[flow.holder[holder]] == slot:
-            output, holder = 1j * flow.unknown[2 * tree.size[CHORDS] + holder], holder + 1
+            output = 1j * flow.unknown[2 * tree.size[CHORDS] + holder]
+            holder = holder + 1
         else:
             continue
         first = circuit.first_limit[OUTPUT] + 4 * circuit.plant[node]
-        under, over = least - output, output - most
+        under = least - output
+        over = output - most
         for side, excess in enumerate((under.real, over.real, under.imag, over.imag)):
             if excess > 0:
                 violation += breach(circuit, flow, first + side, excess)
@@ -67,14 +75,16 @@ def output_violation(circuit: Circuit, tree: Tree, flow: Phasors, loading: Injec
 @subroutine
 def _is_back_fed(circuit: Circuit, tree: Tree, top: int) -> bool:
     """Whether a bus hangs on the slot `top`, and no loop feeds that part other than from below too."""
-    hangs, has_bus = tree.queue, False
+    hangs = tree.queue
+    has_bus = False
     for slot in range(tree.size[SLOTS]):
         hangs[slot] = slot == top or (slot > top and hangs[tree.parent[slot]] == 1)
     for place in range(tree.size[NODES]):
         has_bus |= tree.order[place] < len(circuit.band) and hangs[tree.slot[tree.order[place]]] == 1
     for chord in range(tree.size[CHORDS]):
         arc = np.int64(tree.chords[chord])
-        enters, leaves = hangs[tree.slot[circuit.far[arc]]], hangs[tree.slot[circuit.far[arc ^ 1]]]
+        enters = hangs[tree.slot[circuit.far[arc]]]
+        leaves = hangs[tree.slot[circuit.far[arc ^ 1]]]
         feeds = enters != leaves
         for upward in circuit.upward:
             feeds &= upward != (arc if enters else arc ^ 1)

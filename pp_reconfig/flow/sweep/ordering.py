@@ -42,7 +42,9 @@ def grow(circuit: Circuit, closed: np.ndarray, sources: np.ndarray, tree: Tree) 
             tree.blocked[circuit.tied[pair, 1]] = stamp
     has_ties = len(circuit.tied) > 0
     nodes = slots = roots = plants = chords = dependent = visited = 0
-    head, tail = -len(sources), 0  # the sources come first, then the arcs in the queue
+    # The sources come first, then the arcs in the queue.
+    head = -len(sources)
+    tail = 0
     while head < tail:
         arc = tree.queue[np.uint64(head)] if head >= 0 else -1
         node = np.uint32(circuit.far[np.uint32(arc)] if head >= 0 else sources[head + len(sources)])
@@ -55,11 +57,14 @@ def grow(circuit: Circuit, closed: np.ndarray, sources: np.ndarray, tree: Tree) 
                 chords += 1
             continue
         roots += arc < 0
-        tree.seen[node], tree.via[node], tree.order[nodes] = stamp, arc, node
+        tree.seen[node] = stamp
+        tree.via[node] = arc
+        tree.order[nodes] = node
         tree.arc[slots] = max(arc, 0)  # unsigned, and a source has none
         tree.share_node[slots] = -1
         nodes += 1
-        shunt, rank = 0j, 0
+        shunt = 0j
+        rank = 0
         while visited < nodes:  # flood the slot through its ideal switches
             node = tree.order[np.uint64(visited)]
             visited += 1
@@ -72,7 +77,8 @@ def grow(circuit: Circuit, closed: np.ndarray, sources: np.ndarray, tree: Tree) 
                 plants += 1
             for place in range(circuit.arc_start[node], circuit.arc_start[node + np.uint32(1)]):
                 onward = circuit.arcs[place]
-                edge, other = onward >> np.uint32(1), circuit.far[onward]
+                edge = onward >> np.uint32(1)
+                other = circuit.far[onward]
                 if not closed[edge] or (has_ties and tree.blocked[edge] == stamp):
                     continue
                 if not circuit.ideal[edge]:
@@ -80,12 +86,18 @@ def grow(circuit: Circuit, closed: np.ndarray, sources: np.ndarray, tree: Tree) 
                     tree.queue[np.uint64(tail)] = onward
                     tail += onward != arc ^ 1
                 elif tree.seen[other] != stamp:
-                    tree.seen[other], tree.via[other], tree.order[nodes] = stamp, onward, other
+                    tree.seen[other] = stamp
+                    tree.via[other] = onward
+                    tree.order[nodes] = other
                     nodes += 1
         tree.y[slots] = shunt
         slots += 1
-    tree.size[NODES], tree.size[SLOTS], tree.size[ROOTS] = nodes, slots, roots
-    tree.size[PLANTS], tree.size[CHORDS], tree.size[DEPENDENT] = plants, chords, dependent
+    tree.size[NODES] = nodes
+    tree.size[SLOTS] = slots
+    tree.size[ROOTS] = roots
+    tree.size[PLANTS] = plants
+    tree.size[CHORDS] = chords
+    tree.size[DEPENDENT] = dependent
     return True
 
 
@@ -97,7 +109,8 @@ def refer(circuit: Circuit, tree: Tree) -> bool:
         tree.z_scale[slot] = tree.y_scale[slot] = tree.power_scale[slot] = 1
     for place in range(tree.size[PLANTS]):
         node = tree.plants[place]
-        slot, phase = tree.slot[node], circuit.source_phase[circuit.plant[node]]
+        slot = tree.slot[node]
+        phase = circuit.source_phase[circuit.plant[node]]
         if phase != 0:
             known = tree.voltage_scale[slot]
             if slot >= tree.size[ROOTS] or (known != 0 and norm(known - phase) > 1e-12):
@@ -106,14 +119,22 @@ def refer(circuit: Circuit, tree: Tree) -> bool:
     for slot in range(np.uint64(tree.size[ROOTS]), np.uint64(tree.size[SLOTS])):
         arc = tree.arc[slot]
         tree.parent[slot] = parent = tree.slot[circuit.far[arc ^ np.uint32(1)]]
-        voltage, current = tree.voltage_scale[parent], tree.current_scale[parent]
-        z_scale, y_scale, power = tree.z_scale[parent], tree.y_scale[parent], tree.power_scale[parent]
+        voltage = tree.voltage_scale[parent]
+        current = tree.current_scale[parent]
+        z_scale = tree.z_scale[parent]
+        y_scale = tree.y_scale[parent]
+        power = tree.power_scale[parent]
         if not circuit.plain[arc >> np.uint32(1)]:
-            voltage, current = voltage * circuit.gain[arc], current * circuit.step_up[arc]
-            z_scale, y_scale = current * reciprocal(voltage), voltage * reciprocal(current)
+            voltage = voltage * circuit.gain[arc]
+            current = current * circuit.step_up[arc]
+            z_scale = current * reciprocal(voltage)
+            y_scale = voltage * reciprocal(current)
             power = reciprocal(voltage.conjugate() * current)
-        tree.voltage_scale[slot], tree.current_scale[slot] = voltage, current
-        tree.z_scale[slot], tree.y_scale[slot], tree.power_scale[slot] = z_scale, y_scale, power
+        tree.voltage_scale[slot] = voltage
+        tree.current_scale[slot] = current
+        tree.z_scale[slot] = z_scale
+        tree.y_scale[slot] = y_scale
+        tree.power_scale[slot] = power
         tree.z[slot] = circuit.z[arc] * z_scale
         tree.y[slot] *= y_scale
     return True

@@ -33,6 +33,8 @@ _STATE = np.dtype(
 
 @by_reference
 class Regulators(NamedTuple):
+    """The devices and their rules, laid out for kernels."""
+
     devices: np.ndarray
     windings: (
         np.ndarray
@@ -71,10 +73,12 @@ def arc_values(z: np.ndarray, y: np.ndarray, tap: np.ndarray) -> np.ndarray:
 def build_regulators(network: Network) -> Regulators:
     regulation = network.regulation
     windings: list[int] = []
-    devices, rows = [], [np.zeros((0, 4, 2), dtype=complex)]
+    devices = []
+    rows = [np.zeros((0, 4, 2), dtype=complex)]
     first_row = 0
     for device in regulation.devices:
-        first_winding, own = len(windings), []
+        first_winding = len(windings)
+        own = []
         for tap in device.taps:
             for winding in np.flatnonzero(tap.edges >= 0):
                 windings.append(tap.edges[winding])
@@ -85,7 +89,8 @@ def build_regulators(network: Network) -> Regulators:
             own.append(
                 np.broadcast_to((shunt.admittance - shunt.given)[:, None, None], (len(shunt.positions), 4, 2))
             )
-        count, span = len(own[0]) if own else 0, device.span or (0, 0)
+        count = len(own[0]) if own else 0
+        span = device.span or (0, 0)
         place = (first_winding, len(windings), first_row, count)
         devices.append((device.kind, max(device.node, 0), *place, device.lowest, device.given, *span))
         rows += own

@@ -29,14 +29,19 @@ def _settle(
     is_warm: bool,
 ) -> tuple[bool, bool]:
     """Level by level, from the positions of the loading. Whether the flows converge, and whether any hunts."""
-    settings, levels, has_inverters = loading.settings[step], circuit.regulators.levels, False
+    settings = loading.settings[step]
+    levels = circuit.regulators.levels
+    has_inverters = False
     for number in range(len(settings)):
         state = flow.devices.each[number]
         state["has_acted"] = 0
         has_inverters |= circuit.regulators.devices[number]["kind"] == INVERTER
         if settings[number]["freedom"] < SOUGHT:
             state["position"] = settings[number]["position"]
-    rounds, solved, outcome, is_gathered = 0, UNSOLVED, AT_REST, False
+    rounds = 0
+    solved = UNSOLVED
+    outcome = AT_REST
+    is_gathered = False
     level = 0 if len(settings) else len(levels)  # a loading without settings holds all devices
     while True:
         is_last = level == len(levels) or rounds > MOST_ROUNDS
@@ -48,7 +53,8 @@ def _settle(
                     return False, False
                 add_units(circuit.regulators.devices, settings, tree, flow)
             has_holders = tree.size[HOLDERS] > 0  # runpp decides anew in each flow which are at their limits
-            solved, is_gathered = FINE if has_holders else needed, not (has_holders or has_inverters)
+            solved = FINE if has_holders else needed
+            is_gathered = not (has_holders or has_inverters)
             tolerance = TOLERANCE_PU if solved == FINE else _ROUGH_PU
             if not converge(circuit, tree, flow, is_warm and not has_holders, tolerance):
                 return False, False
@@ -65,9 +71,11 @@ def _settle(
             _ROUGH_PU * (solved == ROUGH),
         )
         if outcome == MOVED:
-            rounds, solved = rounds + 1, UNSOLVED
+            rounds = rounds + 1
+            solved = UNSOLVED
         elif outcome == AT_REST:
-            level, rounds = level + 1, 0
+            level = level + 1
+            rounds = 0
 
 
 @inlined
@@ -97,7 +105,8 @@ def solve_steps(
     """Fill `figures` for a tree that is referred, and return the violation and the weighted loss."""
     violation = loss = 0.0
     for step in range(len(loading.weight)):
-        row, hunts = figures[step], False
+        row = figures[step]
+        hunts = False
         if states is None:
             solved = gather(circuit, tree, loading, step, flow) and _solve(circuit, tree, flow, row)
         else:
@@ -107,7 +116,8 @@ def solve_steps(
             if solved:
                 measure(circuit, tree, flow, row)
         if solved:
-            row[VIOLATION], row[HUNTING] = row[VIOLATION] + back_feed, hunts
+            row[VIOLATION] = row[VIOLATION] + back_feed
+            row[HUNTING] = hunts
             if len(circuit.output_range):
                 row[VIOLATION] += output_violation(circuit, tree, flow, loading, step)
             loss += loading.weight[step] * row[LOSS]

@@ -68,7 +68,8 @@ class Solver:
     ) -> np.ndarray | None:
         """[step, edge] currents of a state, as `edge_currents` gives them. None if a step diverges."""
         currents = np.zeros((len(loading.weight), len(closed)), dtype=complex)
-        figures, sources = np.empty((1, FIGURES)), self.network.sources if sources is None else sources
+        figures = np.empty((1, FIGURES))
+        sources = self.network.sources if sources is None else sources
         for step, row in enumerate(currents):
             one = Injections(*(part[step : step + 1] for part in loading))
             if sweep(self.adjustable, closed, sources, one, self.tree, self.flow, figures)[0] >= DIVERGED:
@@ -81,7 +82,8 @@ class Solver:
         """The circuit and the load by node, with the devices where the last flow left them."""
         if not step.settings.size:
             return self.circuit, step.load[0]
-        states, load = self.flow.devices, step.load[0].copy()
+        states = self.flow.devices
+        load = step.load[0].copy()
         np.add.at(load, self.circuit.regulators.devices["node"], 1j * states.each["added"])
         return self.adjustable, load
 
@@ -90,7 +92,9 @@ class Solver:
     ) -> tuple[set[int], bool]:
         """The loop that closing `edge` between two supplied nodes would make, and whether it joins two sources."""
         grow(self.circuit, closed, self.network.sources if sources is None else sources, self.tree)
-        via, far, roots = self.tree.via, self.circuit.far, set()
+        via = self.tree.via
+        far = self.circuit.far
+        roots = set()
         loop: set[int] = set()
         for node in self.network.edges.ends[edge].tolist():
             while (arc := via.item(node)) >= 0:

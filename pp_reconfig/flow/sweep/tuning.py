@@ -17,14 +17,17 @@ from pp_reconfig.runtime.jit import inlined, subroutine
 
 MOST_COMBINATIONS = 4000
 _FEW_INVERTERS = 2  # with more, a quick search moves them only together
-_PAIRED, _REACH = (
-    (3, 6),
-    (2, 4),
-)  # quickly and closely: the levers that pair up, and the strides of the second
-_FIRST_STRIDE, _LAST_STRIDE = 0.25, (1 / 64, 1 / 4096)  # shares of an inverter's range
+# Quickly and closely: the levers that pair up, and the strides of the second.
+_PAIRED = (3, 6)
+_REACH = (2, 4)
+# Shares of an inverter's range.
+_FIRST_STRIDE = 0.25
+_LAST_STRIDE = (1 / 64, 1 / 4096)
 _ALONE = 3  # the moves of one lever: up, down, and back to the grid as given
 _HOPELESS_MARGIN = -0.3  # no setpoint mends a limit that is passed by as much
-_SAME_VIOLATION, _SAME_COST = 1e-7, 1e-7  # the second is a share; it is also what a step has to save
+# The second is a share; it is also what a step has to save.
+_SAME_VIOLATION = 1e-7
+_SAME_COST = 1e-7
 _MOST_TRIALS = 50_000
 
 
@@ -48,7 +51,8 @@ def _list_levers(
     for lists_inverters in (False, True):
         stepped = listed
         for number in range(settings.shape[1]):
-            device, setting = regulators.devices[number], settings[0, number]
+            device = regulators.devices[number]
+            setting = settings[0, number]
             if setting["freedom"] < SOUGHT or (device["kind"] == INVERTER) != lists_inverters:
                 continue
             is_live = device["first_winding"] == device["end_winding"] and has_supply(tree, device["node"])
@@ -84,11 +88,13 @@ def _pull(
     has_moved = False
     for place in range(first, stepped + inverters if lever == stepped else first + 1):
         number = each[place]["lever"]
-        device, state = devices[number], each[number]
+        device = devices[number]
+        state = each[number]
         low, high = _span(device, settings[number])
         wanted = state["position"] + by * (1.0 if place < stepped else high - low) if by else device["given"]
         wanted = min(max(wanted, low), high)
-        has_moved, state["position"] = has_moved or wanted != state["position"], wanted
+        has_moved = has_moved or wanted != state["position"]
+        state["position"] = wanted
     return has_moved
 
 
@@ -103,7 +109,8 @@ def _make_move(
     stride: float,
 ) -> bool:
     """Set the positions one move away from the best. A negative move numbers a combination of the stepped devices."""
-    (stepped, inverters), (levers, paired, reach) = counts, pattern
+    (stepped, inverters) = counts
+    (levers, paired, reach) = pattern
     for place in range(stepped + inverters):
         each[each[place]["lever"]]["position"] = each[each[place]["lever"]]["best"]
     if move < 0:
@@ -144,7 +151,8 @@ def _cost(
     operations = cost = 0.0
     for place in range(listed):
         number = each[place]["lever"]
-        device, state = devices[number], each[number]
+        device = devices[number]
+        state = each[number]
         distance = abs(state["position"] - device["given"])
         if device["kind"] == INVERTER and distance:
             distance = 1 + 0.01 * distance / (distance + device["high"] - device["low"])
@@ -172,11 +180,14 @@ def tune(
     """Leave each sought device at its best position."""
     if states is None or not loading.settings.size:
         return
-    devices, each, settings = circuit.regulators.devices, states.each, loading.settings[0]
+    devices = circuit.regulators.devices
+    each = states.each
+    settings = loading.settings[0]
     stepped, inverters, freedom = _list_levers(circuit.regulators, circuit.far, loading.settings, tree, each)
     if not freedom:
         return
-    closely, is_remedy = int(freedom == REFINED), settings[each[0]["lever"]]["is_remedy"] != 0
+    closely = int(freedom == REFINED)
+    is_remedy = settings[each[0]["lever"]]["is_remedy"] != 0
     levers = stepped + (inverters > 1) + inverters * (closely or inverters <= _FEW_INVERTERS)
     pattern = levers, min(levers, _PAIRED[closely]), _REACH[closely]
     combinations = closely * min(stepped, 1)
@@ -188,7 +199,9 @@ def tune(
 
     move = -1 - (combinations if combinations <= MOST_COMBINATIONS else 0)
     least_violation = least_cost = violation = np.inf
-    failures, stride, is_barred = 0, _FIRST_STRIDE, False
+    failures = 0
+    stride = _FIRST_STRIDE
+    is_barred = False
     for trial in range(_MOST_TRIALS):
         violation = solve_steps(
             circuit, closed, loading, tree, flow, states, figures, back_feed, violation < DIVERGED
@@ -201,11 +214,14 @@ def tune(
         ):
             for place in range(stepped + inverters):
                 each[each[place]["lever"]]["best"] = each[each[place]["lever"]]["position"]
-            least_violation, least_cost, failures = violation, cost, 0
+            least_violation = violation
+            least_cost = cost
+            failures = 0
             move += move < 0  # a move that pays is made again
         else:
             is_barred |= is_cheaper
-            failures, move = failures + (move >= 0), move + 1
+            failures = failures + (move >= 0)
+            move = move + 1
         if is_remedy and least_violation == 0 and (least_cost == 0 or not closely):
             break
         if (
@@ -218,11 +234,13 @@ def tune(
         while stride >= _LAST_STRIDE[closely]:
             move = move if move < moves else 0
             if failures >= moves:
-                failures, stride = 0, stride / 4 if inverters else 0.0
+                failures = 0
+                stride = stride / 4 if inverters else 0.0
             elif _make_move(devices, settings, each, (stepped, inverters), pattern, move, stride):
                 break
             else:
-                failures, move = failures + 1, move + 1
+                failures = failures + 1
+                move = move + 1
         else:
             break
 

@@ -37,7 +37,8 @@ def settings_to_try(controls: Sequence[Control]) -> int:
 
 def _relax_and_round(problem: DispatchProblem) -> None:
     """Ipopt is told which generators stand at an enforced Q limit. That is revised for as long as it helps."""
-    flows, is_enforced = problem.evaluator.flows(problem.start), np.isfinite(problem.demand.enforced_q)
+    flows = problem.evaluator.flows(problem.start)
+    is_enforced = np.isfinite(problem.demand.enforced_q)
     watched = ~(usage(problem.evaluator, flows).max(axis=0) < _WATCHED_FROM)
     stays = ~np.isin(problem.demand.plant_bus, list(_voltage_controls(problem)))
     # At a single step, a voltage that moves can be set to whatever its generator would give way to.
@@ -51,7 +52,8 @@ def _relax_and_round(problem: DispatchProblem) -> None:
             descend(problem)
         if problem.best_violation == 0 and not may_saturate:
             return
-        tried, saturated = saturated, _next_pattern(problem)
+        tried = saturated
+        saturated = _next_pattern(problem)
         if np.array_equal(tried, saturated) or (attempt > 0 and len(problem.history) == improvements):
             return
 
@@ -64,7 +66,8 @@ def _voltage_controls(problem: DispatchProblem) -> dict[int, int]:
 
 def _next_pattern(problem: DispatchProblem) -> np.ndarray:
     """The generators at a limit in the best answer, with each that is on the edge put on its other side."""
-    demand, flows = problem.demand, problem.evaluator.flows(problem.best)
+    demand = problem.demand
+    flows = problem.evaluator.flows(problem.best)
     setpoint = demand.setpoint.copy()
     for bus, number in _voltage_controls(problem).items():
         setpoint[:, demand.plant_bus == bus] = problem.controls[number].settings_at(problem.best[number])[0]

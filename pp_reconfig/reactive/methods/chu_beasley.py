@@ -48,7 +48,8 @@ def search(problem: DispatchProblem, params: ChuBeasley, rng: Generator) -> None
         genes = rng.permutation(len(child))[: params.searched_genes]
         child, score = improve(params, problem, operators, child, genes, rng)
         if (row := replaced_by(child, score, population, scores)) is not None:
-            population[row], scores[row] = child, score
+            population[row] = child
+            scores[row] = score
 
 
 def improve(
@@ -68,7 +69,8 @@ def improve(
                 trial = operators.stepped(child, gene, sign)
                 if trial is None or not _is_better(params, found := problem.evaluate(trial), score):
                     break
-                child, score = trial, found
+                child = trial
+                score = found
             if score != before:
                 break
     return child, score
@@ -80,7 +82,8 @@ def _is_better(params: ChuBeasley, one: Score, other: Score) -> bool:
 
 def replaced_by(child: np.ndarray, score: Score, population: np.ndarray, scores: np.ndarray) -> int | None:
     """Section 3.2.3: the row that the child takes, or None if it is discarded."""
-    (fitness, unfitness), (most_loss, most_unfit) = score, scores.argmax(axis=0).tolist()
+    (fitness, unfitness) = score
+    (most_loss, most_unfit) = scores.argmax(axis=0).tolist()
     if unfitness > 0 or scores[most_unfit, 1] > 0:
         row = most_unfit if unfitness < scores[most_unfit, 1] else None
     else:

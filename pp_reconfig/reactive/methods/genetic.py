@@ -15,7 +15,8 @@ class Genetic(GeneticParameters):
 
 def search(problem: DispatchProblem, params: Genetic, rng: Generator) -> None:
     problem.allow(params.evaluations, repairing=params.repair)
-    operators, pairs = Operators(problem, params, rng), (params.population + 1) // 2
+    operators = Operators(problem, params, rng)
+    pairs = (params.population + 1) // 2
     population = first_population(problem, params, rng)
     while problem.running():
         merit = objective(params, *problem.evaluate_all(population).T)

@@ -59,14 +59,17 @@ def search(problem: DispatchProblem, params: ParticleSwarm, rng: Generator) -> N
             flight.accelerate(velocity, position, own_best[particle], own_best[own_merit.argmin()])
             flight.move(position, velocity)
             if (merit := objective(params, *problem.evaluate(position))) < own_merit[particle]:
-                own_best[particle], own_merit[particle] = position, merit
+                own_best[particle] = position
+                own_merit[particle] = merit
 
 
 class Flight:
     """The transition of one particle. Both steps change their first argument."""
 
     def __init__(self, problem: DispatchProblem, params: ParticleSwarm, rng: Generator) -> None:
-        self._problem, self._random, self._rounds_up = problem, stream(rng), params.rounding == "up"
+        self._problem = problem
+        self._random = stream(rng)
+        self._rounds_up = params.rounding == "up"
         self._weights = np.array([params.inertia, params.cognitive, params.social], dtype=float)
         self.fastest = _fastest(params, problem)
 
@@ -101,7 +104,9 @@ def _accelerate(
     fastest: np.ndarray,
     random: np.ndarray,
 ) -> None:
-    inertia, cognitive, social = weights[0], weights[1], weights[2]
+    inertia = weights[0]
+    cognitive = weights[1]
+    social = weights[2]
     for gene, here in enumerate(position):
         wanted = (
             inertia * velocity[gene]

@@ -122,7 +122,8 @@ class Equations:
     """Equations 1a to 1e of the paper, in polar form and per unit."""
 
     def __init__(self, network: BusBranch, data: ComplexColumn, free_vm: SX, va: SX) -> None:
-        buses, branches = len(network.voltage), len(network.ends)
+        buses = len(network.voltage)
+        branches = len(network.ends)
         bus = [data.at(np.arange(buses) * BUS_WIDTH + column) for column in range(BUS_WIDTH)]
         first = buses * BUS_WIDTH + np.arange(branches) * BRANCH_WIDTH
         vm = SX(bus[model.SETPOINT].real)
@@ -145,7 +146,9 @@ class Equations:
 
 def _branch_powers(branch: list[ComplexColumn], end_vm: list[SX], angle: SX) -> list[ComplexColumn]:
     """The power into each end: that of the π section, whose from voltage is V / tap."""
-    tap, series_from, series_to = branch[model.TAP], branch[model.SERIES_FROM], branch[model.SERIES_TO]
+    tap = branch[model.TAP]
+    series_from = branch[model.SERIES_FROM]
+    series_to = branch[model.SERIES_TO]
     inverse_square = 1 / tap.squared()
     across = ComplexColumn(casadi.cos(angle), casadi.sin(angle)).times(
         tap.conjugate().scaled(-inverse_square)
@@ -160,7 +163,8 @@ def _branch_powers(branch: list[ComplexColumn], end_vm: list[SX], angle: SX) -> 
 
 
 def _load(network: BusBranch, load: ComplexColumn, vm: SX) -> ComplexColumn:
-    current, impedance = network.current_share, network.impedance_share
+    current = network.current_share
+    impedance = network.impedance_share
     return ComplexColumn(
         load.real * (1 + DM(current.real) * (vm - 1) + DM(impedance.real) * (vm**2 - 1)),
         load.imag * (1 + DM(current.imag) * (vm - 1) + DM(impedance.imag) * (vm**2 - 1)),

@@ -31,7 +31,8 @@ class Evaluator:
         engine: str,
         demand: BusDemand | None = None,
     ) -> None:
-        self.network, self.bounds = network, bounds
+        self.network = network
+        self.bounds = bounds
         self.demand = model.own_demand(network, bounds, len(controls)) if demand is None else demand
         self.holds = np.ones((2 * len(network.voltage) + len(network.ends), 2), bool)
         self.tally = np.zeros((0, scoring.TALLY_WIDTH))
@@ -56,7 +57,8 @@ class Evaluator:
     def flows(self, positions: np.ndarray | None, demand: BusDemand | None = None) -> StepFlows:
         """Those of a setting, or for None of the grid as given. The compiled Newton solves them all."""
         demand = self.demand if demand is None else demand
-        (steps, buses), plants = demand.load.shape, len(demand.plant_bus)
+        (steps, buses) = demand.load.shape
+        plants = len(demand.plant_bus)
         flows = StepFlows(
             loss=np.full(steps, np.nan),
             vm=np.full((steps, buses), np.nan),

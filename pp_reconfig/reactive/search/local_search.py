@@ -18,7 +18,8 @@ _WORTH_A_TRY = 1e-6  # the share of the loss that a step must promise
 
 def improve(relaxation: Relaxation, point: RelaxedOptimum, iterations: int) -> Iterator[RelaxedOptimum]:
     """Each better point that is found within so many of Ipopt's iterations."""
-    problem, first = relaxation.problem, relaxation.iterations
+    problem = relaxation.problem
+    first = relaxation.iterations
 
     def running() -> bool:
         used = (relaxation.iterations - first) / iterations
@@ -53,7 +54,8 @@ def _by_promise(problem: DispatchProblem, point: RelaxedOptimum) -> list[int]:
 
 def _groups(problem: DispatchProblem, centres: list[int]) -> Iterator[tuple[int, ...]]:
     """Each centre with the taps and shunts that the least impedance parts from it."""
-    stepped, network = np.flatnonzero(problem.is_stepped), problem.network
+    stepped = np.flatnonzero(problem.is_stepped)
+    network = problem.network
     if len(stepped) <= _ALL_AT_ONCE:
         yield tuple(stepped.tolist())
         return
@@ -71,7 +73,8 @@ def _branch_and_bound(
     relaxation: Relaxation, best: RelaxedOptimum, group: list[int], running: Callable[[], bool]
 ) -> RelaxedOptimum:
     """The best steps for a group of controls while the others stay. Depth first, the nearer side first."""
-    low, high = best.low.copy(), best.high.copy()
+    low = best.low.copy()
+    high = best.high.copy()
     low[group], high[group] = 0, relaxation.problem.highest[group]
     pending: list[tuple[np.ndarray, np.ndarray, RelaxedOptimum | None]] = [(low, high, None)]
     while pending and running():
@@ -86,7 +89,9 @@ def _branch_and_bound(
             whole = relaxation.fix(node, group, node.positions[group].round())
             best = whole if whole.beats(best) else best
             continue
-        position, under, over = node.positions[control], high.copy(), low.copy()
+        position = node.positions[control]
+        under = high.copy()
+        over = low.copy()
         under[control], over[control] = np.floor(position), np.ceil(position)
         sides = [(over, high, node), (low, under, node)]
         pending += sides if position % 1 < 0.5 else sides[::-1]

@@ -30,17 +30,22 @@ class _StepModel:
     """The unknowns and the equations of one step, at which the `saturated` plants stand at a Q limit."""
 
     def __init__(self, problem: DispatchProblem, data: SmoothData, step: int, saturated: np.ndarray) -> None:
-        self._problem, self._step, self._saturated = problem, step, saturated
+        self._problem = problem
+        self._step = step
+        self._saturated = saturated
         self._network = network = _network_at(problem, step, saturated)
-        self._free, self._holds = ~network.is_held, problem.evaluator.holds
-        self._vm, self._va = SX.sym("vm", int(self._free.sum())), SX.sym("va", len(self._free))
+        self._free = ~network.is_held
+        self._holds = problem.evaluator.holds
+        self._vm = SX.sym("vm", int(self._free.sum()))
+        self._va = SX.sym("va", len(self._free))
         values = data.values(network.data, problem.demand.gain[step])
         self._equations = Equations(network, values, self._vm, self._va)
         self.loss = problem.demand.weight[step] * self._equations.loss
         self.start = np.r_[np.abs(network.voltage[self._free]), np.angle(network.voltage)]
 
     def states(self, *, elastic: bool) -> _Ranged:
-        angles, swing = np.angle(self._network.voltage), np.where(self._network.is_slack, 0, np.inf)
+        angles = np.angle(self._network.voltage)
+        swing = np.where(self._network.is_slack, 0, np.inf)
         magnitudes = _between(self._vm, *_ANY_VOLTAGE_PU) if elastic else self._voltages()
         return _stacked([magnitudes, _between(self._va, angles - swing, angles + swing)])
 
@@ -61,7 +66,8 @@ class _StepModel:
 
     def _reactive_powers(self) -> _Ranged:
         """Equation 1d. A plant that holds its voltage also stays clear of where it would give that up."""
-        demand, unit = self._problem.demand, self._problem.evaluator.typical_power
+        demand = self._problem.demand
+        unit = self._problem.evaluator.typical_power
         enforced = _drawn_in(demand.enforced_q[self._step] / unit, _SATURATION_MARGIN)
         limits = _drawn_in(demand.q[self._step] / unit, _MARGIN).clip(enforced[:, :1], enforced[:, 1:])
         plants = np.flatnonzero(self._network.is_held[demand.plant_bus] & np.isfinite(limits).any(axis=1))
@@ -77,7 +83,9 @@ class _StepModel:
 
     def _loadings(self, watched: np.ndarray) -> list[_Ranged]:
         """Equation 1e, as half the square of the loading, which is smooth and has the same slope at 1."""
-        bounds, equations, ends = self._problem.bounds, self._equations, []
+        bounds = self._problem.bounds
+        equations = self._equations
+        ends = []
         for rating, power, vm in zip(bounds.rating.T, equations.end_power, equations.end_vm, strict=True):
             branches = np.flatnonzero(watched & np.isfinite(rating))
             divisor = pick(vm, branches) ** DM(2.0 * bounds.rates_current[branches])
@@ -141,7 +149,8 @@ def _loss_scale(problem: DispatchProblem) -> float:
 
 
 def _network_at(problem: DispatchProblem, step: int, saturated: np.ndarray) -> BusBranch:
-    network, demand = model.private_copy(problem.network), problem.demand
+    network = model.private_copy(problem.network)
+    demand = problem.demand
     cells = model.bus_cells(network)
     cells[:, model.LOAD] = demand.load[step]
     cells[demand.plant_bus, model.GENERATION] = demand.generation[step]
@@ -153,7 +162,8 @@ def _network_at(problem: DispatchProblem, step: int, saturated: np.ndarray) -> B
 
 def _loosened(limits: _Ranged, *, is_guarded: bool) -> tuple[_Ranged, _Ranged]:
     """The limits with an excess to take up what lies beyond each end, and those excesses."""
-    under, over = SX.sym("under", len(limits.ranges)), SX.sym("over", len(limits.ranges))
+    under = SX.sym("under", len(limits.ranges))
+    over = SX.sym("over", len(limits.ranges))
     most = np.where(limits.holds.T.ravel() & is_guarded, 0, np.inf)
     return limits._replace(values=limits.values + under - over), _between(
         casadi.vertcat(under, over), 0, most
@@ -167,7 +177,8 @@ def _drawn_in(ranges: np.ndarray, most: float) -> np.ndarray:
 
 def _between(column: SX, low: float | np.ndarray, high: float | np.ndarray) -> _Ranged:
     ranges = np.empty((column.numel(), 2))
-    ranges[:, 0], ranges[:, 1] = low, high
+    ranges[:, 0] = low
+    ranges[:, 1] = high
     return _Ranged(column, ranges, np.ones(ranges.shape, bool))
 
 

@@ -76,7 +76,8 @@ def objective(params: Metaheuristic, loss_mw: Number, violation: Number) -> Numb
 
 def first_population(problem: DispatchProblem, params: Metaheuristic, rng: Generator) -> np.ndarray:
     """Drawn evenly. A tap's range is widened by half a step, so that its ends are as likely as the rest."""
-    reach, stepped = params.spread * problem.highest, problem.is_stepped
+    reach = params.spread * problem.highest
+    stepped = problem.is_stepped
     low = np.maximum(problem.start - reach, 0) - 0.5 * stepped
     high = np.minimum(problem.start + reach, problem.highest) + 0.5 * stepped
     drawn = rng.uniform(low, high, (params.population, len(low)))
@@ -90,8 +91,11 @@ class Operators:
     _INJECTION_STEP = 1 / 24  # of its range, as 0.005 pu is of the paper's range of voltages
 
     def __init__(self, problem: DispatchProblem, params: GeneticParameters, rng: Generator) -> None:
-        self._params, self._rng, self._random = params, rng, stream(rng)
-        self._highest, self._is_binary = problem.highest, problem.is_binary
+        self._params = params
+        self._rng = rng
+        self._random = stream(rng)
+        self._highest = problem.highest
+        self._is_binary = problem.is_binary
         is_voltage = np.array([control.kind == "voltage" for control in problem.controls])
         self._steps = np.where(problem.is_stepped, 1.0, self._INJECTION_STEP)
         self._steps[is_voltage] = params.voltage_step_pu / np.maximum(problem.spans[is_voltage], 1e-9)
@@ -123,7 +127,8 @@ class Operators:
 
 @allocating_kernel
 def _knockouts(merit: np.ndarray, pairs: int, random: np.ndarray) -> np.ndarray:
-    draw, finalists = np.arange(len(merit)), np.full((2, pairs), -1)
+    draw = np.arange(len(merit))
+    finalists = np.full((2, pairs), -1)
     for pair in range(pairs):
         for place in range(len(draw)):  # shuffles as it goes
             other = place + below(random, len(draw) - place)
@@ -139,12 +144,14 @@ def _swap_regions(
     mothers: np.ndarray, fathers: np.ndarray, cut_rate: float, swap_rate: float, random: np.ndarray
 ) -> np.ndarray:
     pairs, genes = mothers.shape
-    children, is_swapped = np.empty((2 * pairs, genes)), False
+    children = np.empty((2 * pairs, genes))
+    is_swapped = False
     for pair in range(pairs):
         for gene in range(genes):
             if gene == 0 or uniform(random) < cut_rate:
                 is_swapped = uniform(random) < swap_rate
-            one, other = mothers[pair, gene], fathers[pair, gene]
+            one = mothers[pair, gene]
+            other = fathers[pair, gene]
             children[pair, gene], children[pairs + pair, gene] = (other, one) if is_swapped else (one, other)
     return children
 

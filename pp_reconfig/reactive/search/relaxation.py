@@ -63,7 +63,9 @@ class Relaxation:
     def __init__(
         self, problem: DispatchProblem, watched: np.ndarray, saturated: np.ndarray, *, elastic: bool
     ) -> None:
-        self.problem, self.iterations, self._elastic = problem, 0, elastic
+        self.problem = problem
+        self.iterations = 0
+        self._elastic = elastic
         self._programme = programme = NonlinearProgram(problem, watched, saturated, elastic=elastic)
         options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
         # A solve cannot be stopped from outside, so none may outlast the time that is left now.
@@ -86,7 +88,8 @@ class Relaxation:
 
     def fix(self, point: RelaxedOptimum, controls: Any, positions: Any) -> RelaxedOptimum:
         """Solve with these controls at these positions, and the others as free as they are in `point`."""
-        low, high = point.low.copy(), point.high.copy()
+        low = point.low.copy()
+        high = point.high.copy()
         low[controls] = high[controls] = positions
         return self.solve(low, high, point)
 
@@ -95,7 +98,8 @@ class Relaxation:
         answer = solver(**start, **programme.arguments(low, high))
         statistics = solver.stats()
         self.iterations += statistics["iter_count"] + 1
-        unknowns, prices = answer["x"].full().ravel(), answer["lam_x"].full().ravel()
+        unknowns = answer["x"].full().ravel()
+        prices = answer["lam_x"].full().ravel()
         violation = programme.violation(unknowns)
         return RelaxedOptimum(
             positions=np.clip(programme.positions(unknowns), low, high),

@@ -59,9 +59,12 @@ def release(network: BusBranch, bounds: Bounds, flow: NewtonArrays, buses: FreeV
     """Have each bus that is beyond a reactive limit give that limit. Say whether there was one."""
     found = False
     for bus in buses.bus:
-        reactive, low, high = reactive_output(network, flow, bus), bounds.q[bus, 0], bounds.q[bus, 1]
+        reactive = reactive_output(network, flow, bus)
+        low = bounds.q[bus, 0]
+        high = bounds.q[bus, 1]
         if network.is_held[bus] and not low <= reactive <= high:
-            network.is_held[bus], found = False, True
+            network.is_held[bus] = False
+            found = True
             margin = min(buses.inside, (high - low) / 2)
             flow.data[bus * BUS_WIDTH + GENERATION] += 1j * (
                 high - margin if reactive > high else low + margin
@@ -77,10 +80,12 @@ def hold_again(
     found = False
     for at, bus in enumerate(buses.bus):
         if not network.is_held[bus]:
-            network.is_held[bus], found = True, True
+            network.is_held[bus] = True
+            found = True
             flow.data[bus * BUS_WIDTH + GENERATION] = network.data[bus * BUS_WIDTH + GENERATION]
             if is_solved:
-                low, high = buses.vm[at, 0], buses.vm[at, 1]
+                low = buses.vm[at, 0]
+                high = buses.vm[at, 1]
                 share = (math.sqrt(squared(flow.voltage[bus])) - low) / (high - low)
                 positions[buses.control[at]] = min(max(share, 0.0), 1.0)
     return found

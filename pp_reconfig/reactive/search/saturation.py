@@ -22,11 +22,13 @@ def saturate(
     """Put each plant that is beyond a limit at that limit. Say whether there was one."""
     found = False
     for plant, bus in enumerate(demand.plant_bus):
-        low, high = demand.enforced_q[step, plant, 0], demand.enforced_q[step, plant, 1]
+        low = demand.enforced_q[step, plant, 0]
+        high = demand.enforced_q[step, plant, 1]
         if network.is_held[bus] and (math.isfinite(low) or math.isfinite(high)):
             reactive = reactive_output(network, flow, bus)
             if reactive < low or reactive > high:
-                saturated[plant], found = 1 if reactive > high else -1, True
+                saturated[plant] = 1 if reactive > high else -1
+                found = True
                 join_load(network, demand, step, flow.data, plant, saturated[plant])
     return found
 
@@ -36,7 +38,8 @@ def join_load(
     network: BusBranch, demand: BusDemand, step: int, data: np.ndarray, plant: int, side: int
 ) -> None:
     """Turn a plant into a negative load in `network` and `data`."""
-    bus, reactive = demand.plant_bus[plant], demand.enforced_q[step, plant, int(side > 0)]
+    bus = demand.plant_bus[plant]
+    reactive = demand.enforced_q[step, plant, int(side > 0)]
     data[bus * BUS_WIDTH + LOAD] -= data[bus * BUS_WIDTH + GENERATION] + 1j * reactive
     data[bus * BUS_WIDTH + GENERATION] = 0
     network.is_held[bus] = False
@@ -51,7 +54,8 @@ def restore(network: BusBranch, demand: BusDemand, flow: NewtonArrays, saturated
     """Undo `saturate`, and with it the effects of the controls at those buses."""
     for plant, bus in enumerate(demand.plant_bus):
         if saturated[plant]:
-            saturated[plant], network.is_held[bus] = 0, True
+            saturated[plant] = 0
+            network.is_held[bus] = True
             network.current_share[bus] = network.current_share[bus].real
             network.impedance_share[bus] = network.impedance_share[bus].real
             for column in (LOAD, GENERATION):

@@ -23,7 +23,8 @@ from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.references import by_reference
 
 # Half of what the judge forgives, so that it agrees with what is called feasible here.
-VOLTAGE_SLACK, REACTIVE_SLACK = VOLTAGE_SLACK_PU / 2, REACTIVE_SLACK_MVAR / 2
+VOLTAGE_SLACK = VOLTAGE_SLACK_PU / 2
+REACTIVE_SLACK = REACTIVE_SLACK_MVAR / 2
 LOADING_SLACK = LOADING_SLACK_PERCENT / 100 / 2
 
 # The columns of a tally. The new violation is the part at limits that hold as given.
@@ -99,7 +100,9 @@ def score_with_pypower(task: Workspace, rows: np.ndarray, repairs: int, tally: n
 @kernel
 def trace(task: Workspace, positions: np.ndarray, flows: StepFlows) -> None:
     """Solve one setting at each step, and fill in `flows`."""
-    network, demand, flow = task.network, task.demand, task.flow
+    network = task.network
+    demand = task.demand
+    flow = task.flow
     for step in range(len(demand.weight)):
         _take_step(task, step)
         _set_controls(task, step, positions)
@@ -139,13 +142,17 @@ def _take_step(task: Workspace, step: int) -> None:
 
 @kernel
 def _set_controls(task: Workspace, step: int, positions: np.ndarray) -> None:
-    network, effects, flow = task.network, task.effects, task.flow
+    network = task.network
+    effects = task.effects
+    flow = task.flow
     saturation.restore(network, task.demand, flow, task.saturated)
     for cell in effects.cell:
         flow.data[cell] = network.data[cell]
     for entry, cell in enumerate(effects.cell):
-        position, gain = positions[effects.control[entry]], task.demand.gain[step, effects.control[entry]]
-        below, beyond = effects.first[entry] + int(position), position - int(position)
+        position = positions[effects.control[entry]]
+        gain = task.demand.gain[step, effects.control[entry]]
+        below = effects.first[entry] + int(position)
+        beyond = position - int(position)
         flow.data[cell] += gain * effects.values[below]
         if beyond > 0:
             flow.data[cell] += gain * beyond * (effects.values[below + 1] - effects.values[below])
@@ -156,7 +163,8 @@ def _after_flow(
     task: Workspace, step: int, is_solved: bool, repairs: int, positions: np.ndarray, tally: np.ndarray
 ) -> int:
     """Set up the next flow and give the repairs left, or add the last one to `tally` and give −1."""
-    network, flow = task.network, task.flow
+    network = task.network
+    flow = task.flow
     tally[SOLVES] += 1
     if not task.saturated.any():
         if is_solved and repairs > 0 and repair.release(network, task.bounds, flow, task.releasable):
@@ -176,8 +184,12 @@ def _after_flow(
 @subroutine
 def _measure(task: Workspace, step: int, tally: np.ndarray) -> None:
     """Equation 1a of the paper, and the sum in its equation 2."""
-    network, bounds, demand, flow = task.network, task.bounds, task.demand, task.flow
-    buses, loss = len(flow.voltage), 0.0
+    network = task.network
+    bounds = task.bounds
+    demand = task.demand
+    flow = task.flow
+    buses = len(flow.voltage)
+    loss = 0.0
     for bus, voltage in enumerate(flow.voltage):
         loss += network.iron[bus] * squared(voltage)
         excess = _excess(math.sqrt(squared(voltage)), bounds.vm[bus, 0], bounds.vm[bus, 1], VOLTAGE_SLACK)

@@ -38,11 +38,13 @@ def survey(
     shown: np.ndarray | slice = slice(None),
 ) -> Survey:
     """`demands` has the steps, some at a time. The extreme voltages are those of the `shown` buses."""
-    excess, worst_step = np.zeros(evaluator.holds.shape), np.zeros(evaluator.holds.shape, np.int64)
+    excess = np.zeros(evaluator.holds.shape)
+    worst_step = np.zeros(evaluator.holds.shape, np.int64)
     figures: list[np.ndarray] = []
     saturated = []
     for demand in demands:
-        flows, first = evaluator.flows(positions, demand), sum(map(len, figures))
+        flows = evaluator.flows(positions, demand)
+        first = sum(map(len, figures))
         own = _figures(evaluator, flows, shown)
         for limits, end, passed, slack in _passed(evaluator, demand, flows):
             steps = np.flatnonzero((passed > slack).any(axis=1))
@@ -68,8 +70,10 @@ def _passed(
     evaluator: Evaluator, demand: BusDemand, flows: StepFlows
 ) -> Iterable[tuple[np.ndarray, int, np.ndarray, float]]:
     """For each kind of limit: its rows, its end, what each step passes it by, and how much of that is forgiven."""
-    network, unit = evaluator.network, evaluator.typical_power
-    buses, q_slack = len(network.voltage), REACTIVE_SLACK / network.base_mva / unit
+    network = evaluator.network
+    unit = evaluator.typical_power
+    buses = len(network.voltage)
+    q_slack = REACTIVE_SLACK / network.base_mva / unit
     for end, sign in enumerate((-1, 1)):
         yield np.arange(buses), end, sign * (flows.vm - evaluator.bounds.vm[:, end]), VOLTAGE_SLACK
         yield buses + demand.plant_bus, end, sign * (flows.q - demand.q[..., end]) / unit, q_slack
@@ -78,7 +82,8 @@ def _passed(
 
 def _figures(evaluator: Evaluator, flows: StepFlows, shown: np.ndarray | slice) -> np.ndarray:
     """All but the violation."""
-    bounds, is_free = evaluator.bounds, ~evaluator.network.is_held
+    bounds = evaluator.bounds
+    is_free = ~evaluator.network.is_held
     figures = np.zeros((len(flows.loss), FIGURES))
     figures[:, LOSS] = flows.loss
     figures[:, MIN_VM], figures[:, MAX_VM] = flows.vm[:, shown].min(axis=1), flows.vm[:, shown].max(axis=1)

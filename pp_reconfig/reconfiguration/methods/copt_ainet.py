@@ -64,7 +64,9 @@ class CoptAiNet:
 def search(problem: ReconfigProblem, params: CoptAiNet, rng: np.random.Generator) -> None:
     network = ImmuneNetwork(problem, params, rng)
     population = network.refill([problem.start])
-    best, memory = _Record(), _Record()  # of this population: `problem.best` may be from an earlier search
+    # Of this population: `problem.best` may be from an earlier search.
+    best = _Record()
+    memory = _Record()
     means = []  # of the stable population, before random antibodies fill it up
     for _ in problem.budget.steps(params.generations, "Copt-aiNet"):
         population = network.expand_until_stable(population)
@@ -93,7 +95,8 @@ class _Record:
     def update(self, scores: list[Score]) -> None:
         mean = Score(*np.mean(scores, axis=0).tolist())
         if self.score is None or mean.beats(self.score):
-            self.score, self.stalled = mean, 0
+            self.score = mean
+            self.stalled = 0
         else:
             self.stalled += 1
 
@@ -102,7 +105,9 @@ class ImmuneNetwork:
     """The operators, under their names in the papers."""
 
     def __init__(self, problem: ReconfigProblem, params: CoptAiNet, rng: np.random.Generator) -> None:
-        self.problem, self.params, self.rng = problem, params, rng
+        self.problem = problem
+        self.params = params
+        self.rng = rng
         # A memory that metadynamics reached into would never be stable.
         self.memory_size = min(params.memory, params.population - params.replaced)
         problem.exchanger.stand_at(problem.start)
@@ -124,7 +129,8 @@ class ImmuneNetwork:
 
     def expand_until_stable(self, population: Population) -> Population:
         """Clonal expansion: the n best clones join the population, until the memory stands for `est` rounds."""
-        params, unchanged = self.params, 0
+        params = self.params
+        unchanged = 0
         while unchanged < params.stable_after and not self.problem.budget.spent():
             memory = self.memory(population)
             matured = self.select(self.hypermutate_clones(memory), params.memory)
@@ -163,7 +169,8 @@ class ImmuneNetwork:
         """
         kept: Population = []
         for antibody in population:
-            picks, most = set(antibody), self.params.similarity * len(antibody)
+            picks = set(antibody)
+            most = self.params.similarity * len(antibody)
             if len(kept) >= self.memory_size or all(len(picks.intersection(other)) <= most for other in kept):
                 kept.append(antibody)
         return kept
@@ -190,7 +197,8 @@ class ImmuneNetwork:
         Frozen currents say where to, which spares most flows. They do not see limits, so the best antibody,
         and any that breaks a limit, then tries the places on either side too.
         """
-        problem, exchanger = self.problem, self.problem.exchanger
+        problem = self.problem
+        exchanger = self.problem.exchanger
         if problem.budget.spent():
             return antibody
         antibody = exchanger.descend(antibody, width=1, margin=0.0)
@@ -212,7 +220,8 @@ class ImmuneNetwork:
         """Move an open pick of one fundamental loop to another of its picks, if the state stays radial."""
         opened = sorted(set(antibody).intersection(picks))
         for _ in range(_TRIES):
-            old, new = opened[self.rng.integers(len(opened))], picks[self.rng.integers(len(picks))]
+            old = opened[self.rng.integers(len(opened))]
+            new = picks[self.rng.integers(len(picks))]
             mutant = tuple(sorted({*antibody, new} - {old}))
             if (
                 len(mutant) == len(antibody)

@@ -11,18 +11,26 @@ from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.random_streams import below, uniform
 
 _SQUARINGS = 5  # (1 − x / 32)³² stands for exp(−x)
-_REST, _LONGEST_REST = 0.5, 6  # a loop sits out draws for as long as it takes to have that chance of moving
-_FEWEST_LOOPS, _MOST_LOOPS = 6, 14  # of a region
+# A loop sits out draws for as long as it takes to have that chance of moving.
+_REST = 0.5
+_LONGEST_REST = 6
+# Of a region.
+_FEWEST_LOOPS = 6
+_MOST_LOOPS = 14
 _COOLEST = 0.03  # a region starts anywhere from this share of the heat up to all of it
 
 
 class Cooling(NamedTuple):
+    """The temperatures at which a run starts and ends, and its rounds."""
+
     hot: float
     cold: float
     rounds: int  # each has as many draws as there are loops
 
 
 class Operations(NamedTuple):
+    """How many operations a run may add, and the price of each."""
+
     spare: int  # how many may still be added
     toll: float  # what each costs
 
@@ -37,8 +45,11 @@ def _add_tolls(loops: Loops, tie: int, operations: Operations, count: int, price
 @inlined
 def _draw(prices: Prices, count: int, temperature: float, random: np.ndarray) -> tuple[int, float]:
     """An offer, by its Boltzmann weight, and the chance that another would have been drawn."""
-    price, weights = prices.price, prices.weight
-    least, total, scale = np.inf, 0.0, 1 / (temperature * 2**_SQUARINGS)
+    price = prices.price
+    weights = prices.weight
+    least = np.inf
+    total = 0.0
+    scale = 1 / (temperature * 2**_SQUARINGS)
     for offer in range(count):
         least = min(least, price[offer])
     for offer in range(count):
@@ -47,7 +58,9 @@ def _draw(prices: Prices, count: int, temperature: float, random: np.ndarray) ->
             weight *= weight
         weights[offer] = weight
         total += weight
-    drawn, passed, chosen = uniform(random) * total, 0.0, 0
+    drawn = uniform(random) * total
+    passed = 0.0
+    chosen = 0
     for offer in range(count):
         chosen = offer if passed <= drawn and weights[offer] > 0 else chosen
         passed += weights[offer]
@@ -70,7 +83,9 @@ def anneal(
     Returns the operations that are spare then, the change of cost with tolls, and the offers priced.
     """
     hot, cold, rounds = cooling
-    (spare, toll), priced, change = operations, 0, 0.0
+    (spare, toll) = operations
+    priced = 0
+    change = 0.0
     for loop in region:
         prices.rest[loop] = 0
     for step in range(rounds):
@@ -86,10 +101,8 @@ def anneal(
             if spare < UNLIMITED // 2 or toll:
                 _add_tolls(loops, tie, Operations(spare, toll), count, prices)
             offer, unrest = _draw(prices, count, temperature, random)
-            pick, prices.rest[loop] = (
-                prices.pick[offer],
-                int(_REST / (unrest + _REST / (_LONGEST_REST + 0.5))),
-            )
+            pick = prices.pick[offer]
+            prices.rest[loop] = int(_REST / (unrest + _REST / (_LONGEST_REST + 0.5)))
             if pick != tie:
                 spare -= loops.pick_operations[pick] - loops.pick_operations[tie]
                 change += prices.price[offer]
@@ -108,27 +121,34 @@ def _draw_region(
     random: np.ndarray,
 ) -> int:
     """A random loop, and some of those that act on it most: by their shared resistance, over the root of their own."""
-    stamp, centre = new_stamp(tree), below(random, len(coupling))
+    stamp = new_stamp(tree)
+    centre = below(random, len(coupling))
     for place in range(trace(loops, tree, centre)[0]):
         tree.cut[tree.path[place]] = stamp
     for loop in range(len(coupling)):
-        shared, own = 0.0, 1e-300
+        shared = 0.0
+        own = 1e-300
         for chain in tree.path[: trace(loops, tree, loop)[0]]:
             own += frozen.resistance[chain]
             shared += frozen.resistance[chain] * (tree.cut[chain] == stamp)
         coupling[loop] = shared / np.sqrt(own) * uniform(random) + 1e-300 * (loop == centre)
-    size, wanted = 0, _FEWEST_LOOPS + below(random, _MOST_LOOPS - _FEWEST_LOOPS + 1)
+    size = 0
+    wanted = _FEWEST_LOOPS + below(random, _MOST_LOOPS - _FEWEST_LOOPS + 1)
     while size < wanted:
         strongest = 0
         for loop in range(len(coupling)):
             strongest = loop if coupling[loop] > coupling[strongest] else strongest
         if coupling[strongest] <= 0:
             break
-        region[size], coupling[strongest], size = strongest, 0.0, size + 1
+        region[size] = strongest
+        coupling[strongest] = 0.0
+        size = size + 1
     return size
 
 
 class Reheating(NamedTuple):
+    """The parameters of melting one region of loops after another."""
+
     melting: Cooling
     quenching: Cooling
     dearest: float  # the change of cost up to which an outcome is of interest
@@ -165,5 +185,6 @@ def reheat(
         _, quenched, second = anneal(loops, tree, frozen, prices, some, quenching, rest, random)
         for loop in range(len(start)):
             found[rows, loop] = tree.opened[loop]
-        rows, priced = rows + (melted + quenched < dearest), priced + first + second
+        rows = rows + (melted + quenched < dearest)
+        priced = priced + first + second
     return rows, priced

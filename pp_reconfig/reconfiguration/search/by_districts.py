@@ -7,7 +7,7 @@ from pp_reconfig.reconfiguration.districts import Districts, NoFlow
 from pp_reconfig.reconfiguration.finalists import finalists
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search import phases
-from pp_reconfig.reconfiguration.search.crew import Crew, descend
+from pp_reconfig.reconfiguration.search.parallel_runs import Runner, descend
 from pp_reconfig.reconfiguration.search.recombination import recombine
 
 _TURNS = 4  # in which the voltages above the districts are taken anew
@@ -28,19 +28,24 @@ def search_districts(problem: ReconfigProblem, effort: float, rng: np.random.Gen
 
 
 class _DistrictSearch:
+    """One search of all districts."""
+
     def __init__(
         self, whole: ReconfigProblem, districts: Districts, effort: float, rng: np.random.Generator
     ) -> None:
-        self._whole, self._districts, self._effort, self._rng = whole, districts, effort, rng
+        self._whole = whole
+        self._districts = districts
+        self._effort = effort
+        self._rng = rng
         self._apart = self._at(whole.best)
 
     def finalists(self) -> list[State]:
-        phases.anneal(crew := Crew(self._apart, self._rng), self._effort)
-        islands = phases.binding_islands(self._apart)
-        for island in islands:
-            phases.follow_limits(crew, self._effort, [island])
-            if self._apart.exchanger.violations(self._apart.best)[island]:
-                self._make_the_best_of_it(islands)
+        phases.anneal(runner := Runner(self._apart, self._rng), self._effort)
+        areas = phases.binding_areas(self._apart)
+        for area in areas:
+            phases.follow_limits(runner, self._effort, [area])
+            if self._apart.exchanger.violations(self._apart.best)[area]:
+                self._make_the_best_of_it(areas)
                 break
         for _ in range(_TURNS):
             before = self._apart.best
@@ -51,16 +56,17 @@ class _DistrictSearch:
         self._whole.evaluations += self._apart.evaluations
         return finalists(self._apart, _HANDED_ON)
 
-    def _make_the_best_of_it(self, islands: list[int]) -> None:
+    def _make_the_best_of_it(self, areas: list[int]) -> None:
         """A violation stays in any case. Ranked by that alone, each district would waste power to ease it by a hair."""
-        whole, known = self._whole, [self._apart.best, *phases.barred(self._apart)[:1]]
+        whole = self._whole
+        known = [self._apart.best, *phases.barred(self._apart)[:1]]
         whole.begin(self._districts.leniency(self._apart.scores[whole.start].cost))
         self._districts.guard(whole.start, whole.loading)
         self._go_on(known)
         for state in known:
             recombine(self._apart, self._apart.best, state)
-        islands = list(dict.fromkeys([*islands, *phases.binding_islands(self._apart)]))
-        phases.follow_limits(Crew(self._apart, self._rng), self._effort, islands)
+        areas = list(dict.fromkeys([*areas, *phases.binding_areas(self._apart)]))
+        phases.follow_limits(Runner(self._apart, self._rng), self._effort, areas)
 
     def _go_on(self, known: list[State]) -> None:
         """At the voltages of the best state so far."""

@@ -48,8 +48,12 @@ def new_stamp(tree: SpanningTree) -> int:
 @kernel
 def span(loops: Loops, tree: SpanningTree) -> bool:
     """Build the tree of `tree.opened`. False if those picks leave no tree."""
-    stamp, queue, reached = new_stamp(tree), tree.path, 1
-    queue[0], tree.mark[0], tree.above[0] = 0, stamp, 0
+    stamp = new_stamp(tree)
+    queue = tree.path
+    reached = 1
+    queue[0] = 0
+    tree.mark[0] = stamp
+    tree.above[0] = 0
     for pick in tree.opened:
         if tree.cut[loops.pick_chain[pick]] == stamp:
             return False
@@ -63,7 +67,9 @@ def span(loops: Loops, tree: SpanningTree) -> bool:
         ]:
             other = loops.chain_ends[chain, 0] + loops.chain_ends[chain, 1] - junction
             if tree.cut[chain] != stamp and tree.mark[other] != stamp:
-                tree.mark[other], tree.above[other], tree.through[other] = stamp, junction, chain
+                tree.mark[other] = stamp
+                tree.above[other] = junction
+                tree.through[other] = chain
                 queue[reached] = other
                 reached += 1
     return True
@@ -73,26 +79,35 @@ def span(loops: Loops, tree: SpanningTree) -> bool:
 def trace(loops: Loops, tree: SpanningTree, loop: int) -> tuple[int, int]:
     """Fill the path of a loop. Returns its length, and how many of its chains lead up to the apex."""
     tie = loops.pick_chain[tree.opened[loop]]
-    start, end = loops.chain_ends[tie, 0], loops.chain_ends[tie, 1]
-    stamp, junction, falling = new_stamp(tree), start, 0
+    start = loops.chain_ends[tie, 0]
+    end = loops.chain_ends[tie, 1]
+    stamp = new_stamp(tree)
+    junction = start
+    falling = 0
     while junction != 0:
         tree.mark[junction] = stamp
         junction = tree.above[junction]
     tree.mark[0] = stamp
-    tree.path[0], tree.way[0] = tie, 1
-    length, apex = 1, end
+    tree.path[0] = tie
+    tree.way[0] = 1
+    length = 1
+    apex = end
     while tree.mark[apex] != stamp:
         chain = tree.through[apex]
-        tree.path[length], tree.lower[length] = chain, apex
+        tree.path[length] = chain
+        tree.lower[length] = apex
         tree.way[length] = 1 if loops.chain_ends[chain, 0] == apex else -1
-        length, apex = length + 1, tree.above[apex]
+        length = length + 1
+        apex = tree.above[apex]
     junction = start
     while junction != apex:
-        falling, junction = falling + 1, tree.above[junction]
+        falling = falling + 1
+        junction = tree.above[junction]
     junction = start
     for place in range(length + falling - 1, length - 1, -1):
         chain = tree.through[junction]
-        tree.path[place], tree.lower[place] = chain, junction
+        tree.path[place] = chain
+        tree.lower[place] = junction
         tree.way[place] = 1 if loops.chain_ends[chain, 1] == junction else -1
         junction = tree.above[junction]
     return length + falling, length - 1
@@ -104,12 +119,18 @@ def exchange(loops: Loops, tree: SpanningTree, loop: int, rising: int, place: in
     tree.opened[loop] = pick
     if place == 0:
         return
-    chain, side = tree.path[0], 1 if place <= rising else 0
-    junction, parent = loops.chain_ends[chain, side], loops.chain_ends[chain, 1 - side]
+    chain = tree.path[0]
+    side = 1 if place <= rising else 0
+    junction = loops.chain_ends[chain, side]
+    parent = loops.chain_ends[chain, 1 - side]
     while parent != tree.lower[place]:
-        next_junction, next_chain = tree.above[junction], tree.through[junction]
-        tree.above[junction], tree.through[junction] = parent, chain
-        parent, junction, chain = junction, next_junction, next_chain
+        next_junction = tree.above[junction]
+        next_chain = tree.through[junction]
+        tree.above[junction] = parent
+        tree.through[junction] = chain
+        parent = junction
+        junction = next_junction
+        chain = next_chain
 
 
 @kernel
@@ -117,7 +138,8 @@ def loop_picks(loops: Loops, tree: SpanningTree, loop: int, picks: np.ndarray) -
     """List the picks of a loop in their order around it, and return how many there are."""
     count = 0
     for place in range(trace(loops, tree, loop)[0]):
-        first, last = loops.pick_start[tree.path[place]], loops.pick_start[tree.path[place] + 1] - 1
+        first = loops.pick_start[tree.path[place]]
+        last = loops.pick_start[tree.path[place] + 1] - 1
         for step in range(last - first + 1):
             picks[count] = first + step if tree.way[place] > 0 else last - step
             count += 1
@@ -140,7 +162,8 @@ def mutate(
     """`count` times, close a random open pick and open another of its loop, within `spare` more operations."""
     for _ in range(count):
         loop = below(random, len(tree.opened))
-        tie, choices = tree.opened[loop], 0
+        tie = tree.opened[loop]
+        choices = 0
         for pick in picks[: loop_picks(loops, tree, loop, picks)]:
             if pick != tie and loops.pick_operations[pick] - loops.pick_operations[tie] <= spare:
                 picks[choices] = pick

@@ -14,6 +14,8 @@ _WORK_OF_OFFER = 0.17  # pricing one pick, against solving one node
 
 
 class Exchanger(Scorer):
+    """A scorer that also moves open points."""
+
     def __init__(self, space: RadialStates, loading: Injections, leniency: float = 0.0) -> None:
         super().__init__(space, loading, leniency)
         charges = space.objective.charges
@@ -42,10 +44,14 @@ class Exchanger(Scorer):
     def neighbours(self, state: State, reach: int = frozen.UNLIMITED) -> list[State]:
         """The allowed states one exchange away, with the open point moved by up to `reach` picks."""
         self.stand_at(state)
-        found, spare, added = [], self.space.spare(state), self.loops.pick_operations
+        found = []
+        spare = self.space.spare(state)
+        added = self.loops.pick_operations
         for loop, tie in enumerate(state):
-            picks, others = self.loop_picks(loop), state[:loop] + state[loop + 1 :]
-            origin, span = picks.index(tie), min(reach, len(picks) // 2)
+            picks = self.loop_picks(loop)
+            others = state[:loop] + state[loop + 1 :]
+            origin = picks.index(tie)
+            span = min(reach, len(picks) // 2)
             near = {picks[(origin + step) % len(picks)] for step in range(-span, span + 1)} - {tie}
             found += [
                 tuple(sorted((*others, pick))) for pick in sorted(near) if added[pick] - added[tie] <= spare
@@ -57,15 +63,15 @@ class Exchanger(Scorer):
         self.stand_at(state)
         if self._frozen_at != state:
             self._frozen_at = state
-            self._frozen = self._currents(state, self._islands.loading, self.space.objective.resistance)
+            self._frozen = self._currents(state, self._areas.loading, self.space.objective.resistance)
         self._frozen = self._frozen._replace(shift=np.zeros_like(self._frozen.shift), charges=self._pricing)
-        self.work += 3 * self.space.flow_work * max(int((self._islands.loading.weight > 0).sum()), 1)
+        self.work += 3 * self.space.flow_work * max(int((self._areas.loading.weight > 0).sum()), 1)
         return max(self._frozen.cost / len(state) + self._charge_per_loop, 1e-200)
 
     def freeze_under(self, state: State, load: np.ndarray, resistance: np.ndarray) -> None:
         """Likewise, as if the buses had that much more load and the edges that much more resistance."""
         self.stand_at(state)
-        loading = self._islands.loading._replace(load=self._islands.loading.load.copy())
+        loading = self._areas.loading._replace(load=self._areas.loading.load.copy())
         loading.load[:, : len(load)] += load
         currents = self._currents(state, loading, self.space.objective.resistance + resistance)
         self._frozen_at, self._frozen = None, currents._replace(charges=self._pricing)
@@ -73,7 +79,8 @@ class Exchanger(Scorer):
 
     def share(self, other: "Exchanger") -> None:
         """Take over the currents that another has frozen last, which spares a flow if they are asked for."""
-        self._frozen_at, self._frozen = other._frozen_at, other._frozen
+        self._frozen_at = other._frozen_at
+        self._frozen = other._frozen
 
     def _currents(self, state: State, loading: Injections, resistance: np.ndarray) -> frozen.FrozenCurrents:
         """Where the flow has no solution, those of a lighter load are scaled up."""
@@ -89,17 +96,18 @@ class Exchanger(Scorer):
         currents = np.zeros((len(paid.weight), len(closed)), dtype=complex)
         for scale in (1.0, 0.25, 0.02):
             lighter = paid._replace(load=paid.load * scale, generation=paid.generation * scale)
-            if (solved := self._solver.currents(closed, lighter, self._islands.sources)) is not None:
+            if (solved := self._solver.currents(closed, lighter, self._areas.sources)) is not None:
                 currents = solved / scale
                 break
-        self._islands.flows[0] += 1
+        self._areas.flows[0] += 1
         return frozen.freeze(self.space.members, resistance, currents, paid.weight)
 
     def anneal(
         self, hot: float, cold: float, rounds: int, random: np.ndarray, toll: float | None = None
     ) -> None:
         """Anneal on the frozen currents. A `toll` on each operation takes the place of the cap on them."""
-        region, cooling = np.arange(len(self._tree.opened)), annealing.Cooling(hot, cold, rounds)
+        region = np.arange(len(self._tree.opened))
+        cooling = annealing.Cooling(hot, cold, rounds)
         operations = self._operations(self._tree.opened, toll)
         self.work += _WORK_OF_OFFER * annealing.anneal(*self._arrays, region, cooling, operations, random)[-1]
 
@@ -152,20 +160,22 @@ class Exchanger(Scorer):
         A loop tries its `width` cheapest picks, up to a price of `margin` times the frozen cost for
         each loop. While a limit is broken, no price is too high.
         """
-        runner_up, is_free = np.empty((len(state), 3)), np.full(len(state), region is None)
+        runner_up = np.empty((len(state), 3))
+        is_free = np.full(len(state), region is None)
         is_free[[] if region is None else region] = True
         score = self.settle(state)
         for _ in range(passes):
             scale = self.freeze(state)
             highest = margin * scale if score.feasible and margin < np.inf else np.inf
             tries = width, highest, self.space.spare(state), is_free, runner_up
-            if not local.improve(self.loops, self._islands, self._tree, self._frozen, self._prices, *tries):
+            if not local.improve(self.loops, self._areas, self._tree, self._frozen, self._prices, *tries):
                 tried = np.flatnonzero(runner_up[:, 0] >= 0)
                 for loop in tried[np.lexsort(runner_up[tried, :0:-1].T)][:_MOST_RUNNERS_UP].tolist():
                     pick, violation, cost = runner_up[loop].tolist()
                     self._note(tuple(sorted((*state[:loop], int(pick), *state[loop + 1 :]))), violation, cost)
                 break
-            is_free, state = is_free[np.argsort(self._tree.opened)], self.state
+            is_free = is_free[np.argsort(self._tree.opened)]
+            state = self.state
             score = self._note(state, *self._total())
         return state
 
@@ -180,13 +190,14 @@ class Exchanger(Scorer):
     ) -> State:
         """The best other state of an exact annealing. Temperatures are shares of the cost for each loop."""
         self.settle(state)
-        scale, best = self.freeze(state), np.array(state, dtype=np.int64)
+        scale = self.freeze(state)
+        best = np.array(state, dtype=np.int64)
         is_priced = not (self.space.objective.is_rough or self.space.network.regulation.devices)
         region = np.arange(len(state)) if region is None else region
         walk = wandering.Walk(
             hot * scale, cold * scale, steps, self.space.spare(state), is_priced, region, stream(rng)
         )
-        wandering.wander(self.loops, self._islands, *self._arrays[1:], walk, best)
+        wandering.wander(self.loops, self._areas, *self._arrays[1:], walk, best)
         return tuple(sorted(best.tolist()))
 
     def slide(self, state: State) -> State:
@@ -194,7 +205,7 @@ class Exchanger(Scorer):
         self.stand_at(state)
         self.settle(state)
         while local.slide(
-            self.loops, self._islands, self._tree, self._prices.pick, self.space.spare(self.state)
+            self.loops, self._areas, self._tree, self._prices.pick, self.space.spare(self.state)
         ):
             self._note(self.state, *self._total())
         return self.state

@@ -48,7 +48,8 @@ class Prices(NamedTuple):
 
 def allocate_prices(loops: Loops) -> Prices:
     picks = len(loops.pick_edge)
-    (price, weight), (pick, place, rest) = np.zeros((2, picks)), np.zeros((3, picks), dtype=np.int64)
+    (price, weight) = np.zeros((2, picks))
+    (pick, place, rest) = np.zeros((3, picks), dtype=np.int64)
     return Prices(price, pick, place, weight, rest)
 
 
@@ -80,7 +81,8 @@ def _add_charges(
 @inlined
 def price(loops: Loops, tree: SpanningTree, frozen: FrozenCurrents, length: int, prices: Prices) -> int:
     """Price every pick of the traced loop, and return how many there are."""
-    resistance, count = 0.0, 0
+    resistance = 0.0
+    count = 0
     for component in range(len(frozen.moment)):
         drop = 0j
         resistance = 0.0
@@ -93,17 +95,20 @@ def price(loops: Loops, tree: SpanningTree, frozen: FrozenCurrents, length: int,
             drop += complex(total.real * tree.way[place], total.imag * tree.way[place])
         count = 0
         for place in range(length):
-            chain, twice = np.uint64(tree.path[place]), 2.0 * tree.way[place]
+            chain = np.uint64(tree.path[place])
+            twice = 2.0 * tree.way[place]
             shift = frozen.shift[component, chain]
             for pick in range(
                 np.uint64(loops.pick_start[chain]), np.uint64(loops.pick_start[chain + np.uint64(1)])
             ):
-                carried, offer = frozen.current[component, pick] + shift, np.uint64(count)
+                carried = frozen.current[component, pick] + shift
+                offer = np.uint64(count)
                 change = resistance * norm(carried) - twice * (
                     carried.real * drop.real + carried.imag * drop.imag
                 )
                 prices.price[offer] = change + (prices.price[offer] if component else 0.0)
-                prices.pick[offer], prices.place[offer] = pick, place
+                prices.pick[offer] = pick
+                prices.place[offer] = place
                 count += 1
     _add_charges(loops, tree, frozen.charges, length, count, prices)
     return count
@@ -162,7 +167,8 @@ def pop_cheapest(prices: Prices, count: int) -> tuple[int, float]:
     for offer in range(count):
         if prices.price[offer] < prices.price[best]:
             best = offer
-    least, prices.price[best] = prices.price[best], np.inf
+    least = prices.price[best]
+    prices.price[best] = np.inf
     return (prices.pick[best] if least < np.inf else -1), least
 
 

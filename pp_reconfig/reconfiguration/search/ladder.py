@@ -15,8 +15,11 @@ _REACH = 6  # operations, to either side of the cap
 
 
 class Ladder:
+    """The best state for each number of operations."""
+
     def __init__(self, problem: ReconfigProblem, cap: int) -> None:
-        self._problem, self._cap = problem, cap
+        self._problem = problem
+        self._cap = cap
         self._rungs: dict[int, tuple[Score, State]] = {}
 
     def states(self) -> list[State]:
@@ -55,8 +58,10 @@ def _knapsack(present: Score, offers: list[Score], most: int) -> list[tuple[Scor
     """For each number of operations up to the `most`, the best sum of offers, and which those are, as bits."""
     best = {present.operations: (present.violation, present.cost, 0)}
     for group, offer in enumerate(offers):
-        eases, saves = present.violation - offer.violation, present.cost - offer.cost
-        added, bit = offer.operations - present.operations, 1 << group
+        eases = present.violation - offer.violation
+        saves = present.cost - offer.cost
+        added = offer.operations - present.operations
+        bit = 1 << group
         for operations, (violation, cost, chosen) in list(best.items()):
             option = max(violation - eases, 0.0), cost - saves, chosen | bit
             best[operations + added] = min(option, best.get(operations + added, option))

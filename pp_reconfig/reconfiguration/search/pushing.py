@@ -9,9 +9,13 @@ from pp_reconfig.flow.sweep.figures import DIVERGED, VIOLATION
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search.scorer import Score
 
-_PATIENCE, _PATIENCE_WHEN_AHEAD = 16, 4  # walks without a gain
+# Walks without a gain.
+_PATIENCE = 16
+_PATIENCE_WHEN_AHEAD = 4
 _HEAT = (-2, -1), (-0.3, 0.3)  # in powers of ten: most walks are cool, and every fourth is hot
-_COLD, _STEPS_FOR_A_LOOP, _WALKS_IN_THE_WORK = 0.003, 150, 40
+_COLD = 0.003
+_STEPS_FOR_A_LOOP = 150
+_WALKS_IN_THE_WORK = 40
 _HANDED_ON = 4  # states
 
 
@@ -37,7 +41,8 @@ def _walk(
     held: ReconfigProblem, to_beat: Score, effort: float, work: float, rng: np.random.Generator
 ) -> None:
     """Anneal along the limits, each time from the best state so far."""
-    exchanger, idle = held.exchanger, 0
+    exchanger = held.exchanger
+    idle = 0
     steps = (
         int(min(_STEPS_FOR_A_LOOP * len(held.best), work / _WALKS_IN_THE_WORK / exchanger.exchange_work)) + 1
     )
@@ -53,7 +58,8 @@ def _walk(
 
 def _barred_steps(problem: ReconfigProblem) -> list[np.ndarray]:
     """The settings one step from that of the best state which would cost less, the cheapest first."""
-    space, found = problem.space, []
+    space = problem.space
+    found = []
     for positions in space.setpoints.one_step_from(problem.positions(problem.best)):
         figures = space.solver.figures(
             space.closed(problem.best), space.setpoints.held(problem.loading, positions)

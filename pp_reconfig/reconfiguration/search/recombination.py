@@ -13,7 +13,8 @@ from pp_reconfig.reconfiguration.search.scorer import Score, by_merit
 
 def differences(problem: ReconfigProblem, state: State, other: State) -> list[set[int]]:
     """The picks in which two states differ, in groups such that flipping any groups gives a radial state."""
-    ties, wanted = set(state) - set(other), set(other) - set(state)
+    ties = set(state) - set(other)
+    wanted = set(other) - set(state)
     problem.exchanger.stand_at(state)
     linked = DisjointSets()
     for loop, tie in enumerate(state):
@@ -44,7 +45,8 @@ class Blend:
     """A state in which groups are flipped. It is an array, since a large grid has thousands of open picks."""
 
     def __init__(self, problem: ReconfigProblem, start: State, groups: list[set[int]]) -> None:
-        self._problem, self._picks = problem, np.array(start)
+        self._problem = problem
+        self._picks = np.array(start)
         place = {pick: loop for loop, pick in enumerate(start)}
         self._loops = [np.array([place[pick] for pick in group if pick in place]) for group in groups]
         self._others = [np.array([pick for pick in group if pick not in place]) for group in groups]
@@ -86,5 +88,6 @@ class Blend:
         picks = self._with(groups)
         for group in groups:
             self._others[group] = self._picks[self._loops[group]]
-        self._picks, self.score = picks, score
+        self._picks = picks
+        self.score = score
         return True

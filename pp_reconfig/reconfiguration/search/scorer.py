@@ -15,10 +15,13 @@ from pp_reconfig.reconfiguration.objective import lenient
 from pp_reconfig.reconfiguration.search import local
 from pp_reconfig.reconfiguration.states import RadialStates
 
-_better, _lenient = getattr(local.better, "py_func", local.better), getattr(lenient, "py_func", lenient)
+_better = getattr(local.better, "py_func", local.better)
+_lenient = getattr(lenient, "py_func", lenient)
 
 
 class Score(NamedTuple):
+    """What states rank by, the first field first."""
+
     violation: float
     cost: float
     operations: int
@@ -41,79 +44,86 @@ by_merit = cmp_to_key(lambda one, other: -1 if one.beats(other) else int(other.b
 
 
 class Scorer:
+    """Solves states on one thread, and remembers what it found."""
+
     def __init__(self, space: RadialStates, loading: Injections, leniency: float = 0.0) -> None:
-        self.space, self.loops = space, space.loops
-        islands, charges = space.search_islands(), space.objective.charges
-        self._solver = Solver(space.network, islands.circuit, len(space.solver.tree.chords))
-        island_count, self._all_closed = islands.number, islands.closed
-        self._islands = local.SolvedIslands(
+        self.space = space
+        self.loops = space.loops
+        areas = space.search_areas()
+        charges = space.objective.charges
+        self._solver = Solver(space.network, areas.circuit, len(space.solver.tree.chords))
+        area_count = areas.number
+        self._all_closed = areas.closed
+        self._areas = local.SolvedAreas(
             circuit=self._solver.adjustable,
-            loading=islands.fit(loading),
+            loading=areas.fit(loading),
             tree=self._solver.tree,
             flow=self._solver.flow,
             figures=np.zeros((len(loading.weight), FIGURES)),
-            source_start=islands.start,
-            sources=islands.sources,
+            source_start=areas.start,
+            sources=areas.sources,
             opened=np.zeros(space.loop_count, dtype=np.int64),
-            closed=islands.closed.copy(),
-            sides=islands.sides(self.loops.pick_edge),
-            home=np.zeros(len(islands.circuit.plant), dtype=np.int32),
-            score=np.full((island_count, 2), np.nan),
-            touched=np.zeros(island_count, dtype=bool),
+            closed=areas.closed.copy(),
+            sides=areas.sides(self.loops.pick_edge),
+            home=np.zeros(len(areas.circuit.plant), dtype=np.int32),
+            score=np.full((area_count, 2), np.nan),
+            touched=np.zeros(area_count, dtype=bool),
             flows=np.zeros(1, dtype=np.int64),
             charges=None if charges is None else charges.tables(),
             leniency=float(leniency),
         )
         self._found: list[tuple[int, State, Score]] = []
-        self.has_islands = island_count > 2
-        # The nodes that one exact exchange solves, if the islands are of one size.
-        self.exchange_work = space.state_work * len(loading.weight) * min(1, 2 / island_count)
+        self.has_areas = area_count > 2
+        # The nodes that one exact exchange solves, if the areas are of one size.
+        self.exchange_work = space.state_work * len(loading.weight) * min(1, 2 / area_count)
 
     def report(self) -> tuple[list[tuple[int, State, Score]], int]:
         """Since the last report: each state scored, with the flows solved by then, and all flows."""
-        found, flows = self._found, int(self._islands.flows[0])
-        self._found, self._islands.flows[0] = [], 0
+        found = self._found
+        flows = int(self._areas.flows[0])
+        self._found = []
+        self._areas.flows[0] = 0
         return found, flows
 
     def score_all(self, states: Sequence[State], *, settle: bool = False) -> list[Score]:
         if not states:
             return []
         scores = self.peek(np.array(states, dtype=np.int64), settle)
-        self._found += zip(count(self._islands.flows[0].item() - len(states) + 1), states, scores)
+        self._found += zip(count(self._areas.flows[0].item() - len(states) + 1), states, scores)
         return scores
 
     def peek(self, picks: np.ndarray, settle: bool) -> list[Score]:
         """The score of each row, which is not reported."""
         figures = np.empty((len(picks), 2))
-        local.score_states(self.loops, self._islands, picks, figures, settle)
+        local.score_states(self.loops, self._areas, picks, figures, settle)
         return list(map(Score, *figures.T.tolist(), self.space.operations(picks).tolist()))
 
     def settle(self, state: State) -> Score:
-        """Solve `state` and stay there: a state near it then needs only the islands solved that differ."""
+        """Solve `state` and stay there: a state near it then needs only the areas solved that differ."""
         return self.score_all([state], settle=True)[0]
 
     def violations(self, state: State) -> np.ndarray:
-        """By island."""
+        """By area."""
         self.settle(state)
-        return self._islands.score[:, 0].copy()
+        return self._areas.score[:, 0].copy()
 
     @property
-    def island_of(self) -> np.ndarray:
+    def area_of(self) -> np.ndarray:
         """By node, in the state that was settled last."""
-        return self._islands.home
+        return self._areas.home
 
-    def loops_at(self, state: State, island: int | None) -> np.ndarray:
-        """The loops of a state whose open picks have an end in an island, or all."""
-        if island is None:
+    def loops_at(self, state: State, area: int | None) -> np.ndarray:
+        """The loops of a state whose open picks have an end in an area, or all."""
+        if area is None:
             return np.arange(len(state))
         self.settle(state)
-        return np.flatnonzero((self._islands.home[self._islands.sides[list(state)]] == island).any(axis=1))
+        return np.flatnonzero((self._areas.home[self._areas.sides[list(state)]] == area).any(axis=1))
 
     def _total(self) -> tuple[float, float]:
-        violation, cost = self._islands.score.sum(axis=0).tolist()
-        return _lenient(violation, cost, self._islands.leniency), cost
+        violation, cost = self._areas.score.sum(axis=0).tolist()
+        return _lenient(violation, cost, self._areas.leniency), cost
 
     def _note(self, state: State, violation: float, cost: float) -> Score:
         score = Score(violation, cost, int(self.space.operations(state)))
-        self._found.append((self._islands.flows[0].item(), state, score))
+        self._found.append((self._areas.flows[0].item(), state, score))
         return score

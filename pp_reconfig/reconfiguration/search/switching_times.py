@@ -39,12 +39,14 @@ def cheapest_path(
     if cost.size * (cap + 1) <= _MOST_CELLS:
         return solve(price, cap)
     penalty = 1e6 * abs(cost).max()
-    low, high = price + tie_break, (abs(cost) + penalty * violation).max(axis=1).sum() + price + 1
+    low = price + tie_break
+    high = (abs(cost) + penalty * violation).max(axis=1).sum() + price + 1
     held = [np.full(len(cost), state) for state in np.flatnonzero(first <= cap)]
     for _ in range(40):
         path = solve(middle := (low * high) ** 0.5, blind=penalty)
         low, high = (middle, high) if count(path) > cap else (low, middle)
-        held += [path] * (count(path) <= cap)
+        if count(path) <= cap:
+            held.append(path)
     steps = np.arange(len(cost))
     return min(
         held, key=lambda path: (violation[steps, path].sum(), cost[steps, path].sum() + price * count(path))
@@ -57,7 +59,8 @@ def _viterbi(
 ) -> np.ndarray:
     """A label (state, n) holds the best way to be in that state with n operations made. A `cap` of -1 counts none."""
     steps, states = cost.shape
-    counted, levels = cap >= 0, max(cap, 0) + 1
+    counted = cap >= 0
+    levels = max(cap, 0) + 1
     came_from = np.zeros((steps, states, levels), dtype=np.int16)
     totals = np.full((2, 2, states, levels), np.inf)  # [this step or the last, violation or cost]
     for state in range(states):
@@ -65,7 +68,8 @@ def _viterbi(
             totals[0, 0, state, first[state] * counted] = violation[0, state]
             totals[0, 1, state, first[state] * counted] = cost[0, state] + price * first[state]
     for step in range(1, steps):
-        last, now = totals[1 - step % 2], totals[step % 2]
+        last = totals[1 - step % 2]
+        now = totals[step % 2]
         for state in range(states):
             for level in range(levels):
                 least_violation = least_cost = np.inf
@@ -74,15 +78,19 @@ def _viterbi(
                     if before >= 0:
                         paid = last[1, other, before] + price * distance[other, state]
                         if _less(last[0, other, before], paid, least_violation, least_cost):
-                            least_violation, least_cost = last[0, other, before], paid
+                            least_violation = last[0, other, before]
+                            least_cost = paid
                             came_from[step, state, level] = other
                 now[0, state, level] = least_violation + violation[step, state]
                 now[1, state, level] = least_cost + cost[step, state]
-    end, path, at = totals[(steps - 1) % 2], np.zeros(steps, dtype=np.int64), 0
+    end = totals[(steps - 1) % 2]
+    path = np.zeros(steps, dtype=np.int64)
+    at = 0
     for state in range(states):
         for level in range(levels):
             if _less(end[0, state, level], end[1, state, level], end[0, path[-1], at], end[1, path[-1], at]):
-                path[-1], at = state, level
+                path[-1] = state
+                at = level
     for step in range(steps - 1, 0, -1):
         path[step - 1] = came_from[step, path[step], at]
         at -= distance[path[step - 1], path[step]] * counted

@@ -12,7 +12,8 @@ from pp_reconfig.runtime.random_streams import below, stream
 
 def _heaviest_picks(loops: Loops, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each chain its heaviest pick and that weight; -1 and minus infinity for a chain with none."""
-    pick, heaviest = np.full(len(loops.chain_ends), -1), np.full(len(loops.chain_ends), -np.inf)
+    pick = np.full(len(loops.chain_ends), -1)
+    heaviest = np.full(len(loops.chain_ends), -np.inf)
     order = np.lexsort((weight, loops.pick_chain))
     has_picks = np.diff(loops.pick_start) > 0
     pick[has_picks] = order[loops.pick_start[1:][has_picks] - 1]
@@ -23,7 +24,8 @@ def _heaviest_picks(loops: Loops, weight: np.ndarray) -> tuple[np.ndarray, np.nd
 def kruskal(loops: Loops, weight: np.ndarray) -> State:
     """The radial state whose closed picks have the least total `weight`."""
     pick, heaviest = _heaviest_picks(loops, weight)
-    order, sets = np.argsort(heaviest, kind="stable"), DisjointSets()
+    order = np.argsort(heaviest, kind="stable")
+    sets = DisjointSets()
     joins = np.array([sets.join(*ends) for ends in loops.chain_ends[order].tolist()], dtype=bool)
     return tuple(sorted(pick[order[~joins]].tolist()))
 
@@ -31,7 +33,8 @@ def kruskal(loops: Loops, weight: np.ndarray) -> State:
 def prim(loops: Loops, weight: np.ndarray, first: int) -> State:
     """The same by Prim's algorithm, from junction `first`. It differs only where weights tie."""
     pick, heaviest = _heaviest_picks(loops, weight)
-    reached, opened = set(), []
+    reached = set()
+    opened = []
     seen: set[int] = set()
     frontier = [(0.0, -1, first)]
     while frontier:
@@ -57,18 +60,25 @@ def random_prim(loops: Loops, rng: np.random.Generator) -> State:
 @allocating_kernel
 def _grow_at_random(loops: Loops, random: np.ndarray) -> np.ndarray:
     """By pick, whether it is left open. The border holds *tips*: 2c + s grows along chain c from its end s."""
-    ends, start, junctions = loops.chain_ends, loops.pick_start, len(loops.junction_start) - 1
+    ends = loops.chain_ends
+    start = loops.pick_start
+    junctions = len(loops.junction_start) - 1
     is_open = np.zeros(len(loops.pick_edge), dtype=np.bool_)
-    border, taken = np.zeros(ends.size, dtype=np.int64), np.zeros(ends.size, dtype=np.int64)
-    is_listed, is_reached = np.zeros(ends.size, dtype=np.bool_), np.zeros(junctions, dtype=np.bool_)
-    tips, junction = 0, 0
+    border = np.zeros(ends.size, dtype=np.int64)
+    taken = np.zeros(ends.size, dtype=np.int64)
+    is_listed = np.zeros(ends.size, dtype=np.bool_)
+    is_reached = np.zeros(junctions, dtype=np.bool_)
+    tips = 0
+    junction = 0
     while True:
         if not is_reached[junction]:
             is_reached[junction] = True
             for place in range(loops.junction_start[junction], loops.junction_start[junction + 1]):
                 chain = loops.junction_chain[place]
                 tip = 2 * chain + (ends[chain, 0] != junction or is_listed[2 * chain])
-                border[tips], is_listed[tip], tips = tip, True, tips + 1
+                border[tips] = tip
+                is_listed[tip] = True
+                tips = tips + 1
         if tips == 0:
             return is_open
         place = below(random, tips)
@@ -76,10 +86,13 @@ def _grow_at_random(loops: Loops, random: np.ndarray) -> np.ndarray:
             if start[border[other] // 2] == start[border[other] // 2 + 1]:
                 place = other
         tip = border[place]
-        chain, side = tip // 2, tip % 2
+        chain = tip // 2
+        side = tip % 2
         left = start[chain + 1] - start[chain] - taken[2 * chain] - taken[2 * chain + 1]
         if left == 1 and is_reached[ends[chain, 1 - side]]:
             is_open[start[chain] + taken[2 * chain]] = True
         taken[tip] += 1
         if left <= 1:
-            junction, border[place], tips = ends[chain, 1 - side], border[tips - 1], tips - 1
+            junction = ends[chain, 1 - side]
+            border[place] = border[tips - 1]
+            tips = tips - 1

@@ -88,7 +88,8 @@ def _tours(sections: Sections, appeal: np.ndarray, ants: int, rng: np.random.Gen
 def _send_ants(
     problem: RestoreProblem, params: AntColony, tours: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    states, objectives = np.zeros(tours.shape, dtype=bool), np.zeros(len(tours))
+    states = np.zeros(tours.shape, dtype=bool)
+    objectives = np.zeros(len(tours))
     penalties = float(params.current_penalty), float(params.voltage_penalty)
     arrays = problem.sections, problem.supply, problem.archive, problem.flow
     with aside():
@@ -124,7 +125,8 @@ def _construct(sections: Sections, supply: Supply, tour: np.ndarray) -> None:
     for section in range(len(above)):
         above[section] = section
     for link in tour:
-        one, other = _root(above, sections.ends[link, 0]), _root(above, sections.ends[link, 1])
+        one = _root(above, sections.ends[link, 0])
+        other = _root(above, sections.ends[link, 1])
         supply.state[link] = one != other or sections.meshed[link] or not sections.movable[link]
         above[one] = other
 

@@ -12,14 +12,16 @@ _FEW_LINKS = 14  # with no more, enumeration is quick whatever the limits
 _SOME_LINKS = 40  # with no more, a proof has a chance in any grid
 _WORK_PER_TIE = 100_000
 _LONG_PROOF = 2_000_000
-_SHORT_REACH, _LOCAL_REACH = 3, 5
+_SHORT_REACH = 3
+_LOCAL_REACH = 5
 
 
 def search(problem: RestoreProblem, params: Auto, rng: np.random.Generator) -> None:
     if problem.sections.movable.sum() <= _FEW_LINKS:
         enumeration.search(problem, enumeration.Enumerate(), rng)
         return
-    work, one_end = params.effort * _allowance(problem), _one_end_of_each_line(problem)
+    work = params.effort * _allowance(problem)
+    one_end = _one_end_of_each_line(problem)
     if not _deepen(problem, one_end, 0.3 * work):
         anneal_for_load(problem, one_end, 1.2 * work, rng)
         _improve(problem, one_end, 0.2 * work)
@@ -65,7 +67,8 @@ def _deepen(problem: RestoreProblem, only: np.ndarray, work: float) -> bool:
 
 def _improve(problem: RestoreProblem, only: np.ndarray, work: float) -> None:
     """Search around the best plan for one that supplies more, ever further while none is found."""
-    until, reach = problem.work + work, 2
+    until = problem.work + work
+    reach = 2
     while (best := problem.best()) and not best.complete and reach <= _LOCAL_REACH:
         more = best._replace(cost=-np.inf)
         searched = problem.search(GUIDED, reach, until - problem.work, more, start=best.state, only=only)
@@ -76,7 +79,8 @@ def _improve(problem: RestoreProblem, only: np.ndarray, work: float) -> None:
 
 def _shorten(problem: RestoreProblem, only: np.ndarray, work: float) -> None:
     """Take back one closing of the best plan at a time, and look for a cheaper way to supply its island."""
-    until, sections = problem.work + work, problem.sections
+    until = problem.work + work
+    sections = problem.sections
     for reach in (1, 3):
         tried = np.zeros(len(only), dtype=bool)
         while (best := problem.best()) and (left := best.state & ~sections.given & ~tried).any():
@@ -89,7 +93,8 @@ def _shorten(problem: RestoreProblem, only: np.ndarray, work: float) -> None:
 
 def _undercut(problem: RestoreProblem, only: np.ndarray, work: float) -> None:
     """Look for a shorter plan that supplies everything too. With no load to spare, the bound cuts deep."""
-    until, reach = problem.work + work, 1
+    until = problem.work + work
+    reach = 1
     while (
         (best := problem.best())
         and best.complete
@@ -109,7 +114,8 @@ def _try_all_short_plans(problem: RestoreProblem, only: np.ndarray, work: float)
 
 def _choose_ends(problem: RestoreProblem) -> None:
     """Try the other switches of the lines that the best plan opens."""
-    best, sections = problem.best(), problem.sections
+    best = problem.best()
+    sections = problem.sections
     if best is not None:
         owner = problem.checker.network.edges.owner[sections.edge]
         moved = best.state != sections.given
@@ -128,7 +134,8 @@ def _prove(problem: RestoreProblem, work: float) -> None:
     if reach <= 0:
         problem.proven = True
         return
-    mode, complete = problem.safe_mode, bool(best and best.complete)
+    mode = problem.safe_mode
+    complete = bool(best and best.complete)
     is_small = problem.sections.movable.sum() <= _SOME_LINKS
     if mode == MONOTONE or is_small:
         work = max(_LONG_PROOF, 2 * work * complete)

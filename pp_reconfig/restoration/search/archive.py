@@ -12,12 +12,16 @@ from pp_reconfig.runtime.references import by_reference
 
 WEIGHT, COST, LOSS, MOVED = range(4)
 SAME_COST = 1e-9
-_WORTH_SHARE, _WORTH_AMOUNT = 0.02, 1e-3  # of a violation: what an operation has to ease it by
+# Of a violation: what an operation has to ease it by.
+_WORTH_SHARE = 0.02
+_WORTH_AMOUNT = 1e-3
 _KEPT = 6  # of equal plans: so many of the least loss, and then so many that move the fewest customers
 
 
 @by_reference
 class PlanArchive(NamedTuple):
+    """The plans that a search keeps, and the score that a further one has to match."""
+
     states: np.ndarray  # [operations, rank, link]
     scores: np.ndarray  # [operations, rank, 4]; an empty place has the weight -1
     goal: np.ndarray  # the weight and the cost that the running search has to match
@@ -67,7 +71,9 @@ def copy_into(source: np.ndarray, target: np.ndarray) -> None:
 def _insert(archive: PlanArchive, operations: int, last: int) -> None:
     """Rank the offered plan among those that are kept for the score `last`."""
     first = (last - LOSS) * _KEPT
-    states, scores, rank = archive.states[operations], archive.scores[operations], first + _KEPT - 1
+    states = archive.states[operations]
+    scores = archive.scores[operations]
+    rank = first + _KEPT - 1
     if not _beats(archive.score, scores[rank], last):
         return
     for held in range(first, first + _KEPT):
@@ -87,7 +93,10 @@ def _insert(archive: PlanArchive, operations: int, last: int) -> None:
 @subroutine
 def _moved(sections: Sections, supply: Supply, plan: np.ndarray) -> float:
     """The customers with supply whom a plan feeds over a link that it closes."""
-    reached, stack, pending, moved = supply.marks, supply.stack, 1, 0.0
+    reached = supply.marks
+    stack = supply.stack
+    pending = 1
+    moved = 0.0
     for section in range(len(reached)):
         reached[section] = section == SOURCES
     stack[0] = SOURCES
@@ -97,7 +106,9 @@ def _moved(sections: Sections, supply: Supply, plan: np.ndarray) -> float:
         for link in sections.around[sections.start[section] : sections.start[section + 1]]:
             other = across(sections, link, section)
             if plan[link] and sections.given[link] and not reached[other]:
-                reached[other], stack[pending], pending = 1, other, pending + 1
+                reached[other] = 1
+                stack[pending] = other
+                pending = pending + 1
     for section in range(len(reached)):
         moved += sections.customers[section] * (1 - reached[section])
     return moved
@@ -106,12 +117,15 @@ def _moved(sections: Sections, supply: Supply, plan: np.ndarray) -> float:
 @subroutine
 def tally(sections: Sections, supply: Supply, depth: int, plan: np.ndarray) -> tuple[int, float]:
     """Fill `plan` with the state, less what that changes in the dark. Returns its operations and their cost."""
-    labels, operations, cost = supply.feeder[depth], 0, 0.0
+    labels = supply.feeder[depth]
+    operations = 0
+    cost = 0.0
     for link in range(len(plan)):
         in_the_dark = labels[sections.ends[link, 0]] == labels[sections.ends[link, 1]] == DARK
         plan[link] = sections.given[link] if in_the_dark else supply.state[link]
         if plan[link] != sections.given[link]:
-            operations, cost = operations + sections.operations[link], cost + sections.cost[link]
+            operations = operations + sections.operations[link]
+            cost = cost + sections.cost[link]
     return operations, cost
 
 
@@ -131,7 +145,8 @@ def record(sections: Sections, supply: Supply, depth: int, weight: float, archiv
     """Offer a swept state that supplies every section to keep."""
     violation = loss = 0.0
     for head in range(len(sections.heads)):
-        violation, loss = violation + supply.violation[depth, head], loss + supply.loss[depth, head]
+        violation = violation + supply.violation[depth, head]
+        loss = loss + supply.loss[depth, head]
     if violation > 0 and has_plan(archive):
         return
     operations, cost = tally(sections, supply, depth, archive.plan)
@@ -146,9 +161,13 @@ def record(sections: Sections, supply: Supply, depth: int, weight: float, archiv
     if weight > archive.goal[WEIGHT] + SAME or (
         weight > archive.goal[WEIGHT] - SAME and cost < archive.goal[COST]
     ):
-        archive.goal[WEIGHT], archive.goal[COST] = weight, cost
+        archive.goal[WEIGHT] = weight
+        archive.goal[COST] = cost
     score = archive.score
-    score[WEIGHT], score[COST], score[LOSS], score[MOVED] = weight, cost, loss, 0.0
+    score[WEIGHT] = weight
+    score[COST] = cost
+    score[LOSS] = loss
+    score[MOVED] = 0.0
     if weight > archive.scores[operations, _KEPT - 1, WEIGHT] - SAME:
         score[MOVED] = _moved(sections, supply, archive.plan)
         for last in range(LOSS, MOVED + 1):

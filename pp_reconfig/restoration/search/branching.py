@@ -12,6 +12,14 @@ import numpy as np
 from pp_reconfig.flow.sweep.figures import DIVERGED
 from pp_reconfig.restoration.search.archive import COST, SAME_COST, WEIGHT, PlanArchive, has_plan, record
 from pp_reconfig.restoration.search.feeder_flow import FeederFlows, estimate, solve
+from pp_reconfig.restoration.search.stack import (
+    CUT_SHORT,
+    DEPTH,
+    NOT_BEGUN,
+    VARIANTS,
+    WORK,
+    SearchStack,
+)
 from pp_reconfig.restoration.search.supply import (
     NEVER,
     SAME,
@@ -28,56 +36,21 @@ from pp_reconfig.restoration.search.supply import (
 )
 from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.runtime.jit import inlined, kernel, subroutine
-from pp_reconfig.runtime.references import by_reference
 
 # How much a search takes for granted:
 EXHAUSTIVE = 0  # nothing
 MONOTONE = 1  # that more load never helps, so a feeder that breaks a limit has to lose some
 GUIDED = 2  # that too, and that of m openings which cure a feeder, one removes 1/m of its violation
 
-DEPTH, WORK, VARIANTS, CUT_SHORT = range(4)  # the counters
-NOT_BEGUN = -2
-
 
 class SearchRules(NamedTuple):
+    """How far one search goes, and what lets it prune."""
+
     mode: int
     reach: int  # the most operations from the state that the search starts in
     least_price: float  # of one operation; negative if one can undo an earlier one
     lightest: float  # the least weight that relieves a feeder by going dark
     goal: np.ndarray  # that of the archive
-
-
-@by_reference
-class SearchStack(NamedTuple):
-    """The stack of the search, by depth."""
-
-    links: np.ndarray  # [depth, branch]
-    places: np.ndarray  # [depth, branch]: of an opening in its feeder's order, else -1
-    ends: np.ndarray  # [depth, branch]: the place after the last section below it
-    size: np.ndarray  # the number of branches
-    cursor: np.ndarray  # the next to try
-    moved: np.ndarray  # the link that led here
-    spent: np.ndarray  # operations
-    cost: np.ndarray
-    enough: np.ndarray  # the violation that an opening has to get its feeder down to
-    counters: np.ndarray
-
-
-def new_stack(sections: Sections, deepest: int) -> SearchStack:
-    by_branch = np.zeros((3, deepest + 1, len(sections.edge)), dtype=np.int64)
-    size, cursor, moved, spent = np.zeros((4, deepest + 1), dtype=np.int64)
-    cost, enough = np.zeros((2, deepest + 1))
-    links, places, ends = by_branch
-    return SearchStack(
-        links, places, ends, size, cursor, moved, spent, cost, enough, np.zeros(4, dtype=np.int64)
-    )
-
-
-def share_done(stack: SearchStack) -> float:
-    """If all branches of a state were of one size. The first are the largest, so in truth it is more."""
-    depths = slice(stack.counters[DEPTH] + 1)
-    size, behind = np.maximum(stack.size[depths], 1), np.maximum(stack.cursor[depths] - 1, 0)
-    return float((behind / np.cumprod(size, dtype=float)).sum())
 
 
 @subroutine
@@ -91,7 +64,8 @@ def _needed(
     cut_keep: bool,
 ) -> int:
     """The bound: the fewest closings with which a state can match the goal, or NEVER if it cannot in reach."""
-    left, goal = rules.reach - spent, rules.goal
+    left = rules.reach - spent
+    goal = rules.goal
     closings = closings_for(goal[WEIGHT] - SAME, dark, cut_weight, cut_keep)
     if cost + rules.least_price * (closings if rules.least_price >= 0 else left) > goal[COST] + SAME_COST:
         closings = closings_for(goal[WEIGHT] + SAME, dark, cut_weight, cut_keep)
@@ -108,7 +82,8 @@ def _price(sections: Sections, supply: Supply, link: int) -> float:
 @inlined
 def _add(stack: SearchStack, depth: int, link: int, place: int = -1, end: int = -1) -> None:
     branch = stack.size[depth]
-    stack.links[depth, branch], stack.places[depth, branch] = link, place
+    stack.links[depth, branch] = link
+    stack.places[depth, branch] = place
     stack.ends[depth, branch] = end
     stack.size[depth] += 1
 
@@ -127,7 +102,8 @@ def _branch_on_openings(
         if not (supply.pinned[link] or sections.meshed[link]):
             spent = stack.spent[depth] + sections.operations[link]
             cost = stack.cost[depth] + _price(sections, supply, link)
-            weight, keep = supply.weight_below[section], supply.keep_below[section]
+            weight = supply.weight_below[section]
+            keep = supply.keep_below[section]
             if _needed(rules, stack, dark, spent, cost, weight, keep) < NEVER:
                 _add(stack, depth, link, place, place + supply.count_below[section])
     for link in range(len(supply.state)):  # opening a loop cuts nothing off
@@ -222,7 +198,8 @@ def _advance(sections: Sections, supply: Supply, rules: SearchRules, stack: Sear
         if spent > rules.reach:
             stack.counters[CUT_SHORT] = 1
             continue
-        stack.moved[depth + 1], stack.spent[depth + 1] = link, spent
+        stack.moved[depth + 1] = link
+        stack.spent[depth + 1] = spent
         stack.cost[depth + 1] = stack.cost[depth] + _price(sections, supply, link)
         stack.counters[DEPTH] = depth + 1
         return move(sections, supply, depth, link)
@@ -254,7 +231,8 @@ def explore(
         stack.size[depth] = stack.cursor[depth] = 0
         counters[WORK] += 8 + len(sections.weight) // 16
         dark = survey(sections, supply, supply.feeder[depth])
-        spent, cost = stack.spent[depth], stack.cost[depth]
+        spent = stack.spent[depth]
+        cost = stack.cost[depth]
         needed = _needed(rules, stack, dark, spent, cost, 0.0, False)
         if needed == NEVER:
             continue
@@ -262,7 +240,8 @@ def explore(
         if needed == 0 or rules.mode != EXHAUSTIVE:
             counters[WORK] += estimate(sections, supply, depth, flow)
             counters[VARIANTS] += 1
-            violations, enough = supply.violation[depth], stack.enough[depth - 1] if depth else np.inf
+            violations = supply.violation[depth]
+            enough = stack.enough[depth - 1] if depth else np.inf
             guides = (
                 rules.mode == GUIDED and violations[feeder] <= enough and (openings > 1 or enough < np.inf)
             )

@@ -66,7 +66,8 @@ def estimate(sections: Sections, supply: Supply, depth: int, flow: FeederFlows) 
 
     Returns the work, in nodes of new shapes. That is the same whether or not they are solved after this.
     """
-    work, labels = 0, supply.feeder[depth]
+    work = 0
+    labels = supply.feeder[depth]
     for feeder in range(len(sections.heads)):
         if supply.violation[depth, feeder] != STALE:
             continue
@@ -74,7 +75,8 @@ def estimate(sections: Sections, supply: Supply, depth: int, flow: FeederFlows) 
         place = key % _REMEMBERED
         if flow.keys[place] != key:
             size = regrow(sections, supply, labels, feeder, ZERO)
-            flow.keys[place], flow.answers[place, 1] = key, _UNSOLVED
+            flow.keys[place] = key
+            flow.answers[place, 1] = _UNSOLVED
             flow.answers[place, 0] = least_violation(sections, supply, flow.ratings, size)
             nodes = len(flow.sources)
             for section in supply.order[:size]:
@@ -106,7 +108,9 @@ def solve(
             flow.circuit, supply.closed, flow.sources, flow.loading, flow.tree, flow.phasors, flow.figures
         )
         flow.phasors.is_hasty[0] = False
-        supply.violation[depth, feeder], supply.loss[depth, feeder] = violation, loss
+        supply.violation[depth, feeder] = violation
+        supply.loss[depth, feeder] = loss
         place = supply.key[depth, feeder] % _REMEMBERED
         if flow.keys[place] == supply.key[depth, feeder]:
-            flow.answers[place, 0], flow.answers[place, 1] = violation, loss
+            flow.answers[place, 0] = violation
+            flow.answers[place, 1] = loss

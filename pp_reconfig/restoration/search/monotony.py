@@ -11,15 +11,19 @@ def is_monotone(checker: LimitCheck, closed: np.ndarray, section_of: np.ndarray)
 
     Every added load then lowers each voltage and raises each current of its feeder.
     """
-    network, loading = checker.network, checker.loading
+    network = checker.network
+    loading = checker.loading
     if (
         network.regulation.chosen or network.regulation.controlled
     ):  # more load may make a tap step, and so help
         return False
-    edges, nodes, reached = network.edges, network.nodes, section_of >= 0
+    edges = network.edges
+    nodes = network.nodes
+    reached = section_of >= 0
     used = reached[edges.ends].all(axis=1)
     ends = edges.ends[closed & used]
-    load, z = loading.load[:, reached], edges.z[used]
+    load = loading.load[:, reached]
+    z = edges.z[used]
     highest_allowed = checker.circuit.band[section_of[: network.bus_count] > SOURCES, 1]
     return bool(
         not (edges.y[used].any() or nodes.shunt[reached].any() or nodes.shares[reached].any())

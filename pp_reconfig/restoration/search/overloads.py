@@ -19,6 +19,8 @@ _NO_FLOW_REACHES_PU = 2.0
 
 @by_reference
 class Ratings(NamedTuple):
+    """The load and the ratings by which an overload shows without a flow."""
+
     load: np.ndarray  # [section, 2]: the least P and Q that it draws at the first step
     per_capacity: np.ndarray  # by link: 1 / the most power² that its branch may carry; 0 in a loop
     share: np.ndarray  # by link: 1 / the number of links on its branch
@@ -26,7 +28,8 @@ class Ratings(NamedTuple):
 
 
 def new_ratings(checker: LimitCheck, sections: Sections, section_of: np.ndarray) -> Ratings:
-    edges, count = checker.network.edges, len(sections.weight)
+    edges = checker.network.edges
+    count = len(sections.weight)
     load, highest_pu = _least_load(checker)
     by_section = np.zeros((count + 1, 2))  # the last takes what no plan can reach
     np.add.at(by_section, section_of, load)
@@ -38,9 +41,13 @@ def new_ratings(checker: LimitCheck, sections: Sections, section_of: np.ndarray)
 
 def _least_load(checker: LimitCheck) -> tuple[np.ndarray, float]:
     """By node: the least P and Q that it can draw, or -inf. And the highest voltage of a state within limits."""
-    network, loading = checker.network, checker.loading
-    edges, nodes, plants = network.edges, network.nodes, network.plants
-    highest_pu, shunt = min(checker.circuit.band[:, 1].max(), _NO_FLOW_REACHES_PU), nodes.shunt.conj()
+    network = checker.network
+    loading = checker.loading
+    edges = network.edges
+    nodes = network.nodes
+    plants = network.plants
+    highest_pu = min(checker.circuit.band[:, 1].max(), _NO_FLOW_REACHES_PU)
+    shunt = nodes.shunt.conj()
     np.add.at(shunt, edges.ends, edges.y.conj())
     p = loading.load[0].real + np.minimum(shunt.real, 0) * highest_pu**2
     q = loading.load[0].imag + np.minimum(shunt.imag, 0) * highest_pu**2
@@ -59,12 +66,15 @@ def _least_load(checker: LimitCheck) -> tuple[np.ndarray, float]:
 @subroutine
 def least_violation(sections: Sections, supply: Supply, ratings: Ratings, size: int) -> float:
     """Of the feeder that the first `size` sections of `supply.order` are, counted as the sweep counts it."""
-    behind, violation = ratings.behind, 0.0
+    behind = ratings.behind
+    violation = 0.0
     for section in supply.order[:size]:
         behind[section, 0], behind[section, 1] = ratings.load[section, 0], ratings.load[section, 1]
     for place in range(size):
         section = supply.order[np.uint64(size - 1 - place)]
-        link, p, q = supply.via[section], behind[section, 0], behind[section, 1]
+        link = supply.via[section]
+        p = behind[section, 0]
+        q = behind[section, 1]
         above = np.uint64(across(sections, link, section))
         behind[above, 0] += p
         behind[above, 1] += q

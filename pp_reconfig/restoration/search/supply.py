@@ -11,7 +11,9 @@ from pp_reconfig.restoration.sections import SOURCES, Sections
 from pp_reconfig.runtime.jit import inlined, subroutine
 from pp_reconfig.runtime.references import by_reference
 
-DARK, AT_SOURCE = -1, -2  # in place of a feeder
+# In place of a feeder.
+DARK = -1
+AT_SOURCE = -2
 STALE = -1.0  # the violation of a feeder that has changed since its last sweep
 NEVER = 10**6  # more closings than any plan has
 SAME = 1e-12  # two weights that differ by less are equal
@@ -20,6 +22,8 @@ ZERO = cast(int, np.int64(0))  # for a literal 0, numba would compile a second c
 
 @by_reference
 class Supply(NamedTuple):
+    """The state that a search stands at, and its scratch space."""
+
     closed: np.ndarray  # by edge, for the sweep
     state: np.ndarray  # by link: closed
     pinned: np.ndarray  # by link: 0, or 1 + the depth whose branching has settled it
@@ -50,7 +54,9 @@ class DarkLoad(NamedTuple):
 
 
 def new_supply(sections: Sections, closed: np.ndarray, deepest: int) -> Supply:
-    count, links, heads = len(sections.weight), len(sections.edge), len(sections.heads)
+    count = len(sections.weight)
+    links = len(sections.edge)
+    heads = len(sections.heads)
     return Supply(
         closed=closed.copy(),
         state=sections.given.copy(),
@@ -82,23 +88,25 @@ def spread(
     sections: Sections, supply: Supply, labels: np.ndarray, top: int, link: int, label: int, size: int
 ) -> int:
     """Label the dark island that `link` enters at `top`, and add it to the first `size` of `order`."""
-    start, around, beyond, state, via, stack = (
-        sections.start,
-        sections.around,
-        sections.beyond,
-        supply.state,
-        supply.via,
-        supply.stack,
-    )
-    labels[top], via[top], stack[0] = label, link, top
+    start = sections.start
+    around = sections.around
+    beyond = sections.beyond
+    state = supply.state
+    via = supply.via
+    stack = supply.stack
+    labels[top] = label
+    via[top] = link
+    stack[0] = top
     pending = 1
     while pending:  # unsigned indices and no branches, as half of a search is spent here
         pending -= 1
         supply.order[np.uint64(size)] = section = stack[np.uint64(pending)]
         size += 1
         for place in range(start[section], start[section + np.uint32(1)]):
-            onward, other = around[place], beyond[place]
-            known, way = labels[other], via[other]
+            onward = around[place]
+            other = beyond[place]
+            known = labels[other]
+            way = via[other]
             is_new = state[onward] & (known == DARK)
             labels[other], via[other] = label if is_new else known, np.int64(onward) if is_new else way
             stack[np.uint64(pending)] = other
@@ -159,7 +167,8 @@ def flip(sections: Sections, supply: Supply, link: int) -> None:
 @subroutine
 def move(sections: Sections, supply: Supply, depth: int, link: int) -> int:
     """Open a supplied link or close a tie, and fill the row after `depth`. Returns the feeder that changed."""
-    before, labels = supply.feeder[depth], supply.feeder[depth + 1]
+    before = supply.feeder[depth]
+    labels = supply.feeder[depth + 1]
     for section in range(len(labels)):
         labels[section] = before[section]
     for head in range(len(sections.heads)):
@@ -167,7 +176,8 @@ def move(sections: Sections, supply: Supply, depth: int, link: int) -> int:
         supply.loss[depth + 1, head] = supply.loss[depth, head]
         supply.key[depth + 1, head] = supply.key[depth, head]
     flip(sections, supply, link)
-    low, high = sections.ends[link, 0], sections.ends[link, 1]
+    low = sections.ends[link, 0]
+    high = sections.ends[link, 1]
     feeder = max(labels[low], labels[high])
     if not supply.state[link]:
         regrow(sections, supply, labels, feeder, ZERO)
@@ -195,7 +205,13 @@ def _list_ties(sections: Sections, supply: Supply, section: int, to_dark: bool, 
 @subroutine
 def survey(sections: Sections, supply: Supply, labels: np.ndarray) -> DarkLoad:
     """Find the dark islands that can still be reached, directly or through each other."""
-    supplied, owed, stranded, debts, islands, listed, done = 1.0, 0.0, 0, 0, 0, ZERO, 0
+    supplied = 1.0
+    owed = 0.0
+    stranded = 0
+    debts = 0
+    islands = 0
+    listed = ZERO
+    done = 0
     for section in range(len(labels)):
         supply.marks[section] = labels[section]
     for section in range(len(labels)):
@@ -210,15 +226,20 @@ def survey(sections: Sections, supply: Supply, labels: np.ndarray) -> DarkLoad:
         top = sections.ends[link, 0 if supply.marks[sections.ends[link, 0]] == DARK else 1]
         if supply.marks[top] != DARK:
             continue
-        weight, kept = 0.0, 0
+        weight = 0.0
+        kept = 0
         for place in range(spread(sections, supply, supply.marks, top, link, ZERO, ZERO)):
             section = supply.order[place]
-            weight, kept = weight + sections.weight[section], kept + sections.keep[section]
+            weight = weight + sections.weight[section]
+            kept = kept + sections.keep[section]
             listed = _list_ties(sections, supply, section, True, listed)
         if kept:
-            owed, debts, stranded = owed + weight, debts + 1, stranded - kept
+            owed = owed + weight
+            debts = debts + 1
+            stranded = stranded - kept
         elif weight > 0:
-            place, islands = islands, islands + 1
+            place = islands
+            islands = islands + 1
             while place and supply.islands[place - 1] < weight:
                 supply.islands[place] = supply.islands[place - 1]
                 place -= 1
@@ -233,13 +254,17 @@ def closings_for(target: float, dark: DarkLoad, cut_weight: float, cut_keep: boo
     Every island that gets any supply takes a closing of its own.
     """
     spare = 0.0 if cut_keep else cut_weight
-    weight, closings, place = dark.supplied + dark.owed - spare, dark.debts + cut_keep, 0
+    weight = dark.supplied + dark.owed - spare
+    closings = dark.debts + cut_keep
+    place = 0
     while weight < target:
         island = dark.islands[place] if place < len(dark.islands) else 0.0
         if spare > island:
-            weight, spare = weight + spare, 0.0
+            weight = weight + spare
+            spare = 0.0
         elif island > 0:
-            weight, place = weight + island, place + 1
+            weight = weight + island
+            place = place + 1
         else:
             return NEVER
         closings += 1

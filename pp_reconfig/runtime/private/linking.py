@@ -32,6 +32,8 @@ def by_symbol(dispatcher: Any) -> Callable[..., Any]:
     call.dispatcher, home = dispatcher, (call.__module__, call.__name__)  # type: ignore[attr-defined]
 
     class Call(AbstractTemplate):
+        """Tells numba the type that the kernel returns."""
+
         key = call
 
         def generic(self, kinds: tuple, _: dict) -> Any:
@@ -41,7 +43,9 @@ def by_symbol(dispatcher: Any) -> Callable[..., Any]:
 
     @lower_builtin(call, types.VarArg(types.Any))
     def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-        convention, returned, kinds = context.call_conv, typed.return_type, typed.args
+        convention = context.call_conv
+        returned = typed.return_type
+        kinds = typed.args
         function_type = convention.get_function_type(returned, kinds)
         callee = get_or_insert_function(builder.module, function_type, _symbol(*home, kinds))
         status, value = convention.call_function(builder, callee, returned, kinds, values)
@@ -58,7 +62,8 @@ def _symbol(module: str, name: str, kinds: tuple) -> str:
 
 def _export(module: str, name: str, kinds: tuple) -> Any:
     """Load or compile a kernel for these types, define its symbol, and give the type that it returns."""
-    dispatcher, symbol = getattr(import_module(module), name).dispatcher, _symbol(module, name, kinds)
+    dispatcher = getattr(import_module(module), name).dispatcher
+    symbol = _symbol(module, name, kinds)
     dispatcher.compile(kinds)
     compiled = dispatcher.overloads[kinds]
     add_symbol(symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))

@@ -85,17 +85,20 @@ def _item(context: Any, builder: Any, pointer: Any, place: int, kind: Any) -> An
 
 def _array(context: Any, builder: Any, kind: Any, field: Any) -> Any:
     """It has no owner, so it needs no reference count."""
-    word, cell = context.get_value_type(types.intp), context.get_data_type(kind.dtype)
+    word = context.get_value_type(types.intp)
+    cell = context.get_data_type(kind.dtype)
     members = {"data": _load(builder, field, DATA, cell.as_pointer())}
     members |= {"itemsize": word(context.get_abi_sizeof(cell)), "nitems": word(1)}
     for name, offset in (("shape", SHAPE), ("strides", STRIDES)):
-        values, members[name] = _load(builder, field, offset, _BYTES), ir.ArrayType(word, kind.ndim)(None)
+        values = _load(builder, field, offset, _BYTES)
+        members[name] = ir.ArrayType(word, kind.ndim)(None)
         for axis in range(kind.ndim):
             value = _load(builder, values, WORD * axis, word)
             members[name] = builder.insert_value(members[name], value, axis)
             if name == "shape":
                 members["nitems"] = builder.mul(members["nitems"], value)
-    model, array = context.data_model_manager[kind], context.get_constant_null(kind)
+    model = context.data_model_manager[kind]
+    array = context.get_constant_null(kind)
     for name, value in members.items():
         array = model.set(builder, array, value, name)
     return array

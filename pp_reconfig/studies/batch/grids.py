@@ -8,9 +8,9 @@ from pathlib import Path
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.disk import PathLike, read_bytes, reading, scratch_folder
-from pp_reconfig.adapters.io.grid_file import read
+from pp_reconfig.adapters.io.grids.grid_file import read
 from pp_reconfig.adapters.io.oversize import check_grid_size
-from pp_reconfig.adapters.io.text_file import check_encoding
+from pp_reconfig.adapters.io.text.text_file import check_encoding
 from pp_reconfig.cases.lookup import open_grid
 from pp_reconfig.model.errors import InputError, ReconfigError
 
@@ -41,6 +41,8 @@ class PackedFile:
 
 @dataclass(frozen=True)
 class GridSource:
+    """One grid, or the content of its file."""
+
     name: str
     content: (
         Grid | PackedFile | str | ReconfigError

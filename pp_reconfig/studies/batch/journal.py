@@ -19,12 +19,15 @@ import pandas as pd
 from pp_reconfig.adapters.io.disk import PathLike
 from pp_reconfig.model.errors import InputError
 
-FORMAT, VERSION = "pp-reconfig batch", 1
+FORMAT = "pp-reconfig batch"
+VERSION = 1
 
 Row = dict[str, Any]
 
 
 class Journal:
+    """The rows that the file holds, to which more are appended."""
+
     def __init__(self, path: PathLike) -> None:
         self._path = Path(path)
         self.rows: dict[str, Row] = {}  # by key

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.disk import PathLike
+from pp_reconfig.answers.options import check_options
 from pp_reconfig.model.errors import InputError, ReconfigError, ReconfigWarning, counted, suggestion
 from pp_reconfig.model.options import check_choice, check_number
 from pp_reconfig.reactive import methods as reactive
@@ -23,7 +24,6 @@ from pp_reconfig.runtime.parallel import Workers, check_executor, spread
 from pp_reconfig.studies.batch.grids import Grids, GridSource, as_sources
 from pp_reconfig.studies.batch.journal import Journal, Row, digest
 from pp_reconfig.studies.common.demand import NamedDemand
-from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import Findings, plain
 from pp_reconfig.studies.reactive.study import dispatch_reactive
 from pp_reconfig.studies.reconfigure.study import reconfigure
@@ -75,7 +75,8 @@ def batch(
     if isinstance(options.get("demand"), str):
         options["demand"] = NamedDemand(options["demand"])
     _check_options(study, options, is_resumable=resume is not None)
-    seeds, sources = _as_seeds(seeds), as_sources(grids, encoding)
+    seeds = _as_seeds(seeds)
+    sources = as_sources(grids, encoding)
     book = _Rows(sources, seeds, resume, (study, options))
     plan, jobs = _plan(study, options, sources, book.missing())
     budget = Budget()
@@ -99,7 +100,8 @@ def batch(
 
 def tally(table: pd.DataFrame) -> str:
     """`12 runs: 10 feasible, 2 with an error.`"""
-    failed, stopped = table.error.notna(), table.error == NOT_RUN
+    failed = table.error.notna()
+    stopped = table.error == NOT_RUN
     kinds = {
         "feasible": table.feasible,
         "not feasible": ~table.feasible & ~failed,
@@ -111,6 +113,8 @@ def tally(table: pd.DataFrame) -> str:
 
 
 class _Job(NamedTuple):
+    """The runs of one grid that go to one worker."""
+
     place: int
     seeds: list[int]
     source: GridSource | None  # None if the plan holds it
@@ -185,7 +189,8 @@ class _Rows:
     def __init__(
         self, sources: list[GridSource], seeds: list[int], resume: PathLike | None, settings: object
     ) -> None:
-        self._names, self._seeds = [source.name for source in sources], seeds
+        self._names = [source.name for source in sources]
+        self._seeds = seeds
         self._journal = None if resume is None else Journal(resume)
         self._rows: dict[RunKey, Row] = {}
         if self._journal:

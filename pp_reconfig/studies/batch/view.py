@@ -40,20 +40,25 @@ _MEASURES = (  # the first that a table has counts
 
 
 class BatchView:
+    """The totals first, and then each run."""
+
     def __init__(self, table: pd.DataFrame) -> None:
-        self._table, self._solved = table, table[table.error.isna()]
+        self._table = table
+        self._solved = table[table.error.isna()]
         label, column, unit = next((own for own in _MEASURES if own[1] in table), _MEASURES[3])
         solved = self._solved.reindex(
             columns=list(dict.fromkeys([*table, column, f"initial_{column}", "notes"]))
         )
-        self._compares, self._assesses = f"initial_{column}" in table, "saifi" in table
+        self._compares = f"initial_{column}" in table
+        self._assesses = "saifi" in table
         values = [*solved[column], *solved[f"initial_{column}"]]
         if (
             column == "loss_mw"
         ):  # in the MW of one transmission grid, the feeders beside it would read as nothing
             values = [solved[column].min()]
         self._measure = Measure(label, column, unit(values))
-        before, after = solved[f"initial_{column}"].astype(float), solved[column].astype(float)
+        before = solved[f"initial_{column}"].astype(float)
+        after = solved[column].astype(float)
         self._solved = solved.assign(before=before, after=after, saved=before - after)
 
     @cached_property
@@ -86,8 +91,11 @@ class BatchView:
         )
 
     def _outcome(self) -> Banner:
-        table, runs, (label, _, unit) = self._table, self._counted, self._measure
-        grids, total = f"in {counted(len(runs), 'grid')}", runs.after.sum()
+        table = self._table
+        runs = self._counted
+        (label, _, unit) = self._measure
+        grids = f"in {counted(len(runs), 'grid')}"
+        total = runs.after.sum()
         if runs.empty:
             headline = "No run gave an answer that counts towards a total"
         elif self._compares:
@@ -98,20 +106,24 @@ class BatchView:
             return Banner(Tone.BAD, tally(table).rstrip("."), [f"{headline}."])
         is_doubtful = runs.saved.sum() < 0 if self._compares else total > 0
         tone = Tone.NEUTRAL if self._assesses else Tone.CAUTION if is_doubtful else Tone.GOOD
-        return Banner(tone, headline, ["Every answer meets the limits."] * (not self._assesses))
+        return Banner(tone, headline, ["Every answer meets the limits."] if not self._assesses else [])
 
     def _notes(self) -> list[str]:
         left_out = dict.fromkeys(self._table.grid[~self._table.grid.isin(self._counted.grid)])
-        notes = ["The total takes the best run of each grid."] * bool(self._solved.grid.duplicated().any())
-        why = "no answer that meets the limits" + ", or nothing to compare it with" * self._compares
-        return notes + [f"Not in the total, as there is {why}: {listing(left_out)}."] * bool(left_out)
+        notes = ["The total takes the best run of each grid."] if self._solved.grid.duplicated().any() else []
+        why = "no answer that meets the limits" + (
+            ", or nothing to compare it with" if self._compares else ""
+        )
+        return notes + ([f"Not in the total, as there is {why}: {listing(left_out)}."] if left_out else [])
 
     def _verification(self) -> str:
         if self._solved.empty:
             return ""
         if self._assesses:
             return "the indices follow from the failure data, and Newton-Raphson has no part in them"
-        when = ", at its critical steps and a sample of the others" * ("energy_loss_mwh" in self._table)
+        when = (
+            ", at its critical steps and a sample of the others" if "energy_loss_mwh" in self._table else ""
+        )
         return f"Newton-Raphson solved the end state of each answer again{when}"
 
     def _errors(self) -> TextTable:
@@ -126,11 +138,12 @@ class BatchView:
         return tabulate("Errors", failed, fields, most=None, in_summary=len(failed))
 
     def _runs(self) -> TextTable:
-        runs, (label, column, unit) = self._solved, self._measure
+        runs = self._solved
+        (label, column, unit) = self._measure
         runs = ranked(
             runs.assign(is_broken=~runs.feasible), ["is_broken", "saved" if self._compares else "after"]
         )
-        fields = [Field("Grid", "grid"), *[Field("Seed", "seed")] * (self._table.seed.nunique() > 1)]
+        fields = [Field("Grid", "grid"), *([Field("Seed", "seed")] if self._table.seed.nunique() > 1 else [])]
         if self._compares:
             fields += [Field(f"{label} before", "before", unit), Field(f"{label} after", "after", unit)]
             fields += [Field("Saving", "saved", unit), Field("Saving", _percent, PERCENT)]
@@ -170,11 +183,12 @@ class BatchView:
         return tabulate("Notes of the runs", runs.drop_duplicates("grid"), fields)
 
     def _pictures(self) -> Sequence[Picture]:
-        column, (label, _, unit) = "saved" if self._compares else "after", self._measure
+        column = "saved" if self._compares else "after"
+        (label, _, unit) = self._measure
         runs = ranked(self._counted, column)[:_MOST_BARS]
         if len(runs) < 2 or not runs[column].round(9).any():
             return []
-        quantity = ("Saving" if self._compares else label) + f" ({unit.symbol})" * bool(unit.symbol)
+        quantity = ("Saving" if self._compares else label) + (f" ({unit.symbol})" if unit.symbol else "")
         title = "Grid by grid" if len(runs) == len(self._counted) else f"The {len(runs)} largest"
         parts = {label: (runs[column].to_numpy() * unit.factor, AFTER)}
         return [

@@ -11,22 +11,23 @@ from pp_reconfig.adapters.converted import SolvedState
 from pp_reconfig.adapters.grid import Grid, Signature, is_net
 from pp_reconfig.adapters.labels import labels_of
 from pp_reconfig.adapters.unused import unused_notes
+from pp_reconfig.answers.control import settled_notes
+from pp_reconfig.answers.feeders import feeder_loads
+from pp_reconfig.answers.operating import operating_rules, radial_states
+from pp_reconfig.answers.options import check_each
+from pp_reconfig.answers.verification import Verifier
 from pp_reconfig.model.errors import ReconfigError
-from pp_reconfig.model.limits import Limits, as_limits, violation_table
+from pp_reconfig.model.limits import Limits, as_limits
 from pp_reconfig.model.network import Network
 from pp_reconfig.model.scope import describe_loop, in_parallel
 from pp_reconfig.model.service import Switchgear
 from pp_reconfig.model.tags import Tags
+from pp_reconfig.model.violations import violation_table
 from pp_reconfig.operations.breaches import waive
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.check.result import Inspection
-from pp_reconfig.studies.common.control import settled_notes
-from pp_reconfig.studies.common.feeders import feeder_loads
-from pp_reconfig.studies.common.operating import operating_rules, radial_states
-from pp_reconfig.studies.common.options import check_option
 from pp_reconfig.studies.common.result import Run
-from pp_reconfig.studies.common.verification import Verifier
 
 _COLUMNS = {
     "sources": ["bus", "vn_kv", "vm_pu"],
@@ -57,7 +58,7 @@ def check(
         run_control: Whether the net's tap, shunt and DER controllers act. False freezes them.
     """
     budget = Budget()
-    check_option("run_control", run_control)
+    check_each({"run_control": run_control})
     adapted, problems = convert_what_is_modelled(grid, as_limits(limits), controllable, run_control)
     fields: dict[str, Any] = {name: pd.DataFrame(columns=columns) for name, columns in _COLUMNS.items()}
     fields |= {"violations": violation_table(), "notes": ()}
@@ -68,7 +69,7 @@ def check(
         notes = waive(space.network, space.circuit, space.solver.excess(space.network.edges.closed))
         fields |= _structure(space, rules.gear, rules.tags)
         fields["notes"] = (
-            *["The figures leave out what is not modelled."] * bool(problems),
+            *(["The figures leave out what is not modelled."] if problems else []),
             *notes,
             *rules.tags.notes(),
             *unused_notes(grid),
@@ -81,7 +82,8 @@ def check(
             fields |= _flow(verdict) | {"notes": (*fields["notes"], *settled_notes(verdict.settled))}
         except ReconfigError as error:
             problems.append(str(error))
-        verification, fields["notes"] = verifier.sentence(), (*fields["notes"], *verifier.notes())
+        verification = verifier.sentence()
+        fields["notes"] = (*fields["notes"], *verifier.notes())
     run = Run(
         signature=adapted.signature if adapted else Signature(is_net(grid), {}),
         grid_name=adapted.name if adapted else "",
@@ -106,7 +108,8 @@ def _flow(verdict: SolvedState) -> dict[str, Any]:
 
 
 def _structure(space: RadialStates, gear: Switchgear, tags: Tags) -> dict[str, Any]:
-    network, closed = space.network, space.network.edges.closed
+    network = space.network
+    closed = space.network.edges.closed
     sources = (network.nodes.bus[network.sources], network.nodes.base_kv[network.sources])
     setpoints = network.loading.setpoint[0, network.plants.is_source]
     feeder = space.feeders.of_nodes(closed)[: network.bus_count]
@@ -135,7 +138,8 @@ def _structure(space: RadialStates, gear: Switchgear, tags: Tags) -> dict[str, A
 
 
 def _switches(space: RadialStates, gear: Switchgear, tags: Tags) -> pd.DataFrame:
-    edges, free = space.network.edges, space.scope.free.copy()
+    edges = space.network.edges
+    free = space.scope.free.copy()
     free[space.scope.followers[:, 1]] = True
     reasons = {
         "": free,

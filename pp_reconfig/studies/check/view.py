@@ -15,22 +15,32 @@ from pp_reconfig.studies.common.view import View, extremes, maps
 if TYPE_CHECKING:
     from pp_reconfig.studies.check.result import Inspection  # noqa: F401
 
-_IN_SUMMARY, _ON_PAGE = 10, 20  # rows
+# Rows.
+_IN_SUMMARY = 10
+_ON_PAGE = 20
 _REWORDED = {"at a dead part": "at a de-energised part"}  # programs compare the value in the table
 
 
 class InspectionView(View["Inspection"]):
+    """The problems first, and then what the grid has."""
+
     states = ("As given",)
 
     def outcome(self) -> Banner:
-        result, dead = self.result, self.result.dead_parts
+        result = self.result
+        dead = self.result.dead_parts
         if len(result.unsupported):
             return Banner(Tone.BAD, result._verdict())
-        dark_mw, buses = float(dead.load_mw.sum()), counted(sum(map(len, dead.buses)), "bus")
+        dark_mw = float(dead.load_mw.sum())
+        buses = counted(sum(map(len, dead.buses)), "bus")
         dark = f"{units.load_unit([dark_mw])(dark_mw)} of load is without supply as given"
         if len(result.violations):
             headline = f"{counted(len(result.violations), 'violation')} in the grid as given"
-            details = [self.largest_violation(), *[f"{dark}."] * (dark_mw > 0), "The grid can be studied."]
+            details = [
+                self.largest_violation(),
+                *([f"{dark}."] if dark_mw > 0 else []),
+                "The grid can be studied.",
+            ]
             return Banner(Tone.BAD, headline, details)
         if dark_mw > 0:
             return Banner(
@@ -39,7 +49,7 @@ class InspectionView(View["Inspection"]):
         return Banner(
             Tone.GOOD,
             f"The grid {result._verdict()}",
-            [f"De-energised, with no load: {buses}."] * bool(len(dead)),
+            [f"De-energised, with no load: {buses}."] if len(dead) else [],
         )
 
     def method(self) -> str:
@@ -51,7 +61,9 @@ class InspectionView(View["Inspection"]):
         return [*loss, *extremes((result.min_vm_pu, result.max_loading_percent))]
 
     def facts(self) -> dict[str, str]:
-        result, space, switches = self.result, self.result._space, self.result.switches
+        result = self.result
+        space = self.result._space
+        switches = self.result.switches
         if space is None:
             return {}
         locked = switches.reason[~switches.movable].replace(_REWORDED).value_counts()
@@ -77,7 +89,8 @@ class InspectionView(View["Inspection"]):
         )
         if result._space is None:
             return [problems]
-        network, (leading, others) = self.places.network, self.violation_tables
+        network = self.places.network
+        (leading, others) = self.violation_tables
         flow = FlowCase(network, network.edges.closed, network.loading)
         voltage = Picture(
             "", partial(plot_voltage, result._scene, flow, None, "Voltage as given"), (9.0, 3.8)

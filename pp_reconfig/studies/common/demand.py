@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pp_reconfig import cases
 from pp_reconfig.adapters.grid import Grid
-from pp_reconfig.adapters.io.demand_file import read_demand
+from pp_reconfig.adapters.io.demand.demand_file import read_demand
 from pp_reconfig.adapters.io.disk import PathLike, reading
 from pp_reconfig.adapters.profiles import class_profiles, controller_profiles, draw_classes
 from pp_reconfig.model.demand import Profiles
@@ -69,10 +69,8 @@ class Demand(Profiles):
         """
         check_number("seed", seed, whole=True)
         table = pd.read_csv(_DAY)
-        curves, price = (
-            table[["residential", "commercial", "industrial"]],
-            table.cost_usd_per_kwh.to_numpy() * 1e3,
-        )
+        curves = table[["residential", "commercial", "industrial"]]
+        price = table.cost_usd_per_kwh.to_numpy() * 1e3
         if classes is not None:
             return cls.from_classes(grid, curves, classes, price_per_mwh=price)
         drawn, note = draw_classes(grid, seed)

@@ -18,9 +18,12 @@ _EXTREMES = (tables.LOWEST_VOLTAGE, tables.HIGHEST_VOLTAGE, tables.HIGHEST_LOADI
 
 
 class Losses:
+    """The loss, energy and cost of a result, before and after."""
+
     def __init__(self, result: Any, *, is_priced: bool = False) -> None:
         """Without prices, the cost is the energy once more, and is left out."""
-        self._result, self._steps = result, result.steps
+        self._result = result
+        self._steps = result.steps
         self.is_priced = is_priced or (
             self._steps is not None and bool((self._steps.price_per_mwh != 1).any())
         )
@@ -36,7 +39,8 @@ class Losses:
     @cached_property
     def totals(self) -> dict[str, tuple[float, float, Unit]]:
         """By label: before, after and the unit. The last is what the study lowers."""
-        result, steps = self._result, self._steps
+        result = self._result
+        steps = self._steps
         if steps is None:
             return {"Loss": (result.initial_loss_mw, result.loss_mw, self.unit)}
         base = (
@@ -83,8 +87,11 @@ class Losses:
         frame = pd.DataFrame() if self._steps is None else self._steps.reset_index(names="step")
         fields = [
             Field("Step", "step"),
-            *[Field("Price per MWh", "price_per_mwh", units.money_unit(frame.get("price_per_mwh", ())))]
-            * self.is_priced,
+            *(
+                [Field("Price per MWh", "price_per_mwh", units.money_unit(frame.get("price_per_mwh", ())))]
+                if self.is_priced
+                else []
+            ),
             Field("Loss before", "initial_loss_mw", self.unit),
             Field("Loss after", "loss_mw", self.unit),
             *_EXTREMES,

@@ -29,6 +29,8 @@ PLAN = "Switching plan"
 
 
 class PlanView(View[Switched]):
+    """The view of a result that has a switching plan."""
+
     after_title = "After the plan"
     map_caption = "The numbers are the rows of the switching plan: red opens, and green closes."
 
@@ -67,7 +69,7 @@ class PlanView(View[Switched]):
 
     def read_first(self) -> str:
         """On paper, the order may have a sheet of its own."""
-        return "Read the notes on the first page before you start." * bool(self.result.notes)
+        return "Read the notes on the first page before you start." if self.result.notes else ""
 
     def cautions(self) -> list[str]:
         """For the banner."""
@@ -75,14 +77,12 @@ class PlanView(View[Switched]):
             row["number"] for row in self.rows[["number", "note"]].to_dict("records") if order.needs_care(row)
         ]
         subject = f"Row {rows[0]} needs" if len(rows) == 1 else f"Rows {listing(rows)} need"
-        return [f"{subject} care: see the notes."] * bool(rows)
+        return [f"{subject} care: see the notes."] if rows else []
 
     def state(self, *, before: bool = False, **more: Any) -> GridState:
-        given, closed, status = (
-            self.result._network.edges.closed,
-            self.result._closed,
-            self.result.violation_status,
-        )
+        given = self.result._network.edges.closed
+        closed = self.result._closed
+        status = self.result.violation_status
         own: dict[str, Any] = {"closed": closed, "other": given, "marks": order.marks(self.rows, self.places)}
         if before:
             as_given = status[status.status.isin(["remains", "cured"])]
@@ -95,15 +95,17 @@ class PlanView(View[Switched]):
 
     def flow_cases(self) -> tuple[FlowCase, FlowCase]:
         """After the plan, and as given."""
-        result, network = self.result, self.result._network
-        loading, setpoints = result._loading or network.loading, Setpoints(network)
+        result = self.result
+        network = self.result._network
+        loading = result._loading or network.loading
+        setpoints = Setpoints(network)
         return (
             FlowCase(network, result._closed, setpoints.held(loading, result._positions)),
             FlowCase(network, network.edges.closed, setpoints.held(loading, setpoints.given)),
         )
 
     def plot_voltage(self, ax: Axes | None) -> Figure:
-        title = "Voltage along the feeders" + ", at the heaviest step" * self.has_steps()
+        title = "Voltage along the feeders" + (", at the heaviest step" if self.has_steps() else "")
         return plot_voltage(self.result._scene, *self.flow_cases(), title, ax)
 
     def has_steps(self) -> bool:
@@ -123,7 +125,7 @@ class PlanView(View[Switched]):
             partial(
                 list,
                 [
-                    *[Picture("", before, (5.0, 4.6))] * bool(len(self.rows)),
+                    *([Picture("", before, (5.0, 4.6))] if len(self.rows) else []),
                     Picture("", self.plot_voltage),
                     *more,
                 ],
@@ -141,7 +143,7 @@ class PlanView(View[Switched]):
             Field("After", lambda row: order.setting(row["variable"], row["after"]), Unit()),
         ]
         moved = setpoints[setpoints["before"] != setpoints["after"]]
-        return tabulate("Setpoints that change", moved, fields, in_summary=10 * ("step" not in moved))
+        return tabulate("Setpoints that change", moved, fields, in_summary=0 if "step" in moved else 10)
 
     def feeder_table(self, feeders: pd.DataFrame) -> TextTable:
         unit = fitted("MVA", feeders.load_mva)
@@ -159,7 +161,8 @@ class PlanView(View[Switched]):
         self, frame: pd.DataFrame, given: np.ndarray, states: Sequence[np.ndarray]
     ) -> pd.DataFrame:
         """`close`, `open` and `cut` in words, from the state of each row: an index alone does not name its table."""
-        switchable, words = self.places.network.edges.switchable, self.places.edge_list
+        switchable = self.places.network.edges.switchable
+        words = self.places.edge_list
         return frame.assign(
             close=[words(np.flatnonzero(closed & ~given)) for closed in states],
             open=[words(np.flatnonzero(~closed & given & switchable)) for closed in states],

@@ -165,4 +165,4 @@ def plain(value: Any) -> Any:
         return value if math.isfinite(value) else None
     if isinstance(value, date):
         return value.isoformat()
-    return value if isinstance(value, int | str) else str(value)
+    return value if isinstance(value, int) else str(value)

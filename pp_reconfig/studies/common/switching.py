@@ -1,7 +1,6 @@
 """What the studies that move switches share: their sheet of operations, their drawing and their `apply`."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,26 +12,15 @@ from pp_reconfig.adapters.converted import ConvertedGrid, state_changes
 from pp_reconfig.adapters.grid import Change, Grid, Signature, write_changes
 from pp_reconfig.adapters.labels import labels_of
 from pp_reconfig.adapters.unchecked import not_checked
-from pp_reconfig.flow.sweep.figures import MAX_LOADING, MIN_VM
-from pp_reconfig.model.limits import VIOLATION_COLUMNS, violation_table
+from pp_reconfig.answers.price import Interruption
+from pp_reconfig.answers.study_options import Options
 from pp_reconfig.model.methods import Method
 from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.model.service import Switchgear
-from pp_reconfig.operations.breaches import tell_apart
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.plan_view import PlanView
-from pp_reconfig.studies.common.price import Interruption
 from pp_reconfig.studies.common.result import Result, Run
-
-
-def violation_fields(
-    network: Network, before: list[tuple], after: pd.DataFrame, more: Iterable[tuple] = ()
-) -> dict[str, Any]:
-    """`violations`, and `violation_status`. One from `before` is cured if it is neither in `after` nor in `more`."""
-    rows = list(after[VIOLATION_COLUMNS].itertuples(index=False, name=None))
-    status, cured = tell_apart(network, before, [*rows, *more])
-    return {"violations": after, "violation_status": status_table(rows, status[: len(rows)], cured)}
 
 
 def plan_fields(
@@ -60,18 +48,8 @@ def plan_fields(
     }
 
 
-def status_table(rows: Sequence[tuple], status: Sequence[str], cured: Sequence[tuple]) -> pd.DataFrame:
-    table = violation_table(row[: len(VIOLATION_COLUMNS)] for row in [*rows, *cured])
-    return table.assign(status=pd.Series([*status, *["cured"] * len(cured)], dtype=object))
-
-
-def extremes_of(figures: np.ndarray) -> tuple[float, float]:
-    """The lowest voltage and the highest loading, over those steps of [step, figure] that have a flow."""
-    return float(np.fmin.reduce(figures[:, MIN_VM])), float(np.fmax.reduce(figures[:, MAX_LOADING]))
-
-
 def describe_run(
-    grid: ConvertedGrid, method: Method, options: dict, budget: Budget, verification: str
+    grid: ConvertedGrid, method: Method, options: Options, budget: Budget, verification: str
 ) -> Run:
     """The `Run` of a study that ends now."""
     return Run(
@@ -80,14 +58,16 @@ def describe_run(
         method=method.name,
         parameters=method.parameters,
         limits=grid.limits,
-        options=options,
+        options=options.settings(),
         elapsed_s=budget.elapsed_s,
         verification=verification,
         labels=labels_of(grid),
     )
 
 
-def describe_order(grid: ConvertedGrid, name: str, options: dict, budget: Budget, verification: str) -> Run:
+def describe_order(
+    grid: ConvertedGrid, name: str, options: Options, budget: Budget, verification: str
+) -> Run:
     """The same for a study that has no search, and so no method."""
     no_search = Method(parameters=None, search=lambda *_: None, name=name)
     return describe_run(grid, no_search, options, budget, verification)

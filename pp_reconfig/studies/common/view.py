@@ -34,10 +34,13 @@ Shown = TypeVar("Shown", bound="Findings")
 Extremes = tuple[float, float]  # the lowest voltage and the highest loading
 
 MAP_INCHES = (9.0, 6.4)
-_CLOSE_UP_INCHES, _ONE_CLOSE_UP_INCHES = (4.8, 4.1), (9.0, 4.8)
+_CLOSE_UP_INCHES = (4.8, 4.1)
+_ONE_CLOSE_UP_INCHES = (9.0, 4.8)
 
 
 class View(ABC, Generic[Shown]):
+    """Fills a `Document` from a result."""
+
     states: Sequence[str] = ("Before", "After")
 
     def __init__(self, result: Shown) -> None:
@@ -60,7 +63,8 @@ class View(ABC, Generic[Shown]):
         return f"{self.result._run.method}, {self.result._run.elapsed_s:.2f} s"
 
     def document(self) -> Document:
-        result, run = self.result, self.result._run
+        result = self.result
+        run = self.result._run
         return Document(
             title=result._heading(),
             outcome=self.outcome(),
@@ -88,7 +92,8 @@ class View(ABC, Generic[Shown]):
 
     def violations(self) -> pd.DataFrame:
         """With a `status`, if the result has one."""
-        own, told = self.result.violations, getattr(self.result, "violation_status", None)
+        own = self.result.violations
+        told = getattr(self.result, "violation_status", None)
         return own if told is None else own.assign(status=told.status.to_numpy()[: len(own)])
 
     @cached_property
@@ -118,7 +123,8 @@ class View(ABC, Generic[Shown]):
 
     def largest_violation(self, rows: pd.DataFrame | None = None) -> str:
         rows = self.result.violations if rows is None else rows
-        return f"The {'largest ' * (len(rows) > 1)}violation: {violations.largest(rows, self.places)}."
+        subject = "The largest violation" if len(rows) > 1 else "The violation"
+        return f"{subject}: {violations.largest(rows, self.places)}."
 
     def grid_state(self, **state: Any) -> GridState:
         """By default the grid as given."""
@@ -136,9 +142,13 @@ def maps(state: GridState, title: str, caption: str = "") -> tuple[Gallery, Gall
     parts = cache(partial(windows, state.scene, state.marks))
 
     def whole() -> list[Picture]:
-        crowded = " They are too many for this map: the close-ups have them." * (len(state.marks) > MOST_TAGS)
+        crowded = (
+            " They are too many for this map: the close-ups have them."
+            if len(state.marks) > MOST_TAGS
+            else ""
+        )
         drawing = "" if state.scene.has_geodata else " The grid has no coordinates, so this is a schematic."
-        stubs = " A long tie is a stub at each end." * state.scene.is_fan
+        stubs = " A long tie is a stub at each end." if state.scene.is_fan else ""
         draw = partial(plot_grid, state, title, windows=parts())
         return [Picture(f"{caption}{crowded}{drawing}{stubs}".strip(), draw, MAP_INCHES)]
 
@@ -168,7 +178,7 @@ def status_facts(status: pd.DataFrame) -> dict[str, str]:
 
 def cures(status: pd.DataFrame) -> list[str]:
     count = int((status.status == "cured").sum())
-    return [f"It cures {counted(count, 'violation')}."] * bool(count)
+    return [f"It cures {counted(count, 'violation')}."] if count else []
 
 
 def saving(before: float, after: float, unit: units.Unit, subject: str, means: str) -> str:

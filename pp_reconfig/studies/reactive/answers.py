@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.dispatch import DispatchGrid
+from pp_reconfig.answers.tables import extremes_of, violation_fields
 from pp_reconfig.flow.representatives import critical_steps
 from pp_reconfig.flow.sweep.figures import LOSS, MARGIN, MAX_LOADING, MAX_VM, MIN_VM, VIOLATION
 from pp_reconfig.model.errors import counted, listing
-from pp_reconfig.model.limits import VIOLATION_COLUMNS, violation_table
+from pp_reconfig.model.violations import Violation, unsolved_step, worst_by_limit
 from pp_reconfig.reactive.problem import DispatchProblem, Improvement
 from pp_reconfig.reactive.search.survey import Survey
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.switching import extremes_of, violation_fields
 from pp_reconfig.studies.reactive.period import DispatchPeriod
 from pp_reconfig.studies.reactive.verification import SettingVerifier
 
@@ -26,6 +26,8 @@ _NOISE = 1e-9  # a figure that varies by no more has no extreme step
 
 @dataclass(frozen=True, kw_only=True)
 class VerifiedSetting:
+    """The positions of the controls, with the figures that the judge found."""
+
     positions: np.ndarray
     fields: dict[str, Any]  # of the result
     verification: str
@@ -37,7 +39,9 @@ def at_one_demand(adapted: DispatchGrid, search: Search, engine: str, budget: Bu
     search(
         problem := DispatchProblem(adapted.network, adapted.bounds, adapted.controls, engine, budget, demand)
     )
-    evaluator, verifier, given = problem.evaluator, SettingVerifier(adapted, problem.best), adapted.given
+    evaluator = problem.evaluator
+    verifier = SettingVerifier(adapted, problem.best)
+    given = adapted.given
     loss_mw = evaluator(problem.best[np.newaxis])[0, 0]
     verdict = verifier.verify(0, loss_mw, np.abs(evaluator.flow.voltage))
     history = pd.DataFrame(problem.history, columns=Improvement._fields)
@@ -50,7 +54,7 @@ def at_one_demand(adapted: DispatchGrid, search: Search, engine: str, budget: Bu
         "_initial_extremes": (float(np.nanmin(given.vm_pu)), given.max_loading_percent),
         "history": history,
         **_effort([problem]),
-        **violation_fields(adapted.grid.network, given.violations, violation_table(verdict.violations)),
+        **violation_fields(adapted.grid.network, given.violations, verdict.violations),
     }
     notes = _saturation_notes(adapted, evaluator.flows(problem.best).saturated != 0)
     return VerifiedSetting(
@@ -62,14 +66,17 @@ def over_period(
     period: DispatchPeriod, search: Search, settings: int, *, verify_all: bool
 ) -> VerifiedSetting:
     problem, positions = period.search(search, settings)
-    adapted, demand, given, found = period.adapted, period.timeline.demand, period.given, period.of(positions)
+    adapted = period.adapted
+    demand = period.timeline.demand
+    given = period.given
+    found = period.of(positions)
     before = _verified(period, None, given.worst_steps())
     after = _verified(period, positions, _chosen_steps(found), np.flatnonzero(found.is_solved & verify_all))
     steps = _step_table(period, found, after)
     history = pd.DataFrame(problem.history, columns=Improvement._fields).rename(columns={"loss_mw": "cost"})
     history["cost"] *= period.cost_per_mw
     history["feasible"] &= bool(steps.feasible.all())
-    violations = pd.DataFrame(_violations(period, found, after), columns=[*VIOLATION_COLUMNS, "step"])
+    violations = _violations(period, found, after)
     fields = {
         **_totals(steps, ""),
         **_totals(steps, "initial_"),
@@ -81,7 +88,7 @@ def over_period(
         "history": history,
         **_effort(period.problems),
         **violation_fields(
-            adapted.grid.network, [row[:-1] for row in _violations(period, given, before)], violations
+            adapted.grid.network, _violations(period, given, before), violations, with_steps=True
         ),
     }
     which = "every step" if steps.verified.all() else f"{len(after.steps):,} of {counted(len(steps), 'step')}"
@@ -109,7 +116,8 @@ def _verified(
     period: DispatchPeriod, positions: np.ndarray | None, needed: list[int], others: Iterable[int] = ()
 ) -> SettingVerifier:
     """Ctrl-C ends the verification once the `needed` steps are done."""
-    adapted, steps = period.adapted, list(dict.fromkeys(map(int, [*needed, *others])))
+    adapted = period.adapted
+    steps = list(dict.fromkeys(map(int, [*needed, *others])))
     verifier = SettingVerifier(adapted, positions)
     for number, step in enumerate(steps):
         if step not in needed and period.budget.interrupted():
@@ -122,21 +130,21 @@ def _verified(
     return verifier
 
 
-def _violations(period: DispatchPeriod, found: Survey, verifier: SettingVerifier) -> list[tuple]:
+def _violations(period: DispatchPeriod, found: Survey, verifier: SettingVerifier) -> list[Violation]:
     """The worst of each limit and each step without a flow, with the label of the step."""
     labels = period.timeline.demand.steps
-    rows = [(*row, labels[step]) for step, verdict in verifier.steps.items() for row in verdict.violations]
-    worst = {(*row[:3], row[3] > row[4]): row for row in sorted(rows, key=lambda row: abs(row[3] - row[4]))}
+    rows = [row.at(labels[step]) for step, verdict in verifier.steps.items() for row in verdict.violations]
     unsolved = np.flatnonzero(~found.is_solved).tolist()
-    return [worst[key] for key in sorted(worst)] + [
-        ("step", step, "converged", 0.0, 1.0, labels[step]) for step in unsolved
-    ]
+    return worst_by_limit(rows) + [unsolved_step(step, labels[step]) for step in unsolved]
 
 
 def _step_table(period: DispatchPeriod, found: Survey, verifier: SettingVerifier) -> pd.DataFrame:
     """At the verified steps, the loss and the verdict are the judge's."""
-    adapted, demand, figures = period.adapted, period.timeline.demand, found.figures
-    loss_mw, feasible = figures[:, LOSS] * adapted.network.base_mva, figures[:, VIOLATION] == 0
+    adapted = period.adapted
+    demand = period.timeline.demand
+    figures = found.figures
+    loss_mw = figures[:, LOSS] * adapted.network.base_mva
+    feasible = figures[:, VIOLATION] == 0
     for step, verdict in verifier.steps.items():
         loss_mw[step], feasible[step] = verdict.loss_mw, not verdict.violations
     columns = {
@@ -166,7 +174,8 @@ def _totals(steps: pd.DataFrame, prefix: str) -> dict[str, float]:
 
 def _binding(steps: pd.DataFrame, found: Survey) -> pd.DataFrame:
     """The step nearest to a limit, or furthest beyond one, and the steps of each extreme."""
-    figures, is_broken = found.figures, found.excess.any()
+    figures = found.figures
+    is_broken = found.excess.any()
     reasons = (
         {"furthest beyond a limit": figures[:, VIOLATION]}
         if is_broken

@@ -31,14 +31,17 @@ class DispatchPeriod:
     """
 
     def __init__(self, adapted: DispatchGrid, timeline: Timeline, engine: str, budget: Budget) -> None:
-        self.adapted, self.timeline, self.budget = adapted, timeline, budget
+        self.adapted = adapted
+        self.timeline = timeline
+        self.budget = budget
         model = adapted.network, adapted.bounds, adapted.controls
         self.evaluator = Evaluator(*model, "fast")
         self._problem = partial(DispatchProblem, *model, engine, budget)
         self._surveys: dict[tuple[bytes, int], Survey] = {}
         self.problems: list[DispatchProblem] = []
         self.given = self._survey(None, np.arange(len(timeline)))
-        self._holds, self._sound = self.given.excess == 0, np.flatnonzero(self.given.is_solved)
+        self._holds = self.given.excess == 0
+        self._sound = np.flatnonzero(self.given.is_solved)
         if not len(self._sound):
             raise ConvergenceError(
                 "The grid as given converges at no step of the demand. Check that it is in MW and Mvar."
@@ -91,7 +94,8 @@ class DispatchPeriod:
         return Representatives(self.timeline, sound).of(sound)
 
     def _weighted(self, weights: dict[int, float]) -> BusDemand:
-        steps, total = sorted(weights), self.cost_per_mw * self.adapted.network.base_mva
+        steps = sorted(weights)
+        total = self.cost_per_mw * self.adapted.network.base_mva
         weight = np.array([weights[step] for step in steps]) / (total or 1)
         return self.adapted.demand_at(np.array(steps))._replace(weight=weight)
 
@@ -104,7 +108,8 @@ class DispatchPeriod:
         return [*lost.tolist(), *self._sound[list(worst)].tolist()]
 
     def _beats(self, one: np.ndarray, other: np.ndarray) -> bool:
-        (lost, new, violation, cost), rival = self._merit(one), self._merit(other)
+        (lost, new, violation, cost) = self._merit(one)
+        rival = self._merit(other)
         return (lost, compare(new, rival[1]), compare(violation, rival[2]), cost) < (rival[0], 0, 0, rival[3])
 
     def _merit(self, positions: np.ndarray) -> tuple[int, float, float, float]:

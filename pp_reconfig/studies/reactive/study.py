@@ -9,8 +9,9 @@ import pandas as pd
 
 from pp_reconfig.adapters.dispatch import DispatchGrid
 from pp_reconfig.adapters.grid import Grid, Signature, is_net
+from pp_reconfig.answers.study_options import DispatchOptions
 from pp_reconfig.model.controls import Controls
-from pp_reconfig.model.demand import Profiles, as_profiles
+from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import ReconfigWarning, listing
 from pp_reconfig.model.limits import Limits, as_limits
 from pp_reconfig.model.methods import Auto
@@ -21,7 +22,6 @@ from pp_reconfig.reactive.methods.genetic import Genetic
 from pp_reconfig.reactive.methods.particle_swarm import ParticleSwarm
 from pp_reconfig.reactive.problem import DispatchProblem
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
 from pp_reconfig.studies.reactive.answers import at_one_demand, over_period
@@ -58,11 +58,19 @@ def dispatch_reactive(
         time_limit_s: Return the best answer found by then. Solving it at every step comes on top.
         engine: The Newton-Raphson that evaluates candidates: "fast" or "pypower".
     """
-    profiles = None if demand is None else as_profiles(demand)
-    options: dict[str, Any] = {"seed": seed, "time_limit_s": time_limit_s, "engine": engine}
-    options |= {"controls": controls, "demand": profiles}
-    chosen = check_options(METHODS, method=method, **options)
-    limits, budget, rng = as_limits(limits), Budget(time_limit_s), np.random.default_rng(seed)
+    options = DispatchOptions(
+        method=method,
+        seed=seed,
+        time_limit_s=time_limit_s,
+        engine=engine,
+        controls=controls,
+        demand=demand,
+    )
+    chosen = options.method_among(METHODS)
+    profiles = options.demand
+    limits = as_limits(limits)
+    budget = Budget(time_limit_s)
+    rng = np.random.default_rng(seed)
     adapted = adapt(grid, controls, limits, profiles)
 
     def search(problem: DispatchProblem) -> None:
@@ -122,7 +130,7 @@ def _notes(adapted: DispatchGrid, fields: dict[str, Any]) -> list[str]:
         notes.append(
             f"The {word} rises, since the grid as given breaks a limit or is off its steps or ranges."
         )
-    broken = [row[:3] for row in fields["violations"].to_numpy().tolist()]
+    broken = fields["violations"][["element", "index", "quantity"]].to_numpy().tolist()
     notes += [
         f"{element} {label} has no room for Q, and the answer comes as near to that value as the other limits "
         "allow. If the range is a placeholder, widen it."

@@ -32,7 +32,8 @@ class SettingVerifier:
     """
 
     def __init__(self, adapted: DispatchGrid, positions: np.ndarray | None) -> None:
-        self._adapted, self._subject = adapted, "the grid as given" if positions is None else "the answer"
+        self._adapted = adapted
+        self._subject = "the grid as given" if positions is None else "the answer"
         self._judge = adapted.judge(
             [] if positions is None else changes_of(setpoint_table(adapted, positions))
         )
@@ -41,15 +42,19 @@ class SettingVerifier:
 
     def verify(self, step: int, loss_mw: float, vm_pu: np.ndarray) -> SolvedState:
         """The search has found this loss, and these voltages by its own buses."""
-        adapted, grid, verdict = self._adapted, self._adapted.grid, self._judge(step)
+        adapted = self._adapted
+        grid = self._adapted.grid
+        verdict = self._judge(step)
         when = "" if adapted.timeline is None else f" at step {adapted.timeline.demand.steps[step]}"
         if verdict is None or not np.isfinite(loss_mw):
             raise VerificationError(
                 f"{grid.judge} or the search finds no power flow for {self._subject}{when}. The grid may be close "
                 "to voltage collapse within these ranges: narrow them in controls."
             )
-        bus, base_mva = adapted.part.bus[: len(verdict.vm_pu)], adapted.network.base_mva
-        gap_mw, gap_pu = abs(verdict.loss_mw - loss_mw), np.abs(verdict.vm_pu - vm_pu[bus])[bus >= 0].max()
+        bus = adapted.part.bus[: len(verdict.vm_pu)]
+        base_mva = adapted.network.base_mva
+        gap_mw = abs(verdict.loss_mw - loss_mw)
+        gap_pu = np.abs(verdict.vm_pu - vm_pu[bus])[bus >= 0].max()
         allowed = _AGREEMENT_PU + grid.tolerance_mva * len(bus) / base_mva
         if not max(gap_pu, gap_mw / max(base_mva, abs(verdict.loss_mw))) <= allowed:
             raise VerificationError(

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class DispatchView(View["DispatchResult"]):
+    """The saving first, and then the setpoints that move."""
+
     @cached_property
     def losses(self) -> Losses:
         return Losses(self.result)
@@ -45,14 +47,16 @@ class DispatchView(View["DispatchResult"]):
         return status_facts(self.result.violation_status) | self.losses.facts() | moved
 
     def blocks(self) -> list[Block]:
-        result, (leading, others) = self.result, self.violation_tables
+        result = self.result
+        (leading, others) = self.violation_tables
         state = self.grid_state(marks=order.marks(self.rows, self.places), has_feeders=False)
-        caption = "The numbers are the rows of the setting order." * bool(len(self.rows))
+        caption = "The numbers are the rows of the setting order." if len(self.rows) else ""
         whole, close_ups = maps(state, "The grid", caption)
-        charts = [Picture("", result.plot_setpoints, (9.0, 4.2))] * bool(
-            len(self.rows)
+        charts = (
+            [Picture("", result.plot_setpoints, (9.0, 4.2))] if len(self.rows) else []
         ) + self.losses.pictures()
-        charts += [Picture("", result.plot_convergence)] * (result.history.iloc[:, 1].nunique() > 1)
+        if result.history.iloc[:, 1].nunique() > 1:
+            charts.append(Picture("", result.plot_convergence))
         return [
             leading,
             whole,

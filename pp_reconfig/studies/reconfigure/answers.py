@@ -7,27 +7,25 @@ from typing import Any
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.answers.control import setpoint_fields, settled_notes
+from pp_reconfig.answers.operating import at_steps_of
+from pp_reconfig.answers.steps import StepRecord
+from pp_reconfig.answers.tables import violation_fields
+from pp_reconfig.answers.user_check import UserCheck
+from pp_reconfig.answers.verification import Verifier
 from pp_reconfig.flow.representatives import critical_steps
 from pp_reconfig.flow.sweep.figures import VIOLATION
-from pp_reconfig.model.limits import violation_table
 from pp_reconfig.model.loops import State
 from pp_reconfig.model.network import Injections
-from pp_reconfig.model.timeline import Timeline
 from pp_reconfig.operations import breaches
 from pp_reconfig.operations.rules import OperatingRules
+from pp_reconfig.outages.yearly import YearlyCost
 from pp_reconfig.reconfiguration.order import Route
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.control import setpoint_fields, settled_notes
-from pp_reconfig.studies.common.operating import at_steps_of
-from pp_reconfig.studies.common.steps import StepRecord
-from pp_reconfig.studies.common.switching import violation_fields
-from pp_reconfig.studies.common.user_check import REJECTED, UserCheck
-from pp_reconfig.studies.common.verification import Verifier
 from pp_reconfig.studies.reconfigure.vetting import Vetting
-from pp_reconfig.studies.reliability.yearly import YearlyCost
 
 Search = Callable[[ReconfigProblem], None]
 
@@ -40,6 +38,8 @@ _SCORED_AGAIN = 200  # of the states that a first search met
 
 @dataclass(frozen=True, kw_only=True)
 class Answer:
+    """The verified state, the way to it, and its alternatives."""
+
     problem: ReconfigProblem
     verifier: Verifier
     states: list[State]  # the answer, then its alternatives
@@ -55,17 +55,22 @@ class Answer:
 
 
 class AtOneDemand:
-    period = None
+    """The search at the grid's own demand, and the verification of its answer."""
 
     def __init__(
         self, grid: ConvertedGrid, space: RadialStates, rules: OperatingRules, budget: Budget
     ) -> None:
-        self._space, self._rules, self._budget = space, rules, budget
-        self._verifier, self._given = Verifier(grid, space.solver), grid.solve(space.network.edges.closed)
+        self._space = space
+        self._rules = rules
+        self._budget = budget
+        self._verifier = Verifier(grid, space.solver)
+        self._given = grid.solve(space.network.edges.closed)
         self.heaviest = space.network.loading
         self._notes = breaches.waive(
             space.network, space.circuit, space.solver.excess(space.network.edges.closed)
         )
+        if self._given is None:
+            self._notes.insert(0, _COLLAPSES)
 
     def solve(self, search: Search, check: UserCheck | None, yearly: YearlyCost | None = None) -> Answer:
         space = self._space
@@ -83,7 +88,7 @@ class AtOneDemand:
         is_unchanged = np.array_equal(closed, space.network.edges.closed)
         self._verifier.positions = positions = problem.positions(states[0])
         verdict = self._verifier.verify(closed, solved=self._given if is_unchanged else None)
-        violations = violation_table(verdict.violations + [REJECTED] * vetting.rejected_all)
+        violations = verdict.violations + vetting.violations
         return Answer(
             problem=problem,
             verifier=self._verifier,
@@ -103,11 +108,7 @@ class AtOneDemand:
                 **violation_fields(space.network, self._given.violations if self._given else [], violations),
                 **setpoint_fields(self._verifier.grid, positions, verdict.settled),
             },
-            notes=[_COLLAPSES] * (self._given is None)
-            + self._notes
-            + vetting.notes
-            + settled_notes(verdict.settled)
-            + self._verifier.notes(),
+            notes=self._notes + vetting.notes + settled_notes(verdict.settled) + self._verifier.notes(),
         )
 
     def _figures(self, problem: ReconfigProblem, state: State) -> np.ndarray:
@@ -115,7 +116,8 @@ class AtOneDemand:
 
     def _search(self, search: Search) -> ReconfigProblem:
         """Once more if the least violating state breaks a limit that holds as given."""
-        space, given = self._space, self._space.network.edges.closed
+        space = self._space
+        given = self._space.network.edges.closed
         search(problem := ReconfigProblem(space, self.heaviest, self._budget))
         if not problem.scores[problem.best].feasible:
             after = space.solver.excess(space.closed(problem.best), problem.loading_of(problem.best))
@@ -123,30 +125,29 @@ class AtOneDemand:
             if breaches.guard_against(
                 space.circuit, after, before, space.solver.figures(given)[0, VIOLATION]
             ):
-                known, problem = problem.ranked(), ReconfigProblem(space, self.heaviest, self._budget)
+                known = problem.ranked()
+                problem = ReconfigProblem(space, self.heaviest, self._budget)
                 problem.score_all(known[:: 1 + len(known) // _SCORED_AGAIN])
                 search(problem)
         return problem
 
 
 class OverPeriod:
-    def __init__(
-        self,
-        grid: ConvertedGrid,
-        space: RadialStates,
-        rules: OperatingRules,
-        budget: Budget,
-        timeline: Timeline,
-        verify_all: bool,
-    ) -> None:
-        self.period, self._rules = Period(space, timeline, budget), rules
-        self._verifier, self.heaviest = Verifier(grid, space.solver, timeline), self.period.heaviest
+    """The search for one state over all steps of a demand, and the verification of its answer."""
+
+    def __init__(self, grid: ConvertedGrid, period: Period, rules: OperatingRules, verify_all: bool) -> None:
+        self.period = period
+        self._rules = rules
+        self._verifier = Verifier(grid, period.space.solver, period.timeline)
+        self.heaviest = period.heaviest
         self._verify_all = verify_all
 
     def solve(self, search: Search, check: UserCheck | None, yearly: YearlyCost | None = None) -> Answer:
-        period, grid = self.period, self._verifier.grid
+        period = self.period
+        grid = self._verifier.grid
         problem, vetting, states = self._finalists(search, check, yearly)
-        best, positions = period.space.closed(states[0]), problem.positions(states[0])
+        best = period.space.closed(states[0])
+        positions = problem.positions(states[0])
         if period.guard_against(period.excess(best, period.of(states)[0], positions=positions)):
             problem, vetting, states = self._finalists(search, check, yearly)
         rules = at_steps_of(self._rules, grid, period.timeline, problem.steps, problem.loading)
@@ -154,7 +155,7 @@ class OverPeriod:
         states = ordered.states
         quiet = ordered.uninterrupted
         figures = period.of(states)
-        closed = [period.space.closed(states[0])] * len(period.timeline)
+        closed = [period.space.closed(states[0])]
         positions = problem.positions(states[0])
         record = StepRecord(period, self._verifier, closed, figures[0], positions)
         record.verify(everything=self._verify_all)
@@ -169,8 +170,7 @@ class OverPeriod:
             weight=period.timeline.weight,
             hours=period.timeline.demand.hours,
             heaviest=self.heaviest,
-            fields=record.fields([(*REJECTED, None)] * vetting.rejected_all)
-            | setpoint_fields(grid, positions),
+            fields=record.fields(vetting.violations) | setpoint_fields(grid, positions),
             notes=record.notes() + vetting.notes,
         )
 
@@ -178,7 +178,8 @@ class OverPeriod:
         self, search: Search, check: UserCheck | None, yearly: YearlyCost | None
     ) -> tuple[ReconfigProblem, Vetting, list[State]]:
         period = self.period
-        problem, critical = period.search(search), dict.fromkeys([period.peak, *critical_steps(period.given)])
+        problem = period.search(search)
+        critical = dict.fromkeys([period.peak, *critical_steps(period.given)])
         vetting = Vetting(
             problem, self._verifier.grid, check, [list(period.timeline.cells(step)) for step in critical]
         )

@@ -9,7 +9,8 @@ from pp_reconfig.studies.reconfigure.answers import Answer
 
 def bound_fields(answer: Answer) -> dict[str, Any]:
     """`lower_bound_mw` and `gap`. An answer that breaks a limit has none: the bound is on states that do not."""
-    bound, loss = answer.problem.lower_bound, answer.fields["loss_mw"]
+    bound = answer.problem.lower_bound
+    loss = answer.fields["loss_mw"]
     if bound is None or not _meets_limits(answer):
         return {}
     is_closed = bound >= min(loss, answer.problem.scores[answer.states[0]].cost)

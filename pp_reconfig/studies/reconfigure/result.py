@@ -1,37 +1,31 @@
 """The result of `reconfigure`, and the tables in it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.answers.feeders import feeders_before_and_after
+from pp_reconfig.answers.obstacles import obstacle_notes
+from pp_reconfig.answers.price import NOT_WORTH_IT, Interruption, is_worthless
+from pp_reconfig.answers.sheet import PlanRow, plan_notes, plan_table, route_rows
+from pp_reconfig.answers.tables import extremes_of
+from pp_reconfig.flow.sweep.figures import LOSS, VIOLATION
 from pp_reconfig.model.errors import InputError, counted
-from pp_reconfig.operations.records import Operation
-from pp_reconfig.operations.setpoints import Adjustment
+from pp_reconfig.outages.appraisal import Appraisal, Appraiser
 from pp_reconfig.plots import convergence as convergence_plot
 from pp_reconfig.plots import savings as savings_plot
 from pp_reconfig.plots.canvas import Axes, Figure, axes
 from pp_reconfig.plots.tradeoff import plot_tradeoff
 from pp_reconfig.presentation.units import energy_unit, money_unit
-from pp_reconfig.reconfiguration.order import after
-from pp_reconfig.studies.common.feeders import feeders_before_and_after
-from pp_reconfig.studies.common.obstacles import obstacle_notes
-from pp_reconfig.studies.common.price import NOT_WORTH_IT, Interruption, is_worthless
 from pp_reconfig.studies.common.result import Run, power_text
-from pp_reconfig.studies.common.sheet import PlanRow, plan_notes, plan_table, route_rows
-from pp_reconfig.studies.common.switching import (
-    SwitchingResult,
-    extremes_of,
-    plan_fields,
-)
+from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
 from pp_reconfig.studies.reconfigure.answers import Answer
 from pp_reconfig.studies.reconfigure.bound import bound_fields, bound_notes
+from pp_reconfig.studies.reconfigure.tables import alternatives_table, history_table, savings_table
 from pp_reconfig.studies.reconfigure.view import ReconfigurationView
-from pp_reconfig.studies.reliability.appraisal import Appraisal, Appraiser
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -96,9 +90,11 @@ class Reconfiguration(SwitchingResult):
 def wrap(
     answer: Answer, appraiser: Appraiser, notes: list[str], run: Callable[[str], Run], *, is_balanced: bool
 ) -> Reconfiguration:
-    problem, space = answer.problem, answer.problem.space
+    problem = answer.problem
+    space = answer.problem.space
     closed = space.closed(answer.states[0])
-    route, positions = answer.route, problem.positions(answer.states[0])
+    route = answer.route
+    positions = problem.positions(answer.states[0])
     as_given = space.setpoints.held(problem.loading, space.setpoints.given)
     before = space.solver.figures(space.network.edges.closed, as_given)
     rows = route_rows(space.network, answer.rules.consumers, route)
@@ -115,10 +111,10 @@ def wrap(
         **fields,
         **bound_fields(answer),
         **plan_fields(grid, answer.rules.gear, operations, interruption, has_demand=answer.hours is not None),
-        savings=_savings(before[:, LOSS] @ problem.loading.weight, answer),
-        alternatives=_alternatives(answer).assign(**appraiser.columns(answer.states[1:])),
+        savings=savings_table(before[:, LOSS] @ problem.loading.weight, answer),
+        alternatives=alternatives_table(answer).assign(**appraiser.columns(answer.states[1:])),
         feeders=feeders_before_and_after(space, answer.heaviest, closed, positions),
-        history=_history(answer),
+        history=history_table(answer),
         notes=(
             *([NOT_WORTH_IT] if is_idle else []),
             *_search_notes(answer),
@@ -213,66 +209,3 @@ def _how_to_free(answer: Answer) -> str:
     if (edges.switchable & ~edges.movable & ~answer.rules.tags.locked_open(space.network)).any():
         return " The option controllable frees more."
     return ""
-
-
-def _savings(before: float, answer: Answer) -> pd.DataFrame:
-    """`before` is the cost of the loss as given. With `costs`, the saving is that of the search's yearly cost."""
-    space, route = answer.problem.space, answer.route
-    ends = chain(
-        accumulate(route.stages, after, initial=space.network.edges.closed), [space.closed(route.reached)]
-    )
-    parts: list[Sequence[Operation | Adjustment]] = [route.ahead, *route.stages, route.behind]
-    stages = [part for part in parts if part]
-    charges = [space.objective.charge(end) for end, part in zip(ends, parts, strict=True) if part]
-    loss = np.array([stage[-1].after.loss for stage in stages])
-    before += space.objective.charge(space.network.edges.closed)
-    cost = loss + charges
-    whole = before - cost[-1] if len(cost) else 0
-    table = pd.DataFrame({"operations": np.cumsum([len(stage) for stage in stages], dtype=int)})
-    if answer.hours is None:
-        table["loss_mw"] = loss
-    table["saving_percent"] = (before - cost) / whole * 100 if whole > 0 else np.nan
-    table["feasible"] = np.array([stage[-1].after.violation == 0 for stage in stages], dtype=bool)
-    return table
-
-
-def _alternatives(answer: Answer) -> pd.DataFrame:
-    space, rows = answer.problem.space, []
-    edges, hours = space.network.edges, np.ones(1) if answer.hours is None else answer.hours
-    for state, figures in zip(answer.states[1:], answer.figures[1:], strict=True):
-        closed, loss = space.closed(state), np.ma.masked_invalid(figures[:, LOSS])
-        rows.append(
-            (
-                float(np.ma.average(loss, weights=hours)) * space.network.base_mva,
-                float((loss * answer.weight).sum()),
-                not figures[:, VIOLATION].any(),
-                np.fmin.reduce(figures[:, MIN_VM]),
-                np.fmax.reduce(figures[:, MAX_LOADING]) if np.isfinite(edges.rating).any() else np.nan,
-                int(space.operations(state)),
-                sorted(edges.index[closed & ~edges.closed].tolist()),
-                sorted(edges.index[~closed & edges.closed].tolist()),
-            )
-        )
-    columns = [
-        "loss_mw",
-        "cost",
-        "feasible",
-        "min_vm_pu",
-        "max_loading_percent",
-        "operations",
-        "close",
-        "open",
-    ]
-    return pd.DataFrame(rows, columns=columns).drop(columns=["cost"] if answer.hours is None else [])
-
-
-def _history(answer: Answer) -> pd.DataFrame:
-    """A row for each improvement, and one for the end of the search."""
-    problem = answer.problem
-    is_loss, unit = answer.hours is None and problem.space.objective.is_loss, problem.space.objective.unit
-    scores = dict([*problem.history, (problem.evaluations, problem.history[-1][1])])
-    rows = [
-        (flows, score.cost * unit if score.converged else np.nan, score.feasible)
-        for flows, score in scores.items()
-    ]
-    return pd.DataFrame(rows, columns=["evaluations", "loss_mw" if is_loss else "cost", "feasible"])

@@ -1,36 +1,42 @@
 """`reconfigure`: the radial state of least loss, or of least yearly cost."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.unused import unused_notes
+from pp_reconfig.answers.auditing import audit_plan, remit_of
+from pp_reconfig.answers.control import warn_of_controllers
+from pp_reconfig.answers.every_row import Moments, verify_rows
+from pp_reconfig.answers.operating import operating_rules, radial_states
+from pp_reconfig.answers.study_options import ReconfigureOptions
+from pp_reconfig.flow.representatives import ALL_STEPS_UP_TO
 from pp_reconfig.model.controls import Controls
-from pp_reconfig.model.demand import Profiles, as_profiles
-from pp_reconfig.model.failures import Costs, Failures
+from pp_reconfig.model.demand import Profiles
+from pp_reconfig.model.failures import Costs, Failures, as_failures
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.methods import Auto
+from pp_reconfig.outages.appraisal import Appraiser
+from pp_reconfig.outages.change import failure_model
+from pp_reconfig.outages.prices import YearlyPrices
 from pp_reconfig.reconfiguration.methods import METHODS
 from pp_reconfig.reconfiguration.methods.copt_ainet import CoptAiNet
 from pp_reconfig.reconfiguration.methods.evolutionary.method import Evolutionary
 from pp_reconfig.reconfiguration.methods.exact.method import Exact
+from pp_reconfig.reconfiguration.objective import Objective
+from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.reliability.effects import FailureModel
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.auditing import audit_plan, remit_of
-from pp_reconfig.studies.common.control import warn_of_controllers
-from pp_reconfig.studies.common.every_row import Moments, verify_rows
-from pp_reconfig.studies.common.operating import operating_rules, radial_states
-from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
-from pp_reconfig.studies.common.user_check import check_name
 from pp_reconfig.studies.reconfigure.answers import AtOneDemand, OverPeriod
 from pp_reconfig.studies.reconfigure.result import Reconfiguration, wrap
-from pp_reconfig.studies.reliability.appraisal import Appraiser
 
 
 def reconfigure(
@@ -74,28 +80,45 @@ def reconfigure(
         time_limit_s: Ends the search early with its best state. Verification comes on top. For "exact" it is
             120 s unless given.
     """
-    profiles = None if demand is None else as_profiles(demand)
-    options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "balance": balance}
-    options |= {"time_limit_s": time_limit_s, "controllable": controllable, "demand": profiles}
-    options |= {"transition": transition, "run_control": run_control, "controls": controls}
-    options |= {
-        name: value for name, value in (("costs", costs), ("failures", failures)) if value is not None
-    }
-    chosen = check_options(METHODS, method=method, check=check, **options)
-    options["time_limit_s"] = chosen.time_limit_s if time_limit_s is None else time_limit_s
-    options["check"] = check_name(check)
-    budget, rng = Budget(options["time_limit_s"]), np.random.default_rng(seed)
+    options = ReconfigureOptions(
+        method=method,
+        limits=limits,
+        seed=seed,
+        max_operations=max_operations,
+        balance=balance,
+        time_limit_s=time_limit_s,
+        controllable=controllable,
+        demand=demand,
+        transition=transition,
+        run_control=run_control,
+        controls=controls,
+        costs=costs,
+        failures=failures,
+        check=check,
+    )
+    chosen = options.method_among(METHODS)
+    if time_limit_s is None:
+        options = replace(options, time_limit_s=chosen.time_limit_s)
+    budget = Budget(options.time_limit_s)
+    rng = np.random.default_rng(seed)
     adapted = adapt(grid, limits, controllable, run_control=run_control, controls=controls)
-    timeline = None if profiles is None else adapted.timeline(profiles)
+    timeline = None if options.demand is None else adapted.timeline(options.demand)
     rules = operating_rules(adapted, transition, timeline)
-    space = radial_states(adapted, rules, max_operations)
+    steps = 1 if timeline is None else min(len(timeline), ALL_STEPS_UP_TO)
+    space = radial_states(adapted, rules, max_operations, steps)
     notes = space.notes() + adapted.tags.notes() + unused_notes(grid)
-    if timeline is None:
+    if balance and len(space.feeders.heads) < 2:
+        notes.append("There is one feeder at most, so there is nothing to balance.")
+    period = None if timeline is None else Period(space, timeline, budget)
+    is_asked = costs is not None or failures is not None
+    model = failure_model(adapted, rules, as_failures(failures), is_strict=is_asked)
+    space = space.minimising(_objective(options, space, period, model))
+    if period is None:
         study: AtOneDemand | OverPeriod = AtOneDemand(adapted, space, rules, budget)
     else:
-        study = OverPeriod(adapted, space, rules, budget, timeline, verify_all)
-    notes += space.objective.weigh_balance(balance, space.feeders, study.heaviest)
-    appraiser = Appraiser(grid, adapted, rules, space, study.period, options | {"method": chosen.name})
+        period = period.on(space)
+        study = OverPeriod(adapted, period, rules, verify_all)
+    appraiser = Appraiser(grid, adapted, model, space, period, options)
 
     def search(problem: ReconfigProblem) -> None:
         if problem.start or not chosen.needs_choice:
@@ -113,3 +136,14 @@ def reconfigure(
     warn_of_controllers(adapted)
     warn_if_infeasible(result)
     return result
+
+
+def _objective(
+    options: ReconfigureOptions, space: RadialStates, period: Period | None, model: FailureModel
+) -> Objective:
+    if options.costs is not None:
+        return YearlyPrices(options.costs, options.demand).objective(model, space)
+    if options.balance and len(space.feeders.heads) > 1:
+        heaviest = space.network.loading if period is None else period.heaviest
+        return space.objective.with_balance(options.balance, space.solver, space.feeders, heaviest)
+    return space.objective

@@ -3,17 +3,20 @@
 from collections.abc import Iterator, Sequence
 
 from pp_reconfig.adapters.converted import Cells, ConvertedGrid
+from pp_reconfig.answers.control import with_setpoints
+from pp_reconfig.answers.user_check import REJECTED, UserCheck, passes
 from pp_reconfig.model.errors import ConvergenceError
 from pp_reconfig.model.loops import State
+from pp_reconfig.model.violations import Violation
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.reconfiguration.finalists import finalists
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.routing import Ordered, Ranking, Routing
-from pp_reconfig.studies.common.control import with_setpoints
-from pp_reconfig.studies.common.user_check import UserCheck, passes
 
 
 class Vetting:
+    """Puts the finalists of a search to the check, and in order."""
+
     def __init__(
         self,
         problem: ReconfigProblem,
@@ -22,10 +25,18 @@ class Vetting:
         steps: Sequence[Cells] = ((),),
     ) -> None:
         """The check is asked at each of `steps`."""
-        self._problem, self._grid, self._check, self._steps = problem, grid, check, steps
+        self._problem = problem
+        self._grid = grid
+        self._check = check
+        self._steps = steps
         self.rejected_all = False
         self._verdicts: dict[State, bool] = {}
         self.notes: list[str] = []
+
+    @property
+    def violations(self) -> list[Violation]:
+        """What the answer fails of the user's check."""
+        return [REJECTED] if self.rejected_all else []
 
     def finalists(self, count: int) -> list[State]:
         problem = self._problem
@@ -71,7 +82,8 @@ class Vetting:
         return states
 
     def _passes(self, state: State) -> bool:
-        closed, check = self._problem.space.closed(state), self._check
+        closed = self._problem.space.closed(state)
+        check = self._check
         return check is None or all(passes(check, self._grid, closed, cells) for cells in self._cells(state))
 
     def _cells(self, state: State) -> Iterator[Cells]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.model.errors import counted
+from pp_reconfig.outages.change import saifi_notes
 from pp_reconfig.presentation import tables, units
 from pp_reconfig.presentation.document import Banner, Block, Comparison, Picture, TextTable
 from pp_reconfig.presentation.order import order_table
@@ -15,7 +16,6 @@ from pp_reconfig.presentation.units import COUNT, PERCENT, Unit, compared, fitte
 from pp_reconfig.studies.common.loss_view import Losses
 from pp_reconfig.studies.common.plan_view import PLAN, PlanView, feeder_spans, moves
 from pp_reconfig.studies.common.view import cures, saving, status_facts
-from pp_reconfig.studies.reliability.change import saifi_notes
 
 if TYPE_CHECKING:
     from pp_reconfig.studies.reconfigure.result import Reconfiguration  # noqa: F401
@@ -26,6 +26,8 @@ _OPERATIONS = Field("Operations", "operations", COUNT)
 
 
 class ReconfigurationView(PlanView["Reconfiguration"]):
+    """The saving first, and then the plan and its alternatives."""
+
     @cached_property
     def losses(self) -> Losses:
         return Losses(self.result)
@@ -35,19 +37,24 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
         return units.money_unit([self.result.initial_yearly_cost or 0, self.result.yearly_cost or 0])
 
     def end_of_plan(self) -> Banner:
-        result, cautions = self.result, self.cautions()
-        gain, rises = self.losses.gain(self.means()), self.losses.rises
+        result = self.result
+        cautions = self.cautions()
+        gain = self.losses.gain(self.means())
+        rises = self.losses.rises
         if result.yearly_cost is not None and result.initial_yearly_cost is not None:
             costs = result.initial_yearly_cost, result.yearly_cost
-            gain, rises = saving(*costs, self.money, "the yearly cost", self.means()), costs[1] > costs[0]
+            gain = saving(*costs, self.money, "the yearly cost", self.means())
+            rises = costs[1] > costs[0]
         if self.rows.empty:
-            gain, rises = "No saving: the grid stays as it is", False
+            gain = "No saving: the grid stays as it is"
+            rises = False
         outages = saifi_notes(result.saifi_change_percent, is_priced=True)
         details = [*cures(result.violation_status), *cautions, *outages]
         return self.judged(gain, details, is_doubtful=rises or bool(cautions))
 
     def figures(self) -> list[Comparison]:
-        figures, feeders = self.losses.figures(), self.result.feeders
+        figures = self.losses.figures()
+        feeders = self.result.feeders
         if (front := self.result._appraisal.front) is not None:
 
             def both(column: str) -> tuple[float, float]:
@@ -74,7 +81,8 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
         return figures + feeder_spans(feeders)
 
     def facts(self) -> dict[str, str]:
-        result, front = self.result, self.result._appraisal.front
+        result = self.result
+        front = self.result._appraisal.front
         facts = status_facts(result.violation_status) | self.losses.facts()
         if result.lower_bound_mw is not None and result.gap is not None:
             facts["Lower bound"] = f"{self.losses.unit(result.lower_bound_mw)} (gap {result.gap * 100:.3f} %)"
@@ -87,7 +95,8 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
         return facts | {"Operations": f"{len(self.rows):,}"} | _most_of_saving(result.savings)
 
     def blocks(self) -> list[Block]:
-        (leading, others), (whole, close_ups) = self.violation_tables, self.maps()
+        (leading, others) = self.violation_tables
+        (whole, close_ups) = self.maps()
         return [
             leading,
             whole,
@@ -142,7 +151,7 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
         fields = [
             _OPERATIONS,
             Field("Loss" if result.steps is None else "Mean loss", "loss_mw", self.losses.unit),
-            *[Field("Cost", "cost", self.losses.money)] * self.losses.is_priced,
+            *([Field("Cost", "cost", self.losses.money)] if self.losses.is_priced else []),
             Field("Yearly cost", "yearly_cost", self.money),
             tables.LOWEST_VOLTAGE,
             tables.HIGHEST_LOADING,
@@ -152,7 +161,8 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
         return tabulate("Alternatives", frame, fields, remark=self._moves, in_summary=5)
 
     def _tradeoff(self) -> TextTable:
-        result, front = self.result, self.result._appraisal.front
+        result = self.result
+        front = self.result._appraisal.front
         if front is None or result.tradeoff is None:
             return TextTable("", [], [])
         frame = self.with_moves(result.tradeoff, self._base, front.states)

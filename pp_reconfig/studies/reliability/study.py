@@ -9,19 +9,20 @@ from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.failures import failure_data, load_rows
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.unused import unused_notes
+from pp_reconfig.answers.study_options import AssessmentOptions
 from pp_reconfig.model.controls import Controls
-from pp_reconfig.model.demand import Profiles, as_profiles
+from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import InputError, counted, listing
 from pp_reconfig.model.failures import Failures, as_failures
-from pp_reconfig.model.limits import Limits, violation_table
+from pp_reconfig.model.limits import Limits
+from pp_reconfig.model.violations import violation_table
+from pp_reconfig.outages.assumptions import assumption_notes, held_back_notes, switching_notes
+from pp_reconfig.outages.backfeed import Backfeed
 from pp_reconfig.reliability.effects import FailureModel
 from pp_reconfig.restoration import methods as restoration
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.runtime.parallel import Workers, check_executor
-from pp_reconfig.studies.common.options import check_options
 from pp_reconfig.studies.common.switching import describe_run
-from pp_reconfig.studies.reliability.assumptions import assumption_notes, held_back_notes, switching_notes
-from pp_reconfig.studies.reliability.backfeed import Backfeed
 from pp_reconfig.studies.reliability.result import Assessment
 from pp_reconfig.studies.reliability.tables import Tables, ratio
 
@@ -65,28 +66,39 @@ def assess_reliability(
         executor: A `concurrent.futures.Executor` or a Dask client. By default the local cores do the work.
     """
     check_executor(executor)
-    budget, profiles = Budget(), None if demand is None else as_profiles(demand)
-    options: dict[str, Any] = {"seed": seed, "time_limit_s": time_limit_s, "controllable": controllable}
-    options |= {"demand": profiles, "transition": transition, "cold_load": cold_load}
-    options |= {"run_control": run_control, "controls": controls}
-    chosen = check_options(METHODS, failures=failures, limits=limits, **options)
+    budget = Budget()
+    options = AssessmentOptions(
+        limits=limits,
+        seed=seed,
+        time_limit_s=time_limit_s,
+        controllable=controllable,
+        demand=demand,
+        transition=transition,
+        cold_load=cold_load,
+        run_control=run_control,
+        controls=controls,
+    )
+    chosen = options.method_among(METHODS)
+    profiles = options.demand
     failures = as_failures(failures)
     backfeed = None
     if failures.backfeed == "within_limits":
-        backfeed = Backfeed(grid, options | {"limits": limits}, executor)
+        backfeed = Backfeed(grid, options.for_backfeed(), executor)
         adapted = backfeed.prepared.grid
     else:
         adapted = adapt(grid, limits, controllable, faulted=(), run_control=run_control, controls=controls)
     if profiles is not None:
         adapted.timeline(profiles)  # refuses a demand of another grid
     load_mw = adapted.mean_load_mw(profiles, np.ones(1) if profiles is None else profiles.hours)
-    network, data = adapted.network, failure_data(adapted, failures)
+    network = adapted.network
+    data = failure_data(adapted, failures)
     model = FailureModel(network, adapted.switchgear(), adapted.consumers(load_mw), data, failures)
     if not model.customers:
         raise InputError("The grid supplies no customer. Add loads, or give load.customers a number above 0.")
     closed = network.edges.closed
     effects = backfeed.effects(model, closed) if backfeed else model.effects(closed)
-    indices, tables = model.indices(effects), Tables(model, effects)
+    indices = model.indices(effects)
+    tables = Tables(model, effects)
     loads = tables.loads(load_rows(adapted, load_mw))
     notes = assumption_notes(adapted, model) + adapted.tags.notes() + unused_notes(grid)
     notes += held_back_notes(model, adapted.tags)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.model.feeders import Feeders
+from pp_reconfig.outages.backfeed import Backfeed
 from pp_reconfig.reliability.automation import Automation, Upgrade
 from pp_reconfig.reliability.effects import CUSTOMERS, LOAD, FailureModel, FaultEffects
-from pp_reconfig.studies.reliability.backfeed import Backfeed
 
 _UPGRADES = 20
 
@@ -19,13 +19,20 @@ def ratio(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
 
 
 class Tables:
+    """Makes them from the effects of all faults."""
+
     def __init__(self, model: FailureModel, effects: FaultEffects) -> None:
-        self._model, self._effects, network = model, effects, model.network
-        edges, feeders = network.edges, Feeders(network)
-        self._heads, inner = feeders.heads, edges.closed.copy()
+        self._model = model
+        self._effects = effects
+        network = model.network
+        edges = network.edges
+        feeders = Feeders(network)
+        self._heads = feeders.heads
+        inner = edges.closed.copy()
         inner[feeders.heads] = False
         # A secondary substation belongs to the feeder that supplies it.
-        part, feeder = network.parts(inner), feeders.of_nodes(edges.closed)
+        part = network.parts(inner)
+        feeder = feeders.of_nodes(edges.closed)
         of_part = np.full(part.max() + 1, -1)
         np.maximum.at(of_part, part, feeder)
         self._feeder = np.where(feeder < 0, of_part[part], feeder)  # by node: a position in the heads, or -1
@@ -33,7 +40,8 @@ class Tables:
     def loads(self, rows: pd.DataFrame) -> pd.DataFrame:
         node = rows.node.to_numpy()
         is_live = np.where(self._model.supplied[node], 1.0, np.nan)
-        count, hours = self._effects.interruptions[node] * is_live, self._effects.hours[node] * is_live
+        count = self._effects.interruptions[node] * is_live
+        hours = self._effects.hours[node] * is_live
         columns = {
             "name": rows.name,
             "bus": rows.bus,
@@ -45,8 +53,11 @@ class Tables:
         return pd.DataFrame(columns, rows.index)
 
     def feeders(self) -> pd.DataFrame:
-        network, effects, heads = self._model.network, self._effects, self._heads
-        (load_mw, customers), edges = self._model.served, network.edges
+        network = self._model.network
+        effects = self._effects
+        heads = self._heads
+        (load_mw, customers) = self._model.served
+        edges = network.edges
 
         def total(values: np.ndarray, feeder: np.ndarray = self._feeder) -> np.ndarray:
             return np.bincount(feeder + 1, values[: len(feeder)], len(heads) + 1)[1:]
@@ -71,7 +82,9 @@ class Tables:
 
     def faults(self, switched_off: np.ndarray) -> pd.DataFrame:
         """Those that add most to SAIDI first. `switched_off` is by fault."""
-        model, data, (interrupted, by_remote, waiting, *_) = self._model, self._model.data, self._effects
+        model = self._model
+        data = self._model.data
+        (interrupted, by_remote, waiting, *_) = self._effects
         lost = model.per_year[:, None] * (
             by_remote * model.remote_hours[:, None]
             + (interrupted - by_remote - waiting) * model.manual_hours[:, None]
@@ -103,7 +116,8 @@ class Tables:
         return pd.DataFrame({name: values[rows] for name, values in columns.items()})
 
     def remote_control(self, backfeed: Backfeed | None) -> pd.DataFrame:
-        model, edges = self._model, self._model.network.edges
+        model = self._model
+        edges = self._model.network.edges
         judge = partial(_within_limits, model, backfeed) if backfeed else None
         upgrades = Automation(model).best(_UPGRADES, judge)
         edge = np.array([upgrade.edge for upgrade in upgrades], dtype=int)

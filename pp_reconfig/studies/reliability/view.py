@@ -22,10 +22,15 @@ from pp_reconfig.studies.common.view import MAP_INCHES, View
 if TYPE_CHECKING:
     from pp_reconfig.studies.reliability.result import Assessment  # noqa: F401
 
-_IN_SUMMARY, _ON_MAP, _ON_PAGE = 5, 10, 20  # rows of a ranked table
+# Rows of a ranked table.
+_IN_SUMMARY = 5
+_ON_MAP = 10
+_ON_PAGE = 20
 
 
 class AssessmentView(View["Assessment"]):
+    """The indices first, and then who bears them and which faults cause them."""
+
     @cached_property
     def energy(self) -> Unit:
         return units.energy_unit([self.result.energy_not_supplied_mwh])
@@ -39,7 +44,8 @@ class AssessmentView(View["Assessment"]):
         return fitted("", [self.result.saifi], 4)
 
     def outcome(self) -> Banner:
-        result, feeders = self.result, self.result.feeders.dropna(subset="saidi_hours")
+        result = self.result
+        feeders = self.result.feeders.dropna(subset="saidi_hours")
         if not result.saifi:
             return Banner(Tone.NEUTRAL, "No customer is ever interrupted, on these failure data")
         details = [f"{self.energy(result.energy_not_supplied_mwh)} a year are not supplied."]
@@ -51,7 +57,8 @@ class AssessmentView(View["Assessment"]):
         return Banner(Tone.NEUTRAL, f"{headline}, for {self.hours(result.saidi_hours)} in all", details)
 
     def facts(self) -> dict[str, str]:
-        result, faults = self.result, self.result.faults.failures_per_year.sum()
+        result = self.result
+        faults = self.result.faults.failures_per_year.sum()
         duration = {"CAIDI": f"{fitted('h', [result.caidi_hours], 4)(result.caidi_hours)} an interruption"}
         return {
             "SAIFI": f"{self.count(result.saifi)} interruptions a year",
@@ -75,7 +82,9 @@ class AssessmentView(View["Assessment"]):
         ]
 
     def plot_grid(self, ax: Axes | None) -> Figure:
-        result, model, scene = self.result, self.result._model, self.result._scene
+        result = self.result
+        model = self.result._model
+        scene = self.result._scene
         hours = np.where(model.supplied, result._hours[: model.network.node_count], np.nan)
         tags = [
             Tag(spot_of(scene, *spot), str(row["number"]), INK)

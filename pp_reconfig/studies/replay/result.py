@@ -8,18 +8,20 @@ import pandas as pd
 
 from pp_reconfig.adapters.grid import Change, Grid
 from pp_reconfig.adapters.tags import tag_changes
+from pp_reconfig.answers.control import setpoint_fields, settled_notes
+from pp_reconfig.answers.price import Interruption
+from pp_reconfig.answers.released import Released
+from pp_reconfig.answers.sheet import plan_notes, plan_table
+from pp_reconfig.answers.tables import violation_fields
 from pp_reconfig.audit.records import Rule
 from pp_reconfig.model.errors import InputError, counted
-from pp_reconfig.model.limits import violation_table
 from pp_reconfig.model.service import Fault
 from pp_reconfig.model.tags import with_supply
+from pp_reconfig.model.violations import Violation
+from pp_reconfig.operations.adjustments import Cell
 from pp_reconfig.operations.breaches import grown
-from pp_reconfig.studies.common.control import setpoint_fields, settled_notes
-from pp_reconfig.studies.common.price import Interruption
-from pp_reconfig.studies.common.released import Released
 from pp_reconfig.studies.common.result import Run
-from pp_reconfig.studies.common.sheet import plan_notes, plan_table
-from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields, violation_fields
+from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
 from pp_reconfig.studies.replay.view import ReplayView
 from pp_reconfig.studies.replay.walk import Walkthrough
 
@@ -28,7 +30,9 @@ _NEVER_WRITTEN = [
     Rule.TAG.value,
     Rule.DEAD_PART.value,
 ]  # these give supply to what may be worked on
-_UNSOLVED = ("order", -1, "converged", 0.0, 1.0)  # the violation of an end state without a power flow
+_UNSOLVED = Violation(
+    "order", -1, "converged", 0.0, 1.0
+)  # the violation of an end state without a power flow
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -100,14 +104,14 @@ def wrap(walk: Walkthrough, released: Released, notes: list[str], run: Callable[
     ]
     setpoints = walk.normal.setpoints
     cells = [
-        (element, label, column, walk.auditor.setpoints.get((element, label), value))
+        Cell(element, label, column, walk.auditor.setpoints.get((element, label), value))
         for element, label, column, value in setpoints.cells(setpoints.given)
     ]
     settled = end.settled if end else ()
     interruption = Interruption.at(rules.consumers, walk.interrupted & board.live & rules.draws)
     return Replay(
         **plan_fields(grid, rules.gear, operations, interruption, has_demand=False),
-        **violation_fields(network, walk.given.violations, violation_table(violations)),
+        **violation_fields(network, walk.given.violations, violations),
         **setpoint_fields(grid, setpoints.nearest(walk.auditor.setpoints), settled, cells),
         objections=_objections(walk),
         faults=[(fault.element, fault.label) for fault in faults],

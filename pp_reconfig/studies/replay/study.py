@@ -14,6 +14,11 @@ from pp_reconfig.adapters.faults import Named
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.io.disk import PathLike
 from pp_reconfig.adapters.orders import OwnOrder, read_own_order
+from pp_reconfig.answers.auditing import remit_of
+from pp_reconfig.answers.control import warn_of_controllers
+from pp_reconfig.answers.operating import operating_rules
+from pp_reconfig.answers.released import Released
+from pp_reconfig.answers.study_options import ReplayOptions
 from pp_reconfig.audit.auditor import Auditor
 from pp_reconfig.audit.records import SET, Remit
 from pp_reconfig.model.controls import Controls
@@ -26,11 +31,6 @@ from pp_reconfig.operations.setpoints import Setpoints
 from pp_reconfig.restoration.outage import NormalState
 from pp_reconfig.restoration.safety import generation_notes
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.auditing import remit_of
-from pp_reconfig.studies.common.control import warn_of_controllers
-from pp_reconfig.studies.common.operating import operating_rules
-from pp_reconfig.studies.common.options import check_option
-from pp_reconfig.studies.common.released import Released
 from pp_reconfig.studies.common.switching import describe_order
 from pp_reconfig.studies.replay.result import Replay, wrap
 from pp_reconfig.studies.replay.walk import Walkthrough
@@ -73,20 +73,20 @@ def replay(
         encoding: That of a text file which is not UTF-8 and has no byte-order mark, such as "cp1250".
     """
     budget = Budget()
-    options: dict[str, Any] = {
-        "planned": False if planned is None else planned,
-        "max_operations": max_operations,
-        "cold_load": cold_load,
-        "run_control": run_control,
-        "controls": controls,
-    }
-    for name, value in options.items():
-        check_option(name, value)
     freed = Released.of(grid, released)
+    options = ReplayOptions(
+        planned=False if planned is None else planned,
+        max_operations=max_operations,
+        cold_load=cold_load,
+        run_control=run_control,
+        controls=controls,
+        controllable=controllable,
+        released=freed.elements,
+    )
     order = read_own_order(grid, operations, encoding)
     notes = []
     if planned is None and faults and order.moves_load_first:
-        options["planned"] = True
+        options = replace(options, planned=True)
         notes.append(_TAKEN_AS_WORK)
     control: dict[str, Any] = {"run_control": run_control, "controls": controls or _controls_of(order)}
     if faults is None or (isinstance(faults, Sequence) and not faults):
@@ -103,14 +103,13 @@ def replay(
     remit = remit_of(adapted, rules, released=freed.nodes(adapted), max_operations=max_operations)
     outage = None
     if found:
-        outage = normal.outage(found, planned=bool(options["planned"]))
+        outage = normal.outage(found, planned=bool(options.planned))
         cut_off = outage.supplied & ~normal.supplied
         remit = replace(remit, faults=found, planned=outage.planned, cut_off=cut_off, to_supply=outage.live)
         in_zone = [unit for unit in rules.generation.units if outage.isolation.zone[unit.node]]
         notes += generation_notes(in_zone)
     remit = replace(remit, returning=_returning(remit, order))
     walk = Walkthrough(adapted, normal, outage, remit, order.rows)
-    options |= {"controllable": controllable, "released": freed.elements}
     result = wrap(walk, freed, notes, partial(describe_order, adapted, "replay", options, budget))
     warn_of_controllers(adapted)
     return result

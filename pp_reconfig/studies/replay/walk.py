@@ -7,21 +7,30 @@ import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid, SolvedState
 from pp_reconfig.adapters.orders import SETPOINT_COLUMN
+from pp_reconfig.answers.row_flows import CarriedOut, RowFlows
+from pp_reconfig.answers.sheet import PlanRow, interrupting
 from pp_reconfig.audit.auditor import Auditor
 from pp_reconfig.audit.records import CLOSE, SET, Objection, OrderRow, Remit, Rule
-from pp_reconfig.flow.sweep.circuit import OUTPUT, most_loops
+from pp_reconfig.flow.sweep.circuit import most_loops
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.errors import listing
 from pp_reconfig.model.network import Network
-from pp_reconfig.operations.breaches import Violations, grown, in_words, violation_rows, worst_of
+from pp_reconfig.model.notes import joined
+from pp_reconfig.model.violations import Violation
+from pp_reconfig.operations.breaches import grown, in_words, unjudged_rows, worst_of
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.margins import Margins
 from pp_reconfig.operations.moves import Switcher
-from pp_reconfig.operations.remarks import BROKEN, PASSES_MARGIN, interrupts, with_loop
+from pp_reconfig.operations.remarks import (
+    breaks,
+    breaks_at_pickup,
+    interrupts,
+    passes_margin,
+    sets,
+    with_loop,
+)
 from pp_reconfig.restoration.outage import NormalState, Outage
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.row_flows import CarriedOut, RowFlows
-from pp_reconfig.studies.common.sheet import PlanRow, interrupting
 
 _NO_SOLUTION = "the flow has no solution"
 
@@ -108,7 +117,7 @@ class Walkthrough:
             )
         if done.cold is not None and self.end is not None:
             plan_row = self._with_pickup(plan_row, done.cold, self.end, remarks)
-        self.rows.append(plan_row._replace(note="; ".join(filter(None, remarks))))
+        self.rows.append(plan_row._replace(note=joined(remarks)))
         self.unsupplied_mw.append(self.auditor.unsupplied_mw())
 
     def _judge_clearing(self, row: OrderRow) -> None:
@@ -141,7 +150,7 @@ class Walkthrough:
         remarks = []
         if row.action == SET:
             plan_row = plan_row._replace(setpoint=row.setpoint or 0.0)
-            remarks.append(f"{SETPOINT_COLUMN[row.element]} to {plan_row.setpoint:.4g}")
+            remarks.append(sets(*row.key, SETPOINT_COLUMN[row.element], plan_row.setpoint))
         if len(lost):
             remarks.append(interrupts(network, rules, lost, self._kept_off()))
         if row.action == CLOSE and done.effect.in_loop:
@@ -171,7 +180,7 @@ class Walkthrough:
                 new = grown(state.violations, [*self._excused, *settled.violations])
                 breach = in_words(self.grid.network, worst_of(new)) if new else ""
             if breach:
-                remarks.append(f"{BROKEN} at pickup: {breach}")
+                remarks.append(breaks_at_pickup(breach))
                 self._object(f"at pickup, {breach}")
         if state is None:
             return row
@@ -181,22 +190,22 @@ class Walkthrough:
         )
 
     def _judged(
-        self, state: SolvedState | None, previous: Violations, *, is_forced: bool, is_brief: bool
+        self, state: SolvedState | None, previous: list[Violation], *, is_forced: bool, is_brief: bool
     ) -> str:
         """The remark on the limits after a row. While a fault is being cleared, the order has no choice."""
         if state is None:
             if not is_forced:
                 self._object(_NO_SOLUTION)
-            return f"{BROKEN} after this operation: {_NO_SOLUTION}"
+            return breaks(_NO_SOLUTION)
         if not state.violations:
             return ""
         beyond = grown(state.violations, self._excused)
         breach = in_words(self.grid.network, worst_of(beyond or state.violations))
         if beyond and is_brief and self._passes_margins_only():
-            return f"{PASSES_MARGIN}: {breach}"
+            return passes_margin(breach)
         if not is_forced and (new := grown(beyond, previous)):
             self._object(in_words(self.grid.network, worst_of(new)))
-        return f"{BROKEN} after this operation: {breach}"
+        return breaks(breach)
 
     def _passes_margins_only(self) -> bool:
         return Margins(self.checker()).hold(self.auditor.board.closed, [self.grid.network.edges.closed])
@@ -205,7 +214,7 @@ class Walkthrough:
         """With the ranges of output and back-feed, which the sweep judges."""
         checker = self.checker()
         excess = checker.excess(self.auditor.board.closed)
-        more = violation_rows(self.grid.network, checker.circuit, excess, OUTPUT)
+        more = unjudged_rows(self.grid.network, checker.circuit, excess)
         return replace(state, violations=state.violations + more)
 
     def _kept_off(self) -> np.ndarray:

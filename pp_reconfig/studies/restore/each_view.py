@@ -35,15 +35,15 @@ _ON_MAP = 12  # the zones that carry their number
 
 
 class EveryFault:
+    """The view of that table."""
+
     def __init__(
         self, table: pd.DataFrame, grid: Grid | None, controllable: Mapping[int, bool] | None = None
     ) -> None:
         """Without the `grid`, there are no places and no map."""
-        self._grid, self._missing, self._notes = (
-            grid,
-            table.attrs.get("missing", 0),
-            table.attrs.get("notes", []),
-        )
+        self._grid = grid
+        self._missing = table.attrs.get("missing", 0)
+        self._notes = table.attrs.get("notes", [])
         self._not_checked = table.attrs.get("not_checked", [])
         self._controllable = controllable
         is_dark = (table.unsupplied_mw > 0) | (table.unsupplied_customers > 0)
@@ -71,7 +71,8 @@ class EveryFault:
         return numbered(zones.iloc[np.lexsort((-zones.restored_mw, -zones.unsupplied_mw, rank))])
 
     def document(self) -> Document:
-        faults, name = self._faults, self._converted.name if self._converted else ""
+        faults = self._faults
+        name = self._converted.name if self._converted else ""
         counts = {**faults.kind.value_counts(), BREAKS_LIMIT: (~faults.feasible).sum()}
         labels = ("Off beyond the zone", "No plan within limits", "Off in the zone only", "All have supply")
         facts = {"Faults": f"{counted(len(faults), 'fault')} in {counted(len(self._zones), 'zone')}"}
@@ -80,7 +81,7 @@ class EveryFault:
         }
         blocks: list[Block] = [Gallery("Map", self._pictures), *map(self._table, _TITLES)]
         return Document(
-            title="Every fault" + f" of {name}" * bool(name),
+            title="Every fault" + (f" of {name}" if name else ""),
             outcome=self._outcome(),
             facts=facts,
             notes=[prose(note) for note in self._notes],
@@ -90,15 +91,23 @@ class EveryFault:
         )
 
     def _outcome(self) -> Banner:
-        faults, kind = self._faults, self._faults.kind
+        faults = self._faults
+        kind = self._faults.kind
         beyond, inside = (int((kind == own).sum()) for own in (BEYOND_ZONE, IN_ZONE))
-        broken, of_all = int((~faults.feasible).sum()), f"of {counted(len(faults), 'fault')}"
+        broken = int((~faults.feasible).sum())
+        of_all = f"of {counted(len(faults), 'fault')}"
         sentences = [
-            *[f"After {beyond:,} {of_all}, load beyond the isolated zone stays without supply"]
-            * bool(beyond),
-            *[f"For {broken:,} {of_all}, no plan meets the limits"] * bool(broken),
-            *[f"After {inside:,} {of_all}, only load in the isolated zone stays without supply"]
-            * bool(inside),
+            *(
+                [f"After {beyond:,} {of_all}, load beyond the isolated zone stays without supply"]
+                if beyond
+                else []
+            ),
+            *([f"For {broken:,} {of_all}, no plan meets the limits"] if broken else []),
+            *(
+                [f"After {inside:,} {of_all}, only load in the isolated zone stays without supply"]
+                if inside
+                else []
+            ),
         ] or ["After every fault, all customers have supply within the limits"]
         if len(dark := faults[faults.unsupplied_mw > 0]):
             worst = dark.loc[dark.unsupplied_mw.idxmax()]
@@ -142,22 +151,25 @@ class EveryFault:
         def remark(row: Any) -> str:
             alike = listing(map(self._name, members[row["zone"]][1:]), 6)
             reason = self.places.in_prose(row["reason"]) if self.places else row["reason"]
-            parts = [sentence(reason), f"Plan: {row['restore']}" * bool(row["restore"])]
+            parts = [sentence(reason), f"Plan: {row['restore']}" if row["restore"] else ""]
             return " ".join(
-                f"{part.rstrip('.')}." for part in [*parts, f"The same for {alike}" * bool(alike)] if part
+                f"{part.rstrip('.')}." for part in [*parts, f"The same for {alike}" if alike else ""] if part
             )
 
         fields = [
             Field("No.", "number", COUNT),
             Field("Fault on", fault),
-            *[Field("Without supply", "unsupplied_mw", self._load)] * (kind != _RESUPPLIED),
-            *[Field("Of that, in the zone", "zone_mw", self._load, on_terminal=False)]
-            * bool(kind == BEYOND_ZONE and zones.zone_mw.any()),
-            *[Field("Customers off", "unsupplied_customers", COUNT)] * (kind != _RESUPPLIED),
+            *([Field("Without supply", "unsupplied_mw", self._load)] if kind != _RESUPPLIED else []),
+            *(
+                [Field("Of that, in the zone", "zone_mw", self._load, on_terminal=False)]
+                if kind == BEYOND_ZONE and zones.zone_mw.any()
+                else []
+            ),
+            *([Field("Customers off", "unsupplied_customers", COUNT)] if kind != _RESUPPLIED else []),
             Field("Restored", "restored_mw", self._load),
             Field("Operations to restore", "operations", COUNT),
             *(own._replace(on_terminal=False) for own in (tables.LOWEST_VOLTAGE, tables.HIGHEST_LOADING)),
-            *[tables.LIMITS_MET] * (not zones.feasible.all()),
+            *([tables.LIMITS_MET] if not zones.feasible.all() else []),
         ]
         return tabulate(
             _TITLES[kind],
@@ -170,7 +182,8 @@ class EveryFault:
         )
 
     def _pictures(self) -> Sequence[Picture]:
-        zones, pictures = self._zones[self._zones.kind != _RESUPPLIED], []
+        zones = self._zones[self._zones.kind != _RESUPPLIED]
+        pictures = []
         if self.places and len(zones):
             draw = partial(plot_faults, Scene(self.places.network), self._marks(self.places))
             caption = (
@@ -194,7 +207,8 @@ class EveryFault:
 
     def _marks(self, places: Places) -> list[FaultMark]:
         faults = self._faults[self._faults.kind != _RESUPPLIED]
-        leading, most = self._zones[:_ON_MAP], faults.unsupplied_mw.max()
+        leading = self._zones[:_ON_MAP]
+        most = faults.unsupplied_mw.max()
         numbers = {(row["element"], row["index"]): str(row["number"]) for row in leading.to_dict("records")}
         weights = (faults.unsupplied_mw / most).fillna(0)
         return [

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from pp_reconfig.answers.price import Interruption
 from pp_reconfig.model.errors import ConvergenceError, counted, describe, listing
 from pp_reconfig.operations.held_back import ADD_CONTROLLABLE, bare_lines, freeing, has_open_points_only
+from pp_reconfig.outages.prepared import PreparedGrid
+from pp_reconfig.outages.sheet import Sheet
 from pp_reconfig.presentation.units import load_unit
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.planner import Planner, Solution
-from pp_reconfig.studies.common.price import Interruption
-from pp_reconfig.studies.restore.prepared import PreparedGrid
-from pp_reconfig.studies.restore.sheet import Sheet
 
 _SAME_MW = 1e-9
 

@@ -11,10 +11,17 @@ from pp_reconfig.adapters.convert import refuse_supply_to_tags
 from pp_reconfig.adapters.converted import state_changes
 from pp_reconfig.adapters.grid import Change, Grid, read_cells, write_changes
 from pp_reconfig.adapters.tags import tag_changes
+from pp_reconfig.answers.control import setpoint_fields, settled_notes
+from pp_reconfig.answers.sheet import plan_notes
 from pp_reconfig.model.errors import counted, describe, listing
 from pp_reconfig.model.network import Injections, Network
+from pp_reconfig.model.notes import Code, tells
 from pp_reconfig.model.service import Fault
 from pp_reconfig.operations.limit_check import at_steps
+from pp_reconfig.outages.auditing import audit_restoration, remit_for
+from pp_reconfig.outages.prepared import PreparedGrid
+from pp_reconfig.outages.sheet import NO_TIMES, Sheet, UnitOff
+from pp_reconfig.outages.verification import verify
 from pp_reconfig.presentation.units import energy_unit
 from pp_reconfig.presentation.words import in_words
 from pp_reconfig.restoration.outage import Outage
@@ -26,16 +33,10 @@ from pp_reconfig.restoration.safety import (
     out_of_service_notes,
     safety_steps,
 )
-from pp_reconfig.studies.common.control import setpoint_fields, settled_notes
 from pp_reconfig.studies.common.result import Run
-from pp_reconfig.studies.common.sheet import plan_notes
 from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
 from pp_reconfig.studies.restore import otherwise, tables
-from pp_reconfig.studies.restore.auditing import audit_restoration, remit_for
-from pp_reconfig.studies.restore.prepared import PreparedGrid
 from pp_reconfig.studies.restore.release import check_stands_as_left, returned_by_release
-from pp_reconfig.studies.restore.sheet import KEPT_OFF, NO_TIMES, Sheet, UnitOff
-from pp_reconfig.studies.restore.verification import verify
 from pp_reconfig.studies.restore.view import RestorationView
 
 
@@ -123,12 +124,12 @@ class Restoration(SwitchingResult):
 def wrap(
     given: Grid, prepared: PreparedGrid, planner: Planner, solution: Solution, run: Callable[[str], Run]
 ) -> Restoration:
-    outage, grid = planner.outage, prepared.grid
-    sheet, verified = (
-        Sheet(prepared, outage, solution.execution),
-        verify(prepared, outage, solution.execution),
-    )
-    (energy_mwh, customer_minutes), (back, back_rows) = sheet.interruption(), sheet.back_to_normal()
+    outage = planner.outage
+    grid = prepared.grid
+    sheet = Sheet(prepared, outage, solution.execution)
+    verified = verify(prepared, outage, solution.execution)
+    (energy_mwh, customer_minutes) = sheet.interruption()
+    (back, back_rows) = sheet.back_to_normal()
     interruption = otherwise.interruption(planner, solution, sheet)
     units_off = sheet.generation_off()
     notes = [
@@ -213,13 +214,14 @@ def wrap(
 
 
 def _notes(prepared: PreparedGrid, outage: Outage, units_off: list[UnitOff]) -> list[str]:
-    network, notes = outage.normal.network, [] if prepared.demand is None else list(prepared.demand._notes)
+    network = outage.normal.network
+    notes = [] if prepared.demand is None else list(prepared.demand._notes)
     if tripped := [
         network.describe(edge) for edge in np.flatnonzero(network.edges.closed != outage.given).tolist()
     ]:
         notes.append(f"The grid is taken to stand after the trip, with {listing(tripped)} closed before it.")
     if out := [
-        describe(*fault[:3])
+        describe(fault.element, fault.label, fault.name)
         for fault in outage.faults
         if not (fault.nodes or outage.given[list(fault.edges)].any())
     ]:
@@ -227,7 +229,11 @@ def _notes(prepared: PreparedGrid, outage: Outage, units_off: list[UnitOff]) -> 
         notes.append(f"Out of service already{needs}: {listing(out)}.")
     if any(fault.beside for fault in outage.faults):
         notes.append("The return to normal ends at the grid as given: put what is out of service back first.")
-    if unguarded := [describe(*fault[:3]) for fault, found in outage.protection.items() if found is None]:
+    if unguarded := [
+        describe(fault.element, fault.label, fault.name)
+        for fault, found in outage.protection.items()
+        if found is None
+    ]:
         notes.append(
             f'No breaker, recloser or fuse (such as a switch of type "CB") lies between {listing(unguarded)} and the '
             "source. The plan leaves out the protection that clears the fault, and opens the feeding side first."
@@ -235,7 +241,7 @@ def _notes(prepared: PreparedGrid, outage: Outage, units_off: list[UnitOff]) -> 
     notes += generation_notes(prepared.generators_in(outage, sources=False))
     notes += out_of_service_notes(outage)
     notes += breaker_notes(outage)
-    if kept := [unit for unit in units_off if unit.reason == KEPT_OFF]:
+    if kept := [unit for unit in units_off if tells(unit.reason, Code.KEPT_OFF)]:
         energy_mwh = sum(unit.energy_mwh for unit in kept)
         names = listing(describe(unit.element, unit.index, unit.name) for unit in kept)
         notes.append(
@@ -249,4 +255,4 @@ def _notes(prepared: PreparedGrid, outage: Outage, units_off: list[UnitOff]) -> 
             f"The switches do not show that this outage cut off bus {listing(doubtful)}. If it did, and nobody "
             "works there, give the grid as it stood before: close the switch that fed that part."
         )
-    return [*notes, *prepared.notes, *[NO_TIMES] * (not outage.rules.gear.minutes.any())]
+    return [*notes, *prepared.notes, *([NO_TIMES] if not outage.rules.gear.minutes.any() else [])]

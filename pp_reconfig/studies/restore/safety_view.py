@@ -1,8 +1,8 @@
-"""How the steps read that make a zone safe, and hand it back."""
+"""How the tables read that say what is off for the work: the steps that make a zone safe, and generation."""
 
 import pandas as pd
 
-from pp_reconfig.presentation import order
+from pp_reconfig.presentation import order, units
 from pp_reconfig.presentation.document import TextTable
 from pp_reconfig.presentation.places import Places
 from pp_reconfig.presentation.tables import Field, numbered, tabulate
@@ -32,3 +32,14 @@ def safety_table(
         in_summary=len(steps) if is_in_summary else 0,
         is_order=True,
     )
+
+
+def generation_table(off: pd.DataFrame, places: Places) -> TextTable:
+    fields = [
+        Field("Unit", lambda row: places.name(row["element"], row["index"], row["name"])),
+        Field("Where", lambda row: places.where(row["element"], row["index"])),
+        Field("Output", "output_mw", units.load_unit(off.output_mw)),
+        Field("Lost", "energy_mwh", units.energy_unit(off.energy_mwh)),
+        Field("Why", lambda row: sentence(row["reason"])),
+    ]
+    return tabulate("Generation that is off", off, fields)

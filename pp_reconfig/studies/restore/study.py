@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 from pp_reconfig.adapters.faults import Named
 from pp_reconfig.adapters.grid import Grid
+from pp_reconfig.answers.control import warn_of_controllers
+from pp_reconfig.answers.study_options import RestoreOptions
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.limits import Limits
+from pp_reconfig.outages.prepared import PreparedGrid, RestoreMethod
+from pp_reconfig.outages.verification import verify_every_row
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.control import warn_of_controllers
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
-from pp_reconfig.studies.restore.prepared import PreparedGrid, RestoreMethod
 from pp_reconfig.studies.restore.result import Restoration, wrap
-from pp_reconfig.studies.restore.verification import verify_every_row
 
 
 def restore(
@@ -63,21 +63,24 @@ def restore(
     """
     budget = Budget(time_limit_s)
     faults = list(faults) if isinstance(faults, Iterator) else faults
-    options: dict[str, Any] = {"seed": seed, "max_operations": max_operations, "controllable": controllable}
-    options |= {"repair_hours": repair_hours, "planned": planned, "time_limit_s": time_limit_s}
-    options |= {
-        "transition": transition,
-        "cold_load": cold_load,
-        "run_control": run_control,
-        "controls": controls,
-    }
-    prepared = PreparedGrid(
-        grid,
-        options | {"method": method, "demand": demand, "limits": limits},
-        lambda finder: finder.find_all(faults),
+    options = RestoreOptions(
+        method=method,
+        limits=limits,
+        seed=seed,
+        max_operations=max_operations,
+        controllable=controllable,
+        repair_hours=repair_hours,
+        planned=planned,
+        time_limit_s=time_limit_s,
+        transition=transition,
+        cold_load=cold_load,
+        run_control=run_control,
+        controls=controls,
+        demand=demand,
     )
+    prepared = PreparedGrid(grid, options, lambda finder: finder.find_all(faults))
     planner = prepared.planner(prepared.outage(prepared.faults), budget)
-    run = partial(describe_run, prepared.grid, prepared.method, options | {"demand": prepared.demand}, budget)
+    run = partial(describe_run, prepared.grid, prepared.method, options, budget)
     result = wrap(grid, prepared, planner, planner.solve(), run)
     if verify_all:
         plans = [result.operations, result.back_to_normal]

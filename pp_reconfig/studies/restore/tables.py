@@ -6,20 +6,23 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM, VIOLATION
+from pp_reconfig.model.notes import Code, Note
 from pp_reconfig.operations.limit_check import at_steps
+from pp_reconfig.outages.prepared import PreparedGrid
+from pp_reconfig.outages.sheet import Sheet
 from pp_reconfig.restoration.diagnosis import dark_areas, spare_mw, what_stops
 from pp_reconfig.restoration.execution import kept_off
 from pp_reconfig.restoration.outage import Outage
 from pp_reconfig.restoration.planner import Planner, Solution
 from pp_reconfig.restoration.problem import Plan
-from pp_reconfig.studies.restore.prepared import PreparedGrid
-from pp_reconfig.studies.restore.sheet import Sheet
 
-IN_THE_ZONE = "in the isolated zone"
+IN_THE_ZONE = Note("in the isolated zone", Code.IN_THE_ZONE)
 _RUNNERS_UP = 2
 
 
 class DarkPart(NamedTuple):
+    """Buses that stay without supply for one reason."""
+
     buses: list[int]
     load_mw: float
     customers: float
@@ -28,7 +31,8 @@ class DarkPart(NamedTuple):
 
 def dark_parts(planner: Planner, solution: Solution, live: np.ndarray) -> list[DarkPart]:
     """Every bus that loses supply until the repair, grouped by the reason."""
-    outage, network = planner.outage, planner.outage.network
+    outage = planner.outage
+    network = planner.outage.network
     reachable = solution.problem.section_of >= 0
     groups = [
         (outage.isolation.zone, IN_THE_ZONE),
@@ -44,35 +48,42 @@ def dark_parts(planner: Planner, solution: Solution, live: np.ndarray) -> list[D
         else:
             groups.append((area.nodes, "the search found no way that holds the limits at every row"))
     groups.append((reachable, "has no load to resupply"))
-    left, parts, consumers = outage.supplied & ~live, [], outage.rules.consumers
+    left = outage.supplied & ~live
+    parts = []
+    consumers = outage.rules.consumers
     for nodes, reason in groups:
-        chosen, left = left & nodes, left & ~nodes
+        chosen = left & nodes
+        left = left & ~nodes
         if buses := network.nodes.bus[chosen[: network.bus_count]].tolist():
-            load_mw, customers = consumers.load_mw[chosen].sum(), consumers.customers[chosen].sum()
+            load_mw = consumers.load_mw[chosen].sum()
+            customers = consumers.customers[chosen].sum()
             parts.append(DarkPart(buses, float(load_mw), float(customers), reason))
     return parts
 
 
 def ties(outage: Outage, solution: Solution) -> pd.DataFrame:
     """The variants of one operation: each tie onto a dark island, what it can take, and what stops it."""
-    network, sections, closed, live = (
-        outage.network,
-        solution.problem.sections,
-        outage.isolation.closed,
-        outage.live,
-    )
-    edges, checker, part = network.edges, solution.checker, network.parts(closed)
+    network = outage.network
+    sections = solution.problem.sections
+    closed = outage.isolation.closed
+    live = outage.live
+    edges = network.edges
+    checker = solution.checker
+    part = network.parts(closed)
     generation = outage.rules.generation
     steady = checker.under(generation.without(generation.at(~live) | outage.off_at_reclosing))
     power = np.average(steady.loading.load, axis=0, weights=steady.loading.weight)
-    load_mw, rows, opened = outage.rules.consumers.load_mw, [], sections.edge[~sections.given]
+    load_mw = outage.rules.consumers.load_mw
+    rows = []
+    opened = sections.edge[~sections.given]
     for owner in np.unique(edges.owner[opened]):
         switches = opened[edges.owner[opened] == owner]  # a tie may be open at both ends
         ends = edges.ends[[*switches, owner]].ravel()
         island = np.isin(part, part[ends]) & ~live
         if not (live[ends].any() and load_mw[island].any()):
             continue
-        edge, variant = switches[0], closed.copy()
+        edge = switches[0]
+        variant = closed.copy()
         variant[switches] = True
         behind = edges.ends[edges.owner == owner].ravel()
         drawn = power[island & (power.real > 0)].sum() or load_mw[island].sum() / network.base_mva
@@ -123,12 +134,11 @@ def _undominated(plans: list[Plan]) -> list[Plan]:
 def _alternative(
     prepared: PreparedGrid, outage: Outage, solution: Solution, sheet: Sheet, plan: Plan
 ) -> dict:
-    edges, closed, generation = (
-        outage.network.edges,
-        solution.problem.closed(plan.state),
-        outage.rules.generation,
-    )
-    live, moved = outage.network.supplied(closed), closed != outage.isolation.closed
+    edges = outage.network.edges
+    closed = solution.problem.closed(plan.state)
+    generation = outage.rules.generation
+    live = outage.network.supplied(closed)
+    moved = closed != outage.isolation.closed
     like = solution.execution.switcher.checker if plan is solution.plan else solution.checker
     off = (
         solution.execution.switcher.kept_off

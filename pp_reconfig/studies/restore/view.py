@@ -9,8 +9,10 @@ import pandas as pd
 from pp_reconfig.flow.sweep.figures import LOSS, MAX_LOADING, MIN_VM
 from pp_reconfig.flow.sweep.solver import Solver
 from pp_reconfig.model.errors import counted, listing
+from pp_reconfig.model.notes import Code, tells
 from pp_reconfig.operations.limit_check import at_steps
 from pp_reconfig.operations.setpoints import Setpoints
+from pp_reconfig.outages.sheet import ISOLATE, KEEP_OFF, RESTORE
 from pp_reconfig.plots.grid import GridState
 from pp_reconfig.plots.voltage import FlowCase
 from pp_reconfig.presentation import order, tables, units
@@ -21,18 +23,20 @@ from pp_reconfig.presentation.words import sentence
 from pp_reconfig.restoration.safety import HAND_BACK, MAKE_SAFE
 from pp_reconfig.studies.common.plan_view import PLAN, PlanView, moves
 from pp_reconfig.studies.common.view import extremes, status_facts
-from pp_reconfig.studies.restore.safety_view import safety_table
-from pp_reconfig.studies.restore.sheet import ISOLATE, KEEP_OFF, NO_TIMES, RESTORE
-from pp_reconfig.studies.restore.tables import IN_THE_ZONE
+from pp_reconfig.studies.restore.safety_view import generation_table, safety_table
 
 if TYPE_CHECKING:
     from pp_reconfig.studies.restore.result import Restoration  # noqa: F401
 
-_NAMED, _MOST_BUSES = 3, 300  # of a de-energised part: ahead of the plan, and in the full list
+# Of a de-energised part: ahead of the plan, and in the full list.
+_NAMED = 3
+_MOST_BUSES = 300
 _STAGES = {ISOLATE: "Isolate", KEEP_OFF: "Keep generation off", RESTORE: "Restore supply"}
 
 
 class RestorationView(PlanView["Restoration"]):
+    """Who stays off first, and then the plan, the safety steps and the return."""
+
     states = ("Normal", "Isolated only", "After the plan")
     map_caption = f"{PlanView.map_caption} Those in brackets are of the return to normal."
 
@@ -50,8 +54,10 @@ class RestorationView(PlanView["Restoration"]):
         return numbered(self.result.back_to_normal, len(self.rows) + 1)
 
     def end_of_plan(self) -> Banner:
-        result, dark, cautions = self.result, self.result.unsupplied, self.cautions()
-        beyond = dark[dark.reason != IN_THE_ZONE]
+        result = self.result
+        dark = self.result.unsupplied
+        cautions = self.cautions()
+        beyond = dark.loc[[not tells(reason, Code.IN_THE_ZONE) for reason in dark.reason]]
         is_dark, is_dark_beyond = (own.load_mw.sum() + own.customers.sum() > 0 for own in (dark, beyond))
         details = [f"{'Work' if self.is_planned else 'Fault'} on {self._faults()}. {self._restored()}"]
         if is_dark:
@@ -97,7 +103,8 @@ class RestorationView(PlanView["Restoration"]):
     @cached_property
     def _earlier(self) -> list[tuple[float, float, float]]:
         """The loss, the lowest voltage and the highest loading of the normal and of the isolated state."""
-        context, found = self.result._context, []
+        context = self.result._context
+        found = []
         for network, closed in (
             (context.normal, context.normal.edges.closed),
             (context.network, context.isolated),
@@ -113,7 +120,9 @@ class RestorationView(PlanView["Restoration"]):
         return units.loss_unit([self._earlier[0][0], self.result.loss_mw])
 
     def figures(self) -> list[Comparison]:
-        result, context, (normal, isolated) = self.result, self.result._context, self._earlier
+        result = self.result
+        context = self.result._context
+        (normal, isolated) = self._earlier
         return [
             *compared("Unsupplied", self.load, 0, context.dark_mw, result.unsupplied_mw),
             *compared("Customers off", COUNT, 0, context.dark_customers, result.unsupplied_customers),
@@ -122,7 +131,8 @@ class RestorationView(PlanView["Restoration"]):
         ]
 
     def facts(self) -> dict[str, str]:
-        result, energy = self.result, self.result.energy_not_supplied_mwh
+        result = self.result
+        energy = self.result.energy_not_supplied_mwh
         isolating, restoring = ((self.rows.stage == stage).sum() for stage in (ISOLATE, RESTORE))
         proof = "proven minimal" if result.proven_minimal else "not proven minimal"
         faults = (
@@ -136,8 +146,7 @@ class RestorationView(PlanView["Restoration"]):
             "Restored": self.load(result.restored_mw),
             "Interruption": f"{units.energy_unit([energy])(energy)} and {result.customer_minutes:,.0f} customer "
             f"minutes, for a repair in {units.decimal(result.repair_hours)} h"
-            + ", switching not counted"
-            * (NO_TIMES in result.notes),
+            + (", switching not counted" if any(tells(note, Code.NO_TIMES) for note in result.notes) else ""),
         }
         if len(result.generation_off):
             lost = units.energy_unit([result.generation_lost_mwh])(result.generation_lost_mwh)
@@ -155,7 +164,8 @@ class RestorationView(PlanView["Restoration"]):
         return rows.assign(status=rows.status.where(~rows["existing"], "there before"))
 
     def blocks(self) -> list[Block]:
-        (leading, others), (whole, close_ups) = self.violation_tables, self.maps()
+        (leading, others) = self.violation_tables
+        (whole, close_ups) = self.maps()
         after = f"Only once {'the work is done' if self.is_planned else 'the fault is repaired'}."
         return [
             self._unsupplied(),
@@ -168,7 +178,7 @@ class RestorationView(PlanView["Restoration"]):
             self._safety(HAND_BACK, f"{after} Everybody has left the zone."),
             order.order_table("Return to normal", self.back, self.places, self.load, caption=after),
             self._dark_buses(),
-            self._generation_off(),
+            generation_table(self.result.generation_off, self.places),
             self.charts(),
             self._alternatives(),
             self._ties(),
@@ -181,22 +191,12 @@ class RestorationView(PlanView["Restoration"]):
         steps = self.result.safety_steps
         return safety_table(steps, stage, self.places, caption, is_in_summary=self.is_planned)
 
-    def _generation_off(self) -> TextTable:
-        off = self.result.generation_off
-        fields = [
-            Field("Unit", self.name),
-            Field("Where", self.where),
-            Field("Output", "output_mw", units.load_unit(off.output_mw)),
-            Field("Lost", "energy_mwh", units.energy_unit(off.energy_mwh)),
-            Field("Why", lambda row: sentence(row["reason"])),
-        ]
-        return tabulate("Generation that is off", off, fields)
-
     def _stage(self, row: Any) -> str:
         return "Move the load" if self.is_planned and row["stage"] == RESTORE else _STAGES[row["stage"]]
 
     def state(self, *, before: bool = False, **more: Any) -> GridState:
-        result, context = self.result, self.result._context
+        result = self.result
+        context = self.result._context
         own: dict[str, Any] = {
             "faulted_edges": result._faulted.tolist(),
             "faulted_nodes": result._faulted_nodes.tolist(),
@@ -209,7 +209,8 @@ class RestorationView(PlanView["Restoration"]):
         return super().state(before=before, **own | more)
 
     def flow_cases(self) -> tuple[FlowCase, FlowCase]:
-        after, context = super().flow_cases()[0], self.result._context
+        after = super().flow_cases()[0]
+        context = self.result._context
         heaviest = at_steps(context.loading, [int(context.loading.load.real.sum(axis=1).argmax())])
         setpoints = Setpoints(context.normal)
         return (
@@ -276,7 +277,8 @@ class RestorationView(PlanView["Restoration"]):
             fields,
             remark=lambda row: (
                 f"If closed alone: {self.places.in_prose(row['if_closed_alone'])}"
-                * bool(row["if_closed_alone"])
+                if row["if_closed_alone"]
+                else ""
             ),
             in_summary=5,
         )

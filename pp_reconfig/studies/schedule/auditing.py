@@ -5,13 +5,13 @@ from collections import defaultdict
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.answers.auditing import order_rows, written
+from pp_reconfig.answers.control import with_setpoints
+from pp_reconfig.answers.every_row import Moments
 from pp_reconfig.audit.auditor import Auditor
 from pp_reconfig.audit.records import OrderRow, Remit
 from pp_reconfig.model.timeline import Timeline
 from pp_reconfig.operations.setpoints import Setpoints
-from pp_reconfig.studies.common.auditing import order_rows, written
-from pp_reconfig.studies.common.control import with_setpoints
-from pp_reconfig.studies.common.every_row import Moments
 from pp_reconfig.studies.schedule.changes import Changes
 from pp_reconfig.studies.schedule.result import Schedule
 

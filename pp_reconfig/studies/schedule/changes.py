@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.answers.operating import at_steps_of
+from pp_reconfig.answers.sheet import PlanRow, plan_notes, plan_table, route_rows
 from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.loops import State
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.reconfiguration.order import STOPS_SHORT, STOPS_SHORT_OF_INTERRUPTING, ExchangeOrder
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
-from pp_reconfig.studies.common.operating import at_steps_of
-from pp_reconfig.studies.common.sheet import PlanRow, plan_notes, plan_table, route_rows
 
 
 class Changes:
@@ -36,16 +36,18 @@ class Changes:
         self.interrupts = False
         self._rows: list[PlanRow] = []
         self.places: list[int] = []  # by row: the number of its step
-        (route, positions), pool, space = timetable, scheduler.pool, period.space
+        (route, positions) = timetable
+        pool = scheduler.pool
+        space = period.space
         self.timetable = Timetable(route.copy(), positions)
-        closed, before, is_stepped = (
-            space.network.edges.closed,
-            space.setpoints.given,
-            space.setpoints.is_stepped,
-        )
+        closed = space.network.edges.closed
+        before = space.setpoints.given
+        is_stepped = space.setpoints.is_stepped
         moves = np.diff(np.column_stack([route, positions[:, is_stepped]]), axis=0, prepend=-1).any(axis=1)
         for first, end in pairwise([*np.flatnonzero(moves).tolist(), len(route)]):
-            steps, target, after = np.array([first]), pool[route[first]], positions[first]
+            steps = np.array([first])
+            target = pool[route[first]]
+            after = positions[first]
             loading = period.timeline.loading(steps)._replace(weight=np.ones(1))
             before = np.where(is_stepped, before, after)  # an inverter follows its schedule by itself
             at_step = at_steps_of(rules, grid, period.timeline, steps, loading)
@@ -91,8 +93,10 @@ class Changes:
 
     def _is_worse(self, state: State, other: State, steps: slice) -> bool:
         """Whether `state` is barred, or breaks a limit at a step where `other` holds all."""
-        timeline, space = self._period.timeline, self._period.space
-        own, theirs = [], []
+        timeline = self._period.timeline
+        space = self._period.space
+        own = []
+        theirs = []
         for some in np.array_split(
             every := np.arange(steps.start, steps.stop), 1 + len(every) // timeline.steps_at_once
         ):

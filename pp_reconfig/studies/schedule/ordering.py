@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.answers.operating import at_steps_of
 from pp_reconfig.flow.sweep.figures import DIVERGED, VIOLATION
 from pp_reconfig.model.loops import State
 from pp_reconfig.operations.rules import OperatingRules
@@ -12,7 +13,6 @@ from pp_reconfig.reconfiguration.finalists import finalists
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.routing import Routing
 from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
-from pp_reconfig.studies.common.operating import at_steps_of
 from pp_reconfig.studies.schedule.changes import Changes
 from pp_reconfig.studies.schedule.regulated import SolvedTimetable
 from pp_reconfig.studies.schedule.vetting import ScheduleVetting

@@ -4,25 +4,25 @@ import numpy as np
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Change
+from pp_reconfig.answers.control import SETPOINT_COLUMNS
 from pp_reconfig.flow.sweep.figures import FIGURES
 from pp_reconfig.model.loops import State
 from pp_reconfig.operations.limit_check import at_steps
 from pp_reconfig.operations.setpoints import Setpoints
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.scheduling import Timetable
-from pp_reconfig.studies.common.control import SETPOINT_COLUMNS
 
 
 class SolvedTimetable:
     """`figures` is [step, figure], by the sweep."""
 
     def __init__(self, period: Period, pool: list[State], timetable: Timetable) -> None:
-        space, route, regulation = period.space, timetable.route, period.space.network.regulation
-        self._network, self._positions, self._steps = (
-            space.network,
-            timetable.positions,
-            period.timeline.demand.steps,
-        )
+        space = period.space
+        route = timetable.route
+        regulation = period.space.network.regulation
+        self._network = space.network
+        self._positions = timetable.positions
+        self._steps = period.timeline.demand.steps
         self._verified: dict[int, tuple[Change, ...]] = {}
         if not (regulation.chosen or regulation.controlled):
             self.figures = np.stack(period.of(pool[: route.max() + 1]))[route, np.arange(len(route))]
@@ -37,7 +37,8 @@ class SolvedTimetable:
                 table[steps.start + own] = space.solver.figures(
                     closed, at_steps(loading, own.tolist()), with_positions=True
                 )
-        self.figures, self._settled = table[:, :FIGURES].copy(), table[:, FIGURES:][:, regulation.controlled]
+        self.figures = table[:, :FIGURES].copy()
+        self._settled = table[:, FIGURES:][:, regulation.controlled]
 
     def take_from_judge(self, step: int, settled: tuple[Change, ...]) -> None:
         """It also knows the controllers that the sweep does not follow."""

@@ -57,7 +57,8 @@ class Schedule(SwitchingResult):
         return [*self._changes_for(closed), *self._solved.changes(place), *self._regulated]
 
     def _place_of(self, step: Hashable) -> int:
-        labels, place = self.states.index, None
+        labels = self.states.index
+        place = None
         with suppress(KeyError, TypeError, InvalidIndexError):
             place = labels.get_loc(step)
         if place is None and isinstance(step, Integral) and -len(labels) <= int(step) < len(labels):

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,16 @@ import pandas as pd
 from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.unused import unused_notes
+from pp_reconfig.answers.auditing import remit_of
+from pp_reconfig.answers.control import warn_of_controllers
+from pp_reconfig.answers.every_row import verify_rows
+from pp_reconfig.answers.obstacles import obstacle_notes
+from pp_reconfig.answers.operating import operating_rules, radial_states
+from pp_reconfig.answers.price import NOT_WORTH_IT, Interruption, is_worthless
+from pp_reconfig.answers.steps import StepRecord
+from pp_reconfig.answers.study_options import ScheduleOptions
+from pp_reconfig.answers.user_check import REJECTED, UserCheck
+from pp_reconfig.answers.verification import Verifier
 from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.controls import Controls
 from pp_reconfig.model.demand import Profiles, as_profiles
@@ -23,18 +32,8 @@ from pp_reconfig.reconfiguration.methods import METHODS
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.auditing import remit_of
-from pp_reconfig.studies.common.control import warn_of_controllers
-from pp_reconfig.studies.common.every_row import verify_rows
-from pp_reconfig.studies.common.obstacles import obstacle_notes
-from pp_reconfig.studies.common.operating import operating_rules, radial_states
-from pp_reconfig.studies.common.options import check_options
-from pp_reconfig.studies.common.price import NOT_WORTH_IT, Interruption, is_worthless
 from pp_reconfig.studies.common.result import warn_if_infeasible
-from pp_reconfig.studies.common.steps import StepRecord
 from pp_reconfig.studies.common.switching import describe_run, plan_fields
-from pp_reconfig.studies.common.user_check import REJECTED, UserCheck, check_name
-from pp_reconfig.studies.common.verification import Verifier
 from pp_reconfig.studies.schedule.auditing import audit_schedule, moments_of_row
 from pp_reconfig.studies.schedule.ordering import OrderedSchedule, Ordering
 from pp_reconfig.studies.schedule.regulated import SolvedTimetable
@@ -78,28 +77,35 @@ def schedule(
         seed: The same seed gives the same answer.
         time_limit_s: Ends the search early with its best schedule. Verification comes on top.
     """
-    options: dict[str, Any] = {"seed": seed, "operation_cost": operation_cost, "transition": transition}
-    options |= {"max_operations": max_operations, "time_limit_s": time_limit_s, "controllable": controllable}
-    options |= {"run_control": run_control, "controls": controls}
-    method = check_options(METHODS, check=check, **options)._replace(parameters=None)
-    options["check"] = check_name(check)
-    budget, adapted = (
-        Budget(time_limit_s),
-        adapt(grid, limits, controllable, run_control=run_control, controls=controls),
+    options = ScheduleOptions(
+        limits=limits,
+        seed=seed,
+        operation_cost=operation_cost,
+        transition=transition,
+        max_operations=max_operations,
+        time_limit_s=time_limit_s,
+        controllable=controllable,
+        run_control=run_control,
+        controls=controls,
+        check=check,
+        demand=as_profiles(demand),
     )
-    timeline = adapted.timeline(as_profiles(demand))
+    method = options.method_among(METHODS)._replace(parameters=None)
+    budget = Budget(time_limit_s)
+    adapted = adapt(grid, limits, controllable, run_control=run_control, controls=controls)
+    timeline = adapted.timeline(options.demand)
     rules = operating_rules(adapted, transition, timeline)
-    space = radial_states(adapted, rules, max_operations)
-    space.tries_all_settings = False  # one setting for all steps only suggests states here
-    period, verifier = Period(space, timeline, budget), Verifier(adapted, space.solver, timeline)
+    # One setting for all steps only suggests states here, so none is worth trying at every setting.
+    space = radial_states(adapted, rules, max_operations, steps=np.inf)
+    period = Period(space, timeline, budget)
+    verifier = Verifier(adapted, space.solver, timeline)
     scheduler = Scheduler(period, float(operation_cost), np.random.default_rng(seed))
 
     vetting = ScheduleVetting(adapted, period, check, every_step=verify_all)
 
     def recorded(pool: list[State], timetable: Timetable, solved: SolvedTimetable) -> StepRecord:
         closed = [space.closed(state) for state in pool]
-        by_step = [closed[place] for place in timetable.route]
-        return StepRecord(period, verifier, by_step, solved.figures, timetable.positions)
+        return StepRecord(period, verifier, closed, solved.figures, timetable.positions, timetable.route)
 
     timetable = vetting.accepted(scheduler, scheduler.solve())
     if period.given_excess.any():
@@ -119,11 +125,11 @@ def schedule(
         solved.take_from_judge(step, verdict.settled)
 
     rejected = timeline.demand.steps[vetting.failures(pool, changes.timetable)]
-    operations, fields = changes.table(), record.fields([(*REJECTED, step) for step in rejected])
+    operations = changes.table()
+    fields = record.fields([REJECTED.at(step) for step in rejected])
     closed = [space.closed(state) for state in pool]
     edges = np.concatenate([space.loops.pick_edge, space.scope.followers[:, 1]])
     edges = edges[np.argsort(space.network.edges.index[edges])]
-    options["demand"] = period.timeline.demand
     cost = fields["cost"] + operation_cost * len(operations)
     interruption = _interruption(space.network, rules, operations, quiet)
     violations = period.given[:, VIOLATION].sum(), solved.figures[:, VIOLATION].sum()
@@ -134,9 +140,8 @@ def schedule(
     heaviest = space.setpoints.held(period.heaviest, positions[period.peak])
     notes += obstacle_notes(space, rules, pool[route[period.peak]], heaviest, budget, " at the heaviest step")
     notes += [*adapted.tags.notes(), *unused_notes(grid)]
-    notes += [f"Your check rejects every state that was tried at step {listing(rejected)}."] * bool(
-        len(rejected)
-    )
+    if len(rejected):
+        notes.append(f"Your check rejects every state that was tried at step {listing(rejected)}.")
     result = Schedule(
         **fields | {"loss_cost": fields["cost"], "cost": cost},
         **plan_fields(adapted, rules.gear, operations, interruption, has_demand=True),

@@ -3,23 +3,27 @@
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.answers.control import with_setpoints
+from pp_reconfig.answers.user_check import UserCheck, passes
 from pp_reconfig.flow.representatives import critical_steps
 from pp_reconfig.flow.sweep.figures import LOSS
 from pp_reconfig.model.loops import State
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.scheduling import Scheduler, Timetable
-from pp_reconfig.studies.common.control import with_setpoints
-from pp_reconfig.studies.common.user_check import UserCheck, passes
 
 _EVERY_STEP_UP_TO = 200
 _MOST_ROUNDS = 150
 
 
 class ScheduleVetting:
+    """Asks the check about each state at the steps that it is used at."""
+
     def __init__(
         self, grid: ConvertedGrid, period: Period, check: UserCheck | None, *, every_step: bool
     ) -> None:
-        self._grid, self._period, self._check = grid, period, check
+        self._grid = grid
+        self._period = period
+        self._check = check
         self._every_step = every_step or len(period.timeline) <= _EVERY_STEP_UP_TO
         self._verdicts: dict[tuple[State, int, bytes], bool] = {}
         loss = np.nan_to_num(period.given[:, LOSS], nan=np.inf)

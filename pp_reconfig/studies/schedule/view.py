@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class ScheduleView(PlanView["Schedule"]):
+    """The cost first, and then the plan step by step."""
+
     after_title = "At the heaviest step"
 
     @cached_property
@@ -50,7 +52,8 @@ class ScheduleView(PlanView["Schedule"]):
         )
 
     def blocks(self) -> list[Block]:
-        (leading, others), (whole, close_ups) = self.violation_tables, self.maps()
+        (leading, others) = self.violation_tables
+        (whole, close_ups) = self.maps()
         timeline = Picture("", self.plot_timeline, (5.0, min(2.2 + 0.16 * len(self._moving), 7.0)))
         return [
             leading,
@@ -79,8 +82,10 @@ class ScheduleView(PlanView["Schedule"]):
         return np.flatnonzero((self.result.states.to_numpy(bool) != given).any(axis=0))
 
     def plot_timeline(self, ax: Axes | None) -> Figure:
-        result, table = self.result, self.result._network.edges
+        result = self.result
+        table = self.result._network.edges
         edges = result._state_edges[self._moving]
         names = [f"{table.element[edge]} {table.index[edge]}" for edge in edges]
-        states, hours = result.states.iloc[:, self._moving], result.steps.hours.to_numpy()
+        states = result.states.iloc[:, self._moving]
+        hours = result.steps.hours.to_numpy()
         return plot_timeline(states, table.closed[edges], hours, names, ax)

@@ -5,8 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pp_reconfig.adapters.converted import ConvertedGrid
+from pp_reconfig.answers.control import setpoint_fields, settled_notes
+from pp_reconfig.answers.operating import at_steps_of
+from pp_reconfig.answers.steps import StepRecord
+from pp_reconfig.answers.tables import extremes_of, violation_fields
+from pp_reconfig.answers.verification import Verifier
 from pp_reconfig.flow.representatives import critical_steps
-from pp_reconfig.model.limits import violation_table
 from pp_reconfig.model.network import Injections
 from pp_reconfig.model.timeline import Timeline
 from pp_reconfig.operations import breaches
@@ -14,11 +18,6 @@ from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.reconfiguration.period import Period
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.control import setpoint_fields, settled_notes
-from pp_reconfig.studies.common.operating import at_steps_of
-from pp_reconfig.studies.common.steps import StepRecord
-from pp_reconfig.studies.common.switching import extremes_of, violation_fields
-from pp_reconfig.studies.common.verification import Verifier
 
 
 class Compared(NamedTuple):
@@ -49,7 +48,7 @@ def at_one_demand(
         "min_vm_pu": float(np.nanmin(verdict.vm_pu)),
         "max_loading_percent": verdict.max_loading_percent,
         "_initial_extremes": extremes_of(before),
-        **violation_fields(network, given.violations, violation_table(verdict.violations)),
+        **violation_fields(network, given.violations, verdict.violations),
         **setpoint_fields(grid, space.setpoints.given, verdict.settled),
     }
     notes += settled_notes(verdict.settled) + verifier.notes()
@@ -71,7 +70,7 @@ def over_period(
     period = Period(space, timeline, budget)
     after = period.figures([target])[0]
     verifier = Verifier(grid, space.solver, timeline)
-    record = StepRecord(period, verifier, [target] * len(timeline), after, space.setpoints.given)
+    record = StepRecord(period, verifier, [target], after, space.setpoints.given)
     record.verify(everything=verify_all)
     steps = np.unique([period.peak, *critical_steps(period.given), *critical_steps(after)])
     loading = timeline.loading(steps)._replace(weight=np.ones(len(steps)))

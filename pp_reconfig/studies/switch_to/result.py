@@ -7,24 +7,23 @@ from typing import Any
 import pandas as pd
 
 from pp_reconfig.adapters.grid import Change
+from pp_reconfig.answers.feeders import feeders_before_and_after
+from pp_reconfig.answers.price import NOT_WORTH_IT, Interruption, is_worthless
+from pp_reconfig.answers.released import Released
+from pp_reconfig.answers.sheet import plan_notes, plan_table, switch_row
 from pp_reconfig.flow.sweep.figures import VIOLATION
 from pp_reconfig.model.errors import listing
 from pp_reconfig.model.failures import Failures
-from pp_reconfig.model.limits import violation_table
-from pp_reconfig.operations.breaches import Violations
-from pp_reconfig.reconfiguration.states import RadialStates
-from pp_reconfig.studies.common.feeders import feeders_before_and_after
-from pp_reconfig.studies.common.price import NOT_WORTH_IT, Interruption, is_worthless
-from pp_reconfig.studies.common.released import Released
-from pp_reconfig.studies.common.result import Run
-from pp_reconfig.studies.common.sheet import plan_notes, plan_table, switch_row
-from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
-from pp_reconfig.studies.reliability.change import (
+from pp_reconfig.model.violations import Violation, violation_table
+from pp_reconfig.outages.change import (
     failure_model,
     saifi_change_percent,
     saifi_facts,
     saifi_notes,
 )
+from pp_reconfig.reconfiguration.states import RadialStates
+from pp_reconfig.studies.common.result import Run
+from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
 from pp_reconfig.studies.switch_to.figures import Compared
 from pp_reconfig.studies.switch_to.view import ProposalView
 from pp_reconfig.studies.switch_to.way import Way
@@ -100,7 +99,7 @@ def wrap(
     )
 
 
-def _with_violations(fields: dict[str, Any], on_the_way: Violations) -> dict[str, pd.DataFrame]:
+def _with_violations(fields: dict[str, Any], on_the_way: list[Violation]) -> dict[str, pd.DataFrame]:
     """They follow those of the end state, in both tables."""
     if not on_the_way:
         return {}

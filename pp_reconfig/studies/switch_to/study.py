@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,18 +10,18 @@ from pp_reconfig.adapters.convert import adapt
 from pp_reconfig.adapters.faults import Named
 from pp_reconfig.adapters.grid import Grid
 from pp_reconfig.adapters.states import closed_as
+from pp_reconfig.answers.auditing import audit_plan, remit_of
+from pp_reconfig.answers.control import warn_of_controllers
+from pp_reconfig.answers.every_row import Moments, verify_rows
+from pp_reconfig.answers.operating import operating_rules, radial_states
+from pp_reconfig.answers.released import Released
+from pp_reconfig.answers.study_options import ProposalOptions
 from pp_reconfig.audit.auditor import Auditor
 from pp_reconfig.audit.records import CLOSE, OPEN, OrderRow, Remit, Rule
-from pp_reconfig.model.demand import Profiles, as_profiles
+from pp_reconfig.model.demand import Profiles
 from pp_reconfig.model.errors import InputError, ReconfigWarning
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.auditing import audit_plan, remit_of
-from pp_reconfig.studies.common.control import warn_of_controllers
-from pp_reconfig.studies.common.every_row import Moments, verify_rows
-from pp_reconfig.studies.common.operating import operating_rules, radial_states
-from pp_reconfig.studies.common.options import check_option
-from pp_reconfig.studies.common.released import Released
 from pp_reconfig.studies.common.switching import describe_order
 from pp_reconfig.studies.switch_to.figures import at_one_demand, over_period
 from pp_reconfig.studies.switch_to.result import Proposal, wrap
@@ -65,11 +64,15 @@ def switch_to(
         verify_all: Have Newton-Raphson solve every row of the plan, and every step of a demand.
     """
     budget = Budget()
-    profiles = None if demand is None else as_profiles(demand)
-    options: dict[str, Any] = {"demand": profiles, "transition": transition, "run_control": run_control}
-    for name, value in options.items():
-        check_option(name, value)
     freed = Released.of(grid, released)
+    options = ProposalOptions(
+        demand=demand,
+        transition=transition,
+        run_control=run_control,
+        controllable=controllable,
+        released=freed.elements,
+    )
+    profiles = options.demand
     adapted = adapt(freed.grid, limits, controllable, run_control=run_control)
     target = closed_as(grid, adapted, state)
     timeline = None if profiles is None else adapted.timeline(profiles)
@@ -82,7 +85,6 @@ def switch_to(
     else:
         compared = over_period(adapted, space, rules, target, timeline, budget, verify_all=verify_all)
     way = way_to(space, compared.rules, target)
-    options |= {"controllable": controllable, "released": freed.elements}
     result = wrap(space, compared, way, freed, partial(describe_order, adapted, "switch_to", options, budget))
     audit_plan(remit, result.operations, result._changes())
     if verify_all:

@@ -3,13 +3,13 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from pp_reconfig.outages.change import saifi_notes
 from pp_reconfig.presentation.document import Banner, Block, Comparison
 from pp_reconfig.presentation.order import order_table
 from pp_reconfig.presentation.units import Unit
 from pp_reconfig.studies.common.loss_view import Losses
 from pp_reconfig.studies.common.plan_view import PLAN, PlanView, feeder_spans
 from pp_reconfig.studies.common.view import cures, status_facts
-from pp_reconfig.studies.reliability.change import saifi_notes
 
 if TYPE_CHECKING:
     from pp_reconfig.studies.switch_to.result import Proposal  # noqa: F401

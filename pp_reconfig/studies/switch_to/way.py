@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reconfig.model.errors import InputError
-from pp_reconfig.operations.breaches import Violations, grown
+from pp_reconfig.model.violations import Violation
+from pp_reconfig.operations.breaches import grown
 from pp_reconfig.operations.limit_check import LimitCheck
 from pp_reconfig.operations.moves import Switcher
 from pp_reconfig.operations.records import Operation
@@ -20,7 +21,7 @@ class Way(NamedTuple):
 
     operations: list[Operation]
     closed: np.ndarray  # by edge, at its end
-    violations: Violations  # the worst of each limit that only its rows break
+    violations: list[Violation]  # the worst of each limit that only its rows break
 
 
 def way_to(space: RadialStates, rules: OperatingRules, target: np.ndarray) -> Way:
@@ -39,7 +40,7 @@ def way_to(space: RadialStates, rules: OperatingRules, target: np.ndarray) -> Wa
             f'{network.describe(interrupting.edge)} {interrupting.note}. Give transition="closed" to allow that.'
         )
     tolerated = plain.rows(given) + plain.rows(target)
-    violations: Violations = []
+    violations: list[Violation] = []
     for row in operations:
         if not row.violation or switcher.margins.suffice(row, [given, target]):
             continue
@@ -47,8 +48,5 @@ def way_to(space: RadialStates, rules: OperatingRules, target: np.ndarray) -> Wa
         if row.picked_up is not None:
             own += plain.under(switcher.under_pickup(row.picked_up).loading).rows(row.closed)
         violations += grown(own, tolerated + violations)
-    worst = {
-        (element, index, quantity): (element, index, quantity, *rest)
-        for element, index, quantity, *rest in violations
-    }
+    worst = {violation.subject: violation for violation in violations}
     return Way(operations, target, list(worst.values()))

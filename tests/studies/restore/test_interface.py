@@ -14,7 +14,7 @@ from pandapower.converter.pypower import to_ppc
 import grids
 import pp_reconfig as ppr
 from pp_reconfig.cli.main import main
-from pp_reconfig.studies.restore.prepared import PreparedGrid
+from pp_reconfig.outages.prepared import PreparedGrid
 
 
 def named():

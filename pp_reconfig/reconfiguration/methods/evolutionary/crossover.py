@@ -16,7 +16,9 @@ from pp_reconfig.reconfiguration.search.exchange import (
 from pp_reconfig.runtime.jit import allocating_kernel, inlined
 from pp_reconfig.runtime.random_streams import below, stream
 
-_DOMINANT_SHARE, _OTHER_SHARE = 0.6, 0.3  # of a parent's closed picks, which its child inherits
+# Of a parent's closed picks, which its child inherits.
+_DOMINANT_SHARE = 0.6
+_OTHER_SHARE = 0.3
 
 
 class TieCrossover:
@@ -32,7 +34,8 @@ class TieCrossover:
         if len(own) < 2:
             return first, second
         one, two = self._trees
-        one.opened[:], two.opened[:] = first, second
+        one.opened[:] = first
+        two.opened[:] = second
         _swap_ties(self._loops, one, two, rng.permutation(own)[: rng.integers(1, len(own))], stream(rng))
         return tuple(sorted(one.opened.tolist())), tuple(sorted(two.opened.tolist()))
 
@@ -44,11 +47,13 @@ def _swap_ties(
     """Swap the tie of each `chosen` loop of `one` with a random tie of `two` that lies on that loop."""
     span(loops, one)
     span(loops, two)
-    picks, loop_in_two = np.zeros(len(loops.pick_edge), np.int64), np.full(len(loops.pick_edge), -1)
+    picks = np.zeros(len(loops.pick_edge), np.int64)
+    loop_in_two = np.full(len(loops.pick_edge), -1)
     for loop, tie in enumerate(two.opened):
         loop_in_two[tie] = loop
     for loop in chosen:
-        tie, partners = one.opened[loop], 0
+        tie = one.opened[loop]
+        partners = 0
         for pick in picks[: loop_picks(loops, one, loop, picks)]:
             if loop_in_two[pick] >= 0:
                 picks[partners] = pick
@@ -69,7 +74,8 @@ class TopologyCrossover:
     """
 
     def __init__(self, problem: ReconfigProblem) -> None:
-        self._space, self._ends = problem.space, _sections_at_picks(problem.loops)
+        self._space = problem.space
+        self._ends = _sections_at_picks(problem.loops)
         heaviest = int(abs(problem.loading.load).sum(axis=1).argmax())
         self._loading = Injections(*(part[heaviest : heaviest + 1] for part in problem.loading))
         self._by_power: dict[State, np.ndarray] = {}
@@ -83,14 +89,17 @@ class TopologyCrossover:
     def lines_by_power(self, state: State) -> np.ndarray:
         """The closed picks, by falling active power at the heaviest step."""
         if state not in self._by_power:
-            closed, edges = self._space.closed(state), self._space.loops.pick_edge
+            closed = self._space.closed(state)
+            edges = self._space.loops.pick_edge
             order = np.argsort(-abs(self._active_power(closed, edges)), kind="stable")
             self._by_power[state] = order[closed[edges[order]]]
         return self._by_power[state]
 
     def _child(self, dominant: State, other: State, rng: np.random.Generator) -> State:
-        lines, more = self.lines_by_power(dominant), self.lines_by_power(other)
-        kept, wanted = lines[: round(_DOMINANT_SHARE * len(lines))], round(_OTHER_SHARE * len(more))
+        lines = self.lines_by_power(dominant)
+        more = self.lines_by_power(other)
+        kept = lines[: round(_DOMINANT_SHARE * len(lines))]
+        wanted = round(_OTHER_SHARE * len(more))
         is_closed = _inherit(self._ends, kept, more, wanted, rng.permutation(len(self._ends)))
         return tuple(np.flatnonzero(~is_closed).tolist())
 
@@ -107,17 +116,16 @@ class TopologyCrossover:
 
 def _sections_at_picks(loops: Loops) -> np.ndarray:
     """[pick, 2]: the sections that a pick joins. A section is what no pick parts, and 0 has the sources."""
-    junctions, picks = len(loops.junction_start) - 1, np.arange(len(loops.pick_edge))
+    junctions = len(loops.junction_start) - 1
+    picks = np.arange(len(loops.pick_edge))
     sets = DisjointSets()
     for ends in loops.chain_ends[np.diff(loops.pick_start) == 0].tolist():
         sets.join(*ends)
     section = np.array([sets.find(junction) for junction in range(junctions)])
     section = np.where(section == section[0], 0, section)
     start, end = section[loops.chain_ends[loops.pick_chain]].T
-    is_first, is_last = (
-        picks == loops.pick_start[loops.pick_chain],
-        picks + 1 == loops.pick_start[loops.pick_chain + 1],
-    )
+    is_first = picks == loops.pick_start[loops.pick_chain]
+    is_last = picks + 1 == loops.pick_start[loops.pick_chain + 1]
     return np.column_stack(
         [np.where(is_first, start, junctions + picks - 1), np.where(is_last, end, junctions + picks)]
     )
@@ -130,7 +138,8 @@ def _inherit(
     """By pick, whether it is closed: those `kept`, the first `wanted` of `more` that extend a feeder, and of the
     `rest` whatever closes no loop.
     """
-    leader, is_closed = np.arange(ends.max() + 1), np.zeros(len(ends), dtype=np.bool_)
+    leader = np.arange(ends.max() + 1)
+    is_closed = np.zeros(len(ends), dtype=np.bool_)
     for pick in kept:
         is_closed[pick] = _join(leader, ends[pick, 0], ends[pick, 1])
     before = -1
@@ -139,7 +148,8 @@ def _inherit(
         for pick in more:
             is_at_feeder = _find(leader, ends[pick, 0]) == 0 or _find(leader, ends[pick, 1]) == 0
             if wanted and is_at_feeder and _join(leader, ends[pick, 0], ends[pick, 1]):
-                is_closed[pick], wanted = True, wanted - 1
+                is_closed[pick] = True
+                wanted = wanted - 1
     for pick in rest:
         is_closed[pick] |= _join(leader, ends[pick, 0], ends[pick, 1])
     return is_closed
@@ -157,6 +167,7 @@ def _find(leader: np.ndarray, section: int) -> int:
 @inlined
 def _join(leader: np.ndarray, one: int, other: int) -> bool:
     """False if the two were joined already."""
-    one, other = _find(leader, one), _find(leader, other)
+    one = _find(leader, one)
+    other = _find(leader, other)
     leader[max(one, other)] = min(one, other)
     return one != other

@@ -72,15 +72,19 @@ class Evolutionary:
 
 def search(problem: ReconfigProblem, params: Evolutionary, rng: np.random.Generator) -> None:
     evolution = Evolution(problem, params, rng)
-    population, stalled, generation = evolution.first_population(), 0, 0
+    population = evolution.first_population()
+    stalled = 0
+    generation = 0
     incumbent = problem.scores[population[0]]  # not `problem.best`, which may be the grid as given
     while (done := generation / params.generations if params.generations else stalled / params.stall) < 1:
         if problem.budget.spent():
             return
         problem.budget.progress(done, "Evolving")
-        population, generation = evolution.next_population(population, stalled), generation + 1
+        population = evolution.next_population(population, stalled)
+        generation = generation + 1
         if (best := problem.scores[population[0]]).beats(incumbent):
-            incumbent, stalled = best, 0
+            incumbent = best
+            stalled = 0
         else:
             stalled += 1
 
@@ -89,9 +93,12 @@ class Evolution:
     """The operators, under their names in the paper. A population is ranked, best first."""
 
     def __init__(self, problem: ReconfigProblem, params: Evolutionary, rng: np.random.Generator) -> None:
-        self.problem, self.params, self.rng = problem, params, rng
+        self.problem = problem
+        self.params = params
+        self.rng = rng
         self.global_elite: Population = []
-        self.tie_crossover, self.topology_crossover = TieCrossover(problem), TopologyCrossover(problem)
+        self.tie_crossover = TieCrossover(problem)
+        self.topology_crossover = TopologyCrossover(problem)
 
     def next_population(self, population: Population, stalled: int) -> Population:
         crossover_rate, mutation_rate = self.adaptive_rates(stalled)
@@ -114,7 +121,8 @@ class Evolution:
 
     def first_population(self) -> Population:
         """[3.1] Minimum spanning trees by resistance, reactance and r² + x², and random trees."""
-        loops, rng = self.problem.loops, self.rng
+        loops = self.problem.loops
+        rng = self.rng
         z = self.problem.space.network.edges.z[:, 0][self.problem.space.network.edges.owner[loops.pick_edge]]
         recipes = list(product((True, False), (z.real, z.imag, abs(z) ** 2)))
         trees = []
@@ -181,7 +189,8 @@ class Evolution:
 
     def mutate(self, population: Population, rate: float) -> Population:
         """[3.6] Close a random tie, and open another branch of its loop."""
-        exchanger, rng = self.problem.exchanger, self.rng
+        exchanger = self.problem.exchanger
+        rng = self.rng
         return [exchanger.mutate(state, 1, rng) if rng.random() < rate else state for state in population]
 
     def _draw(self, population: Population, count: int) -> Population:

@@ -32,7 +32,8 @@ def check_grid(wiring: LiveEdges) -> None:
     ):
         if (edge := first_row(found & wiring.live)) is not None:
             raise refusal(f"{network.describe(edge)}: {cause}")
-    plants, group = network.plants, network.parts(wiring.live & wiring.space.circuit.ideal)
+    plants = network.plants
+    group = network.parts(wiring.live & wiring.space.circuit.ideal)
     is_limited = ~plants.is_source & (abs(plants.q_range) * network.base_mva < _UNLIMITED_MVAR).any(axis=1)
     is_dependent = np.isin(group[plants.node], group[network.nodes.shares.any(axis=1)])
     if (plant := first_row(is_limited & is_dependent)) is not None:
@@ -49,7 +50,8 @@ def check_grid(wiring: LiveEdges) -> None:
 
 def _mixing_switches(wiring: LiveEdges) -> list[int]:
     """The picks that can fuse a load with a bus whose shares take precedence, and differ."""
-    network, circuit = wiring.space.network, wiring.space.circuit
+    network = wiring.space.network
+    circuit = wiring.space.circuit
     ranked = np.flatnonzero(circuit.share_rank)
     ranked = ranked[np.argsort(circuit.share_rank[ranked])]
     leader = dict(zip(wiring.site[ranked].tolist(), ranked.tolist(), strict=True))  # by site

@@ -31,6 +31,8 @@ class CollapseError(Exception):
 
 @dataclass(frozen=True)
 class ChainLoad:
+    """The power that such a tree draws, and the bounds on it."""
+
     series: np.ndarray  # [term, quantity]
     span: tuple[float, float]  # that the series was fitted on
     low: float  # the limits hold for no v outside of these two
@@ -142,11 +144,13 @@ def _carry(link: Link, v: np.ndarray, drawn: np.ndarray) -> tuple[np.ndarray, np
 
 def _where_within(v: np.ndarray, quantities: list[np.ndarray], limits: list[float]) -> tuple[float, float]:
     """The span of v outside which some quantity passes its limit, rounded outwards."""
-    low, high = v[0], v[-1]
+    low = v[0]
+    high = v[-1]
     for values, limit in zip(quantities, limits, strict=True):
         if values.max() > limit:
             within = np.flatnonzero(values - abs(np.diff(values, 2)).max() <= limit)
             if not len(within):
                 return np.inf, -np.inf
-            low, high = max(low, v[max(within[0] - 1, 0)]), min(high, v[min(within[-1] + 1, len(v) - 1)])
+            low = max(low, v[max(within[0] - 1, 0)])
+            high = min(high, v[min(within[-1] + 1, len(v) - 1)])
     return float(low), float(high)

@@ -33,7 +33,9 @@ class Formulation(ConeProgram):
 
     def __init__(self, skeleton: ReducedGrid, is_spent: Callable[[], bool]) -> None:
         super().__init__(_HULL_TOLERANCE * min(skeleton.most_loss, 1.0) + 1e-15)
-        self._skeleton, self._ranges, self._is_spent = skeleton, Ranges(skeleton), is_spent
+        self._skeleton = skeleton
+        self._ranges = Ranges(skeleton)
+        self._is_spent = is_spent
         self.unit = skeleton.unit  # of power, in per unit
         self.binaries: list[Term] = []
         self.is_open: dict[int, Term] = {}  # by pick
@@ -95,7 +97,9 @@ class Formulation(ConeProgram):
 
     def _feed(self, chain: Chain, weight: Term) -> list[BranchFlow]:
         """A closed chain that feeds its last junction: what leaves the first junction, and the last."""
-        (first, last), skeleton, ranges = chain.ends, self._skeleton, self._ranges
+        (first, last) = chain.ends
+        skeleton = self._skeleton
+        ranges = self._ranges
         self._feeds.append((skeleton.block[first], skeleton.block[last], weight))
         flow = delivered = BranchFlow(self.variable(0), self.variable(), self.variable())
         for power, (least, most) in zip((delivered.p, delivered.q), ranges.delivered(chain).T, strict=True):
@@ -116,7 +120,8 @@ class Formulation(ConeProgram):
 
         Links from different sources to one site share conj(V_far), as the sources' phasors are given.
         """
-        sources, products = self._skeleton.sources, defaultdict(list)
+        sources = self._skeleton.sources
+        products = defaultdict(list)
         for ring in self._skeleton.rings:
             way = max(ring, ring.reverse, key=lambda way: (way.sites[0] in sources, way.sites[0]))
             ((link, near, far),) = way.steps
@@ -137,8 +142,10 @@ class Formulation(ConeProgram):
 
     def _hold_voltage(self, holder: VoltageHolder) -> None:
         """A generator holds its voltage, or else it is pinned to one end of its reactive range."""
-        (least, most), site = holder.q_range, holder.site
-        q, pinned = self.variable(least, most), []
+        (least, most) = holder.q_range
+        site = holder.site
+        q = self.variable(least, most)
+        pinned = []
         for end, sign in ((least, 1), (most, -1)):
             if np.isfinite(end):
                 pinned.append(self.model.addVar(vtype="B"))
@@ -157,7 +164,8 @@ class Formulation(ConeProgram):
     def _require_tree(self) -> None:
         """One chain feeds each block. A token for each, from the sources, rules out an island that feeds itself."""
         blocks = set(self._skeleton.block.values()) - {SOURCES}
-        feeding, tokens = defaultdict(list), defaultdict(list)
+        feeding = defaultdict(list)
+        tokens = defaultdict(list)
         for start, end, weight in self._feeds:
             sent = self.variable(0)
             self.confine(sent, -np.inf, len(blocks), weight)

@@ -14,6 +14,8 @@ from pp_reconfig.flow.sweep.circuit import Circuit
 
 
 class Link(NamedTuple):
+    """The data of an edge in one direction."""
+
     edge: int
     gain: complex
     z: complex
@@ -33,7 +35,8 @@ class Link(NamedTuple):
 
 def link(circuit: Circuit, arc: int, unit: float) -> Link:
     """The link along an arc, with power counted in multiples of `unit`."""
-    edge, arcs = arc // 2, [arc, arc ^ 1]
+    edge = arc // 2
+    arcs = [arc, arc ^ 1]
     if circuit.ideal[edge]:
         return Link(edge, 1, 0, (0, 0), (float("inf"), float("inf")), False, True)
     near, far = (

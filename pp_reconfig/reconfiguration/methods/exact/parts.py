@@ -33,8 +33,11 @@ class LiveEdges:
 
 
 class Subgrid:
+    """A part that is proven by itself."""
+
     def __init__(self, wiring: LiveEdges, edges: np.ndarray) -> None:
-        self.wiring, self.edges = wiring, edges
+        self.wiring = wiring
+        self.edges = edges
         self._pick_edge = wiring.space.loops.pick_edge
         self.picks = frozenset(np.flatnonzero(np.isin(self._pick_edge, edges)).tolist())
         self._closed = wiring.fusing.copy()
@@ -54,7 +57,8 @@ class Subgrid:
 
 def split(wiring: LiveEdges) -> tuple[Subgrid, list[Subgrid]]:
     """All that no pick can change, and the other parts, smallest first. A cap on operations makes those one."""
-    space, edges = wiring.space, np.flatnonzero(wiring.live & ~wiring.fusing)
+    space = wiring.space
+    edges = np.flatnonzero(wiring.live & ~wiring.fusing)
     ends = wiring.ends[edges]
     ends = np.where(np.isin(ends, wiring.sources), len(wiring.site) + np.arange(len(edges))[:, None], ends)
     label = components(len(wiring.site) + len(edges), ends)[ends[:, 0]]

@@ -40,7 +40,8 @@ class ConeProgram:
     """`tolerance` is the loss that the polytope around one draw may give away."""
 
     def __init__(self, tolerance: float) -> None:
-        self.model, self._tolerance = Model(), tolerance
+        self.model = Model()
+        self._tolerance = tolerance
         self.cones: list[Cone] = []
         self.losses: list[Term] = []
         self.one = self.variable(1, 1)
@@ -85,8 +86,11 @@ class ConeProgram:
         """The equations of a `Link`, with ℓ · v = |S|² relaxed to a cone. Returns the flow at the near end."""
         if link.is_ideal:
             return far
-        r, x, (y_near, y_far) = link.z.real, link.z.imag, link.y
-        p, q = self.named(far.p + y_far.real * far.v), self.named(far.q - y_far.imag * far.v)
+        r = link.z.real
+        x = link.z.imag
+        (y_near, y_far) = link.y
+        p = self.named(far.p + y_far.real * far.v)
+        q = self.named(far.q - y_far.imag * far.v)
         current = self.variable(0)
         self.cones.append(Cone((current, far.v, p, q), link.z))
         v = self.named((far.v + 2 * (r * p + x * q) + abs(link.z) ** 2 * current) / link.ratio, low=0)
@@ -100,7 +104,9 @@ class ConeProgram:
 
     def _limit(self, link: Link, side: int, entering: BranchFlow, current: Term, weight: Term) -> None:
         """The rating at one end. With the shunt y there, |I|² = ℓ + 2 Re(y · S) − |y|² v is linear."""
-        y, most, (v, p, q) = link.y[side], link.most[side], entering
+        y = link.y[side]
+        most = link.most[side]
+        (v, p, q) = entering
         if not link.by_power:
             squared = current + 2 * (y.real * p - y.imag * q) - abs(y) ** 2 * v
             self.confine(squared, -np.inf, most, weight, seldom=True)

@@ -17,7 +17,8 @@ from pp_reconfig.reconfiguration.search import exhaustive
 
 # Where the cones are not tight, solving every state can be quicker. That is done if there are few enough,
 # once SCIP has taken so many steps.
-_FEW_STATES, _PATIENCE = 100_000, 1000
+_FEW_STATES = 100_000
+_PATIENCE = 1000
 
 
 def prove(problem: ReconfigProblem, wiring: LiveEdges, gap: float) -> float:
@@ -42,7 +43,9 @@ class _Proof:
     """Losses are in per unit."""
 
     def __init__(self, problem: ReconfigProblem, wiring: LiveEdges, gap: float) -> None:
-        self._problem, self._budget, self._gap = problem, problem.budget, gap
+        self._problem = problem
+        self._budget = problem.budget
+        self._gap = gap
         unswitched, self._parts = split(wiring)
         self._bounds = {unswitched: unswitched.loss(problem.best)} | dict.fromkeys(self._parts, 0.0)
         self._searches: dict[Subgrid, BranchAndCut] = {}
@@ -52,7 +55,8 @@ class _Proof:
         """Share the time by size. What the small parts leave goes to the large ones, and then round again."""
         unproven = self._parts
         while unproven and not self._is_over():
-            waiting, unproven = unproven, []
+            waiting = unproven
+            unproven = []
             for place, part in enumerate(waiting):
                 share = len(part.picks) / sum(len(other.picks) for other in waiting[place:])
                 if not self._is_over() and not self._advance(part, share):
@@ -75,7 +79,8 @@ class _Proof:
             except NoStateError:
                 self._bounds[part] = incumbent
                 return True
-            judge, watch = partial(self._judge, part), partial(self._watch, part)
+            judge = partial(self._judge, part)
+            watch = partial(self._watch, part)
             self._searches[part] = BranchAndCut(formulation, incumbent, self._gap, judge, watch)
         self._bounds[part], is_proven = self._searches[part].run(max(share * self._budget.remaining_s, 0.1))
         if is_proven:
@@ -95,7 +100,8 @@ class _Proof:
 
     def _watch(self, part: Subgrid, bound: float) -> bool:
         """Show the gap, and say whether to stop."""
-        budget, best = self._budget, self._problem.scores[self._problem.best]
+        budget = self._budget
+        best = self._problem.scores[self._problem.best]
         self._bounds[part] = bound
         text = "Looking for a state within the limits"
         if best.feasible and best.cost > 0:

@@ -16,8 +16,11 @@ class NoStateError(Exception):
 
 
 class Ranges:
+    """The bounds on the variables of one part."""
+
     def __init__(self, skeleton: ReducedGrid) -> None:
-        self._skeleton, self._draws = skeleton, skeleton.draws
+        self._skeleton = skeleton
+        self._draws = skeleton.draws
         if any(draw.is_impossible for draw in self._draws.values()):
             raise NoStateError
         self._given, self._taken = self._totals()
@@ -35,7 +38,8 @@ class Ranges:
         """The largest ℓ: by the voltage across the link, by its limit, and by the incumbent's loss."""
         if link.is_ideal:
             return 0.0
-        v_near, v_far = self._draws[near].high, self._draws[far].high
+        v_near = self._draws[near].high
+        v_far = self._draws[far].high
         across = (np.sqrt(link.ratio * v_near) + np.sqrt(v_far)) / abs(link.z)
         allowed = np.sqrt(link.most[1] / (self._draws[far].low if link.by_power else 1))
         by_loss = self._skeleton.most_loss / link.z.real if link.counted and link.z.real > 0 else np.inf
@@ -84,7 +88,9 @@ class Ranges:
 
     def _least_drop(self, chain: Chain) -> tuple[float, float]:
         """(a, b) such that v_last ≤ a · v_first − b while the chain feeds its last site."""
-        least, ratio, drop = self.delivered(chain)[0], 1.0, 0.0
+        least = self.delivered(chain)[0]
+        ratio = 1.0
+        drop = 0.0
         for link, near, _ in reversed(chain.steps):
             if link.z.imag < 0 or not np.isfinite(least).all():
                 return 1.0, -np.inf

@@ -20,7 +20,8 @@ def is_regulated(problem: ReconfigProblem) -> bool:
 def prove_by_enumeration(problem: ReconfigProblem) -> float:
     """The lower bound: the least loss of all states, each at every setting. It is 0 if the time runs out."""
     network = problem.space.network
-    regulation, setpoints = network.regulation, Setpoints(network)
+    regulation = network.regulation
+    setpoints = Setpoints(network)
     if regulation.others:
         raise refusal(f"{regulation.others} acts in the verification alone", _FREEZE)
     states = exhaustive.state_count(problem) if problem.start else 1

@@ -64,7 +64,9 @@ class BranchAndCut:
         judge: Callable[[State], float],
         watch: Callable[[float], bool],
     ) -> None:
-        self.formulation, self._gap, self._judge = formulation, gap, judge
+        self.formulation = formulation
+        self._gap = gap
+        self._judge = judge
         self.model = model = formulation.model
         self.scale = _INCUMBENT / (incumbent if 0 < incumbent < np.inf else formulation.unit)
         self.cutoff = np.inf
@@ -109,7 +111,8 @@ class _Cones(Conshdlr):
     """Lays tangents to the cones that an LP solution lies outside of, and accepts no solution."""
 
     def __init__(self, search: BranchAndCut) -> None:
-        self._search, self._formulation = search, search.formulation
+        self._search = search
+        self._formulation = search.formulation
         self._terms = [cone.terms for cone in self._formulation.cones]
         impedance = np.array([cone.z for cone in self._formulation.cones], dtype=complex)
         # What a unit of ℓ costs. Through reactive power and voltage, a reactance costs a little too.

@@ -59,7 +59,8 @@ class ReducedGrid:
     """What is left of a part. Only the states that lose at most `most_loss` are kept in it."""
 
     def __init__(self, part: Subgrid, most_loss: float) -> None:
-        self._wiring, self.space = part.wiring, part.wiring.space
+        self._wiring = part.wiring
+        self.space = part.wiring.space
         wiring = self._wiring
         self._arcs: dict[int, set[int]] = defaultdict(set)  # by site: the arcs that leave it
         for edge in part.edges.tolist():
@@ -115,8 +116,10 @@ class ReducedGrid:
 
     def _plants(self) -> tuple[dict[int, complex], list[VoltageHolder]]:
         """The voltage phasor of each source, and the generators that are not at one."""
-        plants, setpoint = self.space.network.plants, self.space.network.loading.setpoint[0]
-        sources, holders = {}, []
+        plants = self.space.network.plants
+        setpoint = self.space.network.loading.setpoint[0]
+        sources = {}
+        holders = []
         for plant, site in enumerate(self._wiring.site[plants.node].tolist()):
             if site in self._arcs and plants.is_source[plant]:
                 sources[site] = complex(setpoint[plant] * np.exp(1j * plants.angle[plant]))
@@ -130,10 +133,14 @@ class ReducedGrid:
         if site in self.sources:
             v_source = abs(self.sources[site]) ** 2
             return _NOTHING.within(v_source, v_source)
-        circuit, loading, nodes = self.space.circuit, self.space.network.loading, self._nodes[site]
+        circuit = self.space.circuit
+        loading = self.space.network.loading
+        nodes = self._nodes[site]
         band = np.array([VM_RANGE_PU, *(circuit.band[node] for node in nodes if node < len(circuit.band))])
-        low, high = float(band[:, 0].max()) ** 2, float(band[:, 1].min()) ** 2
-        v, load = samples(low, high), loading.load[0, nodes].sum()
+        low = float(band[:, 0].max()) ** 2
+        high = float(band[:, 1].min()) ** 2
+        v = samples(low, high)
+        load = loading.load[0, nodes].sum()
         leading = max(nodes, key=circuit.share_rank.__getitem__)
         shares = circuit.shares[leading].reshape(2, 2) * (circuit.share_rank[leading] > 0)
         scale = 1 + shares @ [np.sqrt(v) - 1, v - 1]
@@ -147,12 +154,14 @@ class ReducedGrid:
         for site in list(self._arcs):
             while site not in kept and len(self._arcs.get(site, ())) == 1:
                 (arc,) = self._arcs.pop(site)
-                lateral, site = self.draws.pop(site), self._far(arc)
+                lateral = self.draws.pop(site)
+                site = self._far(arc)
                 self._arcs[site].remove(arc ^ 1)
                 self.draws[site] += lateral.behind(self._link(arc ^ 1), self.most_loss)
 
     def _chains(self) -> Iterator[Chain]:
-        junctions, walked = set(self.junctions), set()
+        junctions = set(self.junctions)
+        walked = set()
         for junction in self.junctions:
             for first in sorted(self._arcs[junction]):
                 if first in walked:

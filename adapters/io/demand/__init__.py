@@ -1,0 +1,1 @@
+"""Demand files: their columns, their titles and their times."""

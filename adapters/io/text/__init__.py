@@ -1,0 +1,1 @@
+"""Tables, texts and workbooks as people save them, whatever they hold."""
