@@ -23,9 +23,8 @@ from pp_reconfig.reconfiguration.search.parallel_runs import descend
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
 
-_PASSES = (
-    4  # over all loops. More would find more to gain, at a cost in every study of a grid that has a lock.
-)
+# Over all loops. More would find more to gain, at a cost in every study of a grid that has a lock..
+_PASSES = 4
 # As the default method descends.
 _WIDTH = 2
 _MARGIN = 0.02

@@ -13,7 +13,9 @@ from pp_reconfig.flow.sweep.figures import LOSS, MARGIN, MAX_LOADING, MAX_VM, MI
 from pp_reconfig.model.network import Injections
 from pp_reconfig.model.timeline import Timeline
 
+# More steps rank states more truly, and each makes the search dearer.
 ALL_STEPS_UP_TO = 12
+# Of the demand's shapes. More follow it more closely, and take more steps to stand for it.
 _MOST_COMPONENTS = 4
 _VARIANCE_KEPT = 0.999
 _ITERATIONS = 4

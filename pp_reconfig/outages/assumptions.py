@@ -11,9 +11,8 @@ from pp_reconfig.operations.held_back import freeing, held_back
 from pp_reconfig.reliability.dependence import Dependence
 from pp_reconfig.reliability.effects import FailureModel
 
-_MOST_TRIED = (
-    30  # branches whose switches are held back; each is left out in turn, to name only those that count
-)
+# Branches whose switches are held back; each is left out in turn, to name only those that count.
+_MOST_TRIED = 30
 
 
 def assumption_notes(grid: ConvertedGrid, model: FailureModel) -> list[str]:

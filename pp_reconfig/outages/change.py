@@ -8,6 +8,7 @@ from pp_reconfig.model.failures import Failures
 from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.reliability.effects import FailureModel
 
+# Lower warns of smaller changes, and on more answers.
 _NOTED_GROWTH_PERCENT = 5.0
 
 

@@ -15,6 +15,7 @@ from pp_reconfig.runtime.random_streams import stream
 Point = tuple[float, float]  # loss, and outages
 
 _RATIOS = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)  # of the outages to the loss, as given
+# For each mixture. More and longer ones fill the front better, and every study with costs waits for them.
 _ANNEALINGS = 2
 _ROUNDS = 100
 _HOT = 0.3

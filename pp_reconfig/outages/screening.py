@@ -16,6 +16,7 @@ from pp_reconfig.operations.limit_check import at_steps
 
 OWN_NEWTON = "Newton-Raphson"
 FEW_ZONES = 12  # with no more, the judge solves all
+# Zones. More would show a fault of the conversion sooner, and each takes a call of the judge.
 _SAMPLE = 4
 _ALIKE = 1e-5
 

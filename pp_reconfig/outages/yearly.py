@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pp_reconfig.outages.backfeed import Backfeed
 
 _ZONES_TO_JUDGE = 700  # for the finalists, and again for the tradeoff
+# States. More may find a cheaper one, and each takes the restoration of its faults.
 _FEWEST_JUDGED = 3
 
 

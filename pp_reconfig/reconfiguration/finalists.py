@@ -10,6 +10,7 @@ from pp_reconfig.reconfiguration.search.local import EQUAL_COST
 Check = Callable[[State], bool]
 
 _MOST_REJECTIONS = 150  # among the best states, and again on the way up from the grid as given
+# In nodes solved. More looks further from a rejected state, and each rejection takes longer.
 _WORK_FOR_NEIGHBOURS = 2e5
 
 

@@ -24,7 +24,9 @@ from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget, available_cores
 from pp_reconfig.runtime.threads import on_all_cores
 
+# Each is a whole search. More catch further steps at which the answer breaks a limit.
 _MOST_ROUNDS = 8
+# In nodes solved. More compares more states over all steps, where the few may have ranked them wrongly.
 _WORK_FOR_FINALISTS = 1e6
 
 

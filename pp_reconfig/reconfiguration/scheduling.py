@@ -22,12 +22,15 @@ from pp_reconfig.reconfiguration.search.switching_times import cheapest_path
 from pp_reconfig.reconfiguration.setpoint_schedule import Pair, SetpointPool
 
 _WORK = 2e8  # in nodes solved, for the whole pool on all steps
+# The least and the most states. A larger pool may hold a cheaper route, and routing grows with its square.
 _POOL_SIZES = (12, 400)
 _MOST_SEARCHES = 24  # for single steps, and again for the spans of a route
 # The picks by which an open point moves, and the states that replace a barred one.
 _NEAR = 3
 _STAND_INS = 4
+# Of improving the pool along the route. Each takes a few short searches.
 _ROUNDS = 3
+# Each lets settings move a little further, and takes one more routing.
 _ROUNDS_FOR_SETPOINTS = 12
 # Large against any real violation, but leaving those their digits.
 _UNSOLVED = DIVERGED / 1e3

@@ -24,8 +24,10 @@ Pair = tuple[
 
 _WORK = 2e8  # in nodes solved, for all pairs on all steps
 _ROUTING_WORK = 3e8  # steps × pairs²
+# In nodes solved. Beyond it, inverters keep the pool's settings: quicker, and a little more loss.
 _REFINING_WORK = 5e8
 _FLOWS_FOR_AN_INVERTER = 100
+# Of a state and a setting. More may hold a cheaper route, and routing grows with their square.
 _LEAST_PAIRS = 30
 _MOST_PAIRS = 1500
 

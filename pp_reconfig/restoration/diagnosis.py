@@ -13,6 +13,7 @@ from pp_reconfig.restoration.problem import RestoreProblem
 from pp_reconfig.restoration.sections import SOURCES
 
 FROM_EXPORT = " from the export of generation"
+# Each halves the doubt in what a tie can take, and costs a flow.
 _HALVINGS = 14
 _MOST_DOUBLINGS = 20
 

@@ -26,6 +26,7 @@ from pp_reconfig.restoration.sections import Sections
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.runtime.threads import aside
 
+# The depth of the search's scratch space. More allows longer plans, and takes memory for each fault.
 MOST_OPERATIONS = 99
 _ROUNDED_ALIKE = 1e-10  # weights that differ by more never rank alike
 _QUICK_REACH = 2  # operations

@@ -11,9 +11,8 @@ from pp_reconfig.operations.rules import OperatingRules
 from pp_reconfig.operations.switchgear import GUARDED, Bays
 from pp_reconfig.runtime.references import by_reference
 
-SOURCES = (
-    0  # the section of all sources. It holds no other node, so the feeders that leave it are independent.
-)
+# The section of all sources. It holds no other node, so the feeders that leave it are independent..
+SOURCES = 0
 
 
 @by_reference

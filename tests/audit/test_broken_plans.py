@@ -188,7 +188,7 @@ def test_4_an_interruption_under_closed_only(monkeypatch):
 def test_5_more_operations_than_the_cap(study, monkeypatch):
     build = RadialStates.__init__
     monkeypatch.setattr(
-        RadialStates, "__init__", lambda space, network, cap, each: build(space, network, None, each)
+        RadialStates, "__init__", lambda space, network, cap, *others: build(space, network, None, *others)
     )
     with withheld("more than 1 operation"):
         STUDIES[study][1](ring(LONG_FEEDER), max_operations=1)

@@ -20,6 +20,7 @@ from pp_reconfig.model.network import Injections
 from pp_reconfig.runtime.jit import inlined, subroutine
 
 TOLERANCE_PU = 2e-8  # on the error that is left, as the root of its squares over all slots
+# More solve states nearer to collapse, and take longer to give up on those beyond it.
 _MOST_ITERATIONS = 400
 _PATIENCE = 8  # iterations without a new smallest change, after which the flow counts as diverged
 

@@ -15,6 +15,7 @@ from pp_reconfig.runtime.jit import inlined, subroutine
 
 MOST_ROUNDS = 30  # of one level. `run_control` takes one step more, and gives up.
 _ROUGH_PU = 3e-3  # a flow this good tells a stepping controller which way to go, away from its band's edges
+# Looser ends sooner on a state that breaks a limit, and leaves more of them in doubt.
 _HASTY_PU = 2e-3
 
 

@@ -15,6 +15,7 @@ from pp_reconfig.model.network import Injections
 from pp_reconfig.model.regulation import INVERTER, REFINED, SOUGHT
 from pp_reconfig.runtime.jit import inlined, subroutine
 
+# Up to here every setting is tried. More proves more choices best, with a flow for each.
 MOST_COMBINATIONS = 4000
 _FEW_INVERTERS = 2  # with more, a quick search moves them only together
 # Quickly and closely: the levers that pair up, and the strides of the second.

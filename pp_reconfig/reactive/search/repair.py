@@ -22,6 +22,7 @@ from pp_reconfig.model.bus_branch import (
 from pp_reconfig.runtime.jit import kernel
 from pp_reconfig.runtime.references import by_reference
 
+# More bring more generators within their limits, and each takes a flow.
 ROUNDS = 3
 _INSIDE = 1e-3  # a released generator stays this share of the typical power within its limit
 

@@ -9,6 +9,7 @@ from pp_reconfig.reconfiguration.search.scorer import Scorer
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.random_streams import stream
 
+# More find a gain that frozen prices hide, and each takes flows.
 _MOST_RUNNERS_UP = 150
 _WORK_OF_OFFER = 0.17  # pricing one pick, against solving one node
 

@@ -11,6 +11,7 @@ from pp_reconfig.model.loops import State
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 
 _MOST_EXCHANGES = 4  # beyond that there are always too many states
+# States. More spare calls of the kernel, and the clock is read less often.
 _BATCH = 2000
 
 

@@ -19,6 +19,7 @@ from pp_reconfig.runtime.references import by_reference
 
 UNLIMITED = 2**40  # as a number of spare operations
 
+# Of the load over the steps. More, and more energy kept, make prices truer and each one dearer.
 _MOST_COMPONENTS = 8
 _ENERGY_KEPT = 0.9999
 

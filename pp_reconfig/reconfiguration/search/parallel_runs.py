@@ -12,6 +12,7 @@ from pp_reconfig.reconfiguration.search.recombination import recombine
 from pp_reconfig.runtime.threads import on_all_cores
 
 BATCH = 4  # runs, whatever the number of cores
+# What a flow costs beyond its nodes. More ends the search of a small grid sooner.
 _WORK_OF_CALL = 500
 
 Run = Callable[[Exchanger, State, np.random.Generator], list[State]]

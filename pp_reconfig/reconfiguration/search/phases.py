@@ -16,6 +16,7 @@ from pp_reconfig.reconfiguration.search.parallel_runs import BATCH, Runner, desc
 from pp_reconfig.reconfiguration.search.pressure import ALL_HOT, COOL_AND_HOT, Pressure, Temper
 
 _WORK = 8e6  # for all annealings together
+# More runs make it likelier that every seed finds the best state, and take as much longer.
 _FEWEST_RUNS = 20
 _LOOP_PAIRS_FOR_A_RUN = 45
 _UNDER_A_CAP = 2  # times the runs and the work
@@ -29,6 +30,7 @@ _LEFT_FOR_HOT_BOUT = (0.9,) * 2 + (0.15,) * 10  # each follows if less than this
 _WORK_FOR_PRESSING = 4
 _WORK_FOR_LIMITS = 8
 _CHEAPEST = 8  # states that show where a limit binds
+# Picks from an open point. Further gives more alternatives, and each takes a flow.
 _REACH = 2
 
 

@@ -31,6 +31,7 @@ _HOT = (-0.6, 0.5)
 COOL_AND_HOT = Temper(0.3, _COOL), Temper(0.8, _COOL), Temper(0.8, _HOT), Temper(2.4, _HOT)
 ALL_HOT = tuple(Temper(pace, _HOT) for pace in (0.4, 0.8, 1.6, 3.2))
 _ROUNDS = 6  # in a run
+# The temperatures and the rounds of one annealing. Longer ones settle better, and adapt the multipliers less often.
 _COLD = 0.003
 _FROZEN = 1e-5
 _MELTING = 20

@@ -14,6 +14,7 @@ _PATIENCE = 16
 _PATIENCE_WHEN_AHEAD = 4
 _HEAT = (-2, -1), (-0.3, 0.3)  # in powers of ten: most walks are cool, and every fourth is hot
 _COLD = 0.003
+# Longer walks get further from the start, and fewer of them fit into the work.
 _STEPS_FOR_A_LOOP = 150
 _WALKS_IN_THE_WORK = 40
 _HANDED_ON = 4  # states

@@ -25,12 +25,14 @@ class Melt(NamedTuple):
 # can end in a narrow one.
 MIXED = Melt(0.4, 100, 100), Melt(2.0, 30, 20), Melt(2.0, 80, 40), Melt(4.0, 30, 20)
 SLOW = (Melt(0.3, 150, 300), Melt(1.5, 200, 250)) * 2
+# Where the stages of a run end. A wider span tries more, and spends fewer rounds at each temperature.
 _WARM = 0.07
 _COLD = 0.003
 _FROZEN = 3e-7
 # The most heat for a region, and the rise in cost up to which its outcome is solved.
 _REHEAT = 0.6
 _DEAREST = 0.005
+# Of a walk on exact flows, and its most work. Longer walks cross wider violations, and fewer are made.
 _STEPS_FOR_A_LOOP = 150
 _WORK_OF_WALK = 2e6
 

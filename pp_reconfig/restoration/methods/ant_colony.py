@@ -19,6 +19,7 @@ from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.threads import aside
 
 _COLLAPSED = 1e12  # the objective of a state without a solution
+# With more work or openings, more of the plans that break a limit are mended by shedding load, more slowly.
 _SHEDDING_WORK = 1e6
 _MOST_SHED = 8
 

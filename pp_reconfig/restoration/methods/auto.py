@@ -10,8 +10,11 @@ from pp_reconfig.restoration.search.branching import EXHAUSTIVE, GUIDED, MONOTON
 
 _FEW_LINKS = 14  # with no more, enumeration is quick whatever the limits
 _SOME_LINKS = 40  # with no more, a proof has a chance in any grid
+# More finds shorter plans where many operations are needed, and every such fault takes longer.
 _WORK_PER_TIE = 100_000
+# More proves more plans minimal, and is wasted on those that it cannot prove.
 _LONG_PROOF = 2_000_000
+# In operations, for all plans and around the best. Each one more multiplies the plans to try.
 _SHORT_REACH = 3
 _LOCAL_REACH = 5
 

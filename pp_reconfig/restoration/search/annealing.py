@@ -27,6 +27,7 @@ from pp_reconfig.runtime.jit import inlined, kernel, subroutine
 from pp_reconfig.runtime.random_streams import stream, uniform
 from pp_reconfig.runtime.threads import aside
 
+# More cool more gently, and leave each stage less work.
 _STAGES = 8
 _TEMPERATURES = np.geomspace(0.3, 0.03, _STAGES)  # in typical weights of a section
 _LEAST_PENALTIES = np.geomspace(0.003, 0.5, _STAGES)

@@ -1,6 +1,6 @@
 """The result of `check`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,14 @@ import pandas as pd
 from pp_reconfig.model.errors import counted
 from pp_reconfig.model.service import Switchgear
 from pp_reconfig.reconfiguration.states import RadialStates
-from pp_reconfig.studies.check.view import InspectionView
-from pp_reconfig.studies.common.result import Findings
+from pp_reconfig.studies.common.result import Backdrop, Findings
+
+
+@dataclass(frozen=True, kw_only=True)
+class InspectionBackdrop(Backdrop):
+    """The radial states of the grid, if it can be read."""
+
+    space: RadialStates | None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -45,5 +51,5 @@ class Inspection(Findings):
             "all limits met" if self.feasible else f"{counted(len(self.violations), 'violation')} as given"
         )
 
-    def _view(self) -> InspectionView:
-        return InspectionView(self)
+    def _backdrop(self) -> InspectionBackdrop:
+        return InspectionBackdrop(**vars(replace(super()._backdrop(), gear=self._gear)), space=self._space)

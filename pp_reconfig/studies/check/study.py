@@ -27,6 +27,7 @@ from pp_reconfig.operations.breaches import waive
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.check.result import Inspection
+from pp_reconfig.studies.check.view import InspectionView
 from pp_reconfig.studies.common.result import Run
 
 _COLUMNS = {
@@ -85,6 +86,7 @@ def check(
         verification = verifier.sentence()
         fields["notes"] = (*fields["notes"], *verifier.notes())
     run = Run(
+        view=InspectionView,
         signature=adapted.signature if adapted else Signature(is_net(grid), {}),
         grid_name=adapted.name if adapted else "",
         method="check",

@@ -1,7 +1,6 @@
 """How the result of `check` reads."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from pp_reconfig.model.errors import counted
 from pp_reconfig.plots.voltage import FlowCase, plot_voltage
@@ -10,10 +9,8 @@ from pp_reconfig.presentation.document import Banner, Block, Comparison, Gallery
 from pp_reconfig.presentation.order import place_fields
 from pp_reconfig.presentation.tables import ROWS_IN_SUMMARY, Field, ranked, tabulate
 from pp_reconfig.presentation.units import COUNT, PERCENT, VOLTAGE, compared, fitted
+from pp_reconfig.studies.check.result import Inspection, InspectionBackdrop
 from pp_reconfig.studies.common.view import View, extremes, maps
-
-if TYPE_CHECKING:
-    from pp_reconfig.studies.check.result import Inspection  # noqa: F401
 
 # Rows.
 _IN_SUMMARY = 10
@@ -21,16 +18,17 @@ _ON_PAGE = 20
 _REWORDED = {"at a dead part": "at a de-energised part"}  # programs compare the value in the table
 
 
-class InspectionView(View["Inspection"]):
+class InspectionView(View[Inspection]):
     """The problems first, and then what the grid has."""
 
+    backdrop: InspectionBackdrop
     states = ("As given",)
 
     def outcome(self) -> Banner:
         result = self.result
         dead = self.result.dead_parts
         if len(result.unsupported):
-            return Banner(Tone.BAD, result._verdict())
+            return Banner(Tone.BAD, self.backdrop.verdict())
         dark_mw = float(dead.load_mw.sum())
         buses = counted(sum(map(len, dead.buses)), "bus")
         dark = f"{units.load_unit([dark_mw])(dark_mw)} of load is without supply as given"
@@ -48,7 +46,7 @@ class InspectionView(View["Inspection"]):
             )
         return Banner(
             Tone.GOOD,
-            f"The grid {result._verdict()}",
+            f"The grid {self.backdrop.verdict()}",
             [f"De-energised, with no load: {buses}."] if len(dead) else [],
         )
 
@@ -62,7 +60,7 @@ class InspectionView(View["Inspection"]):
 
     def facts(self) -> dict[str, str]:
         result = self.result
-        space = self.result._space
+        space = self.backdrop.space
         switches = self.result.switches
         if space is None:
             return {}
@@ -87,13 +85,13 @@ class InspectionView(View["Inspection"]):
             most=None,
             in_summary=ROWS_IN_SUMMARY,
         )
-        if result._space is None:
+        if self.backdrop.space is None:
             return [problems]
         network = self.places.network
         (leading, others) = self.violation_tables
         flow = FlowCase(network, network.edges.closed, network.loading)
         voltage = Picture(
-            "", partial(plot_voltage, result._scene, flow, None, "Voltage as given"), (9.0, 3.8)
+            "", partial(plot_voltage, self.backdrop.scene(), flow, None, "Voltage as given"), (9.0, 3.8)
         )
         loops = [Field("Elements", "elements")]
         return [

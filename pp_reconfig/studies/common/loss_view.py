@@ -12,6 +12,7 @@ from pp_reconfig.presentation.document import Comparison, Picture, TextTable
 from pp_reconfig.presentation.tables import Field, tabulate
 from pp_reconfig.presentation.units import Unit, compared
 from pp_reconfig.presentation.words import period
+from pp_reconfig.studies.common.result import Backdrop
 from pp_reconfig.studies.common.view import extremes, saving
 
 _EXTREMES = (tables.LOWEST_VOLTAGE, tables.HIGHEST_VOLTAGE, tables.HIGHEST_LOADING)
@@ -20,9 +21,10 @@ _EXTREMES = (tables.LOWEST_VOLTAGE, tables.HIGHEST_VOLTAGE, tables.HIGHEST_LOADI
 class Losses:
     """The loss, energy and cost of a result, before and after."""
 
-    def __init__(self, result: Any, *, is_priced: bool = False) -> None:
+    def __init__(self, result: Any, backdrop: Backdrop, *, is_priced: bool = False) -> None:
         """Without prices, the cost is the energy once more, and is left out."""
         self._result = result
+        self._initial_extremes = backdrop.initial_extremes
         self._steps = result.steps
         self.is_priced = is_priced or (
             self._steps is not None and bool((self._steps.price_per_mwh != 1).any())
@@ -66,7 +68,7 @@ class Losses:
         result = self._result
         own = (compared(label, unit, *both, with_share=True) for label, (*both, unit) in self.totals.items())
         after = result.min_vm_pu, result.max_loading_percent
-        return [*(figure for found in own for figure in found), *extremes(result._initial_extremes, after)]
+        return [*(figure for found in own for figure in found), *extremes(self._initial_extremes, after)]
 
     def facts(self) -> dict[str, str]:
         return {} if self._steps is None else {"Period": period(self._steps.hours)}

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,12 +18,10 @@ from pp_reconfig.presentation import order, violations
 from pp_reconfig.presentation.document import Banner, Comparison, Document, Gallery, Picture, TextTable, Tone
 from pp_reconfig.presentation.tables import Field, numbered, ranked, tabulate
 from pp_reconfig.presentation.units import PERCENT, Unit, fitted, load_unit
+from pp_reconfig.studies.common.switching import PlanBackdrop, SwitchingResult
 from pp_reconfig.studies.common.view import View, maps
 
-if TYPE_CHECKING:
-    from pp_reconfig.studies.common.switching import SwitchingResult
-
-Switched = TypeVar("Switched", bound="SwitchingResult")
+Switched = TypeVar("Switched", bound=SwitchingResult)
 
 PLAN = "Switching plan"
 
@@ -31,6 +29,7 @@ PLAN = "Switching plan"
 class PlanView(View[Switched]):
     """The view of a result that has a switching plan."""
 
+    backdrop: PlanBackdrop
     after_title = "After the plan"
     map_caption = "The numbers are the rows of the switching plan: red opens, and green closes."
 
@@ -44,9 +43,9 @@ class PlanView(View[Switched]):
 
     def outcome(self) -> Banner:
         banner = self.end_of_plan()
-        if self.result._is_worthless:
+        if self.backdrop.is_worthless:
             banner = _with_caution(banner, f"Not worth carrying out. {banner.headline}")
-        if not (interruption := self.result._interruption).buses:
+        if not (interruption := self.backdrop.interruption).buses:
             return banner
         headline = f"{banner.headline}. Interrupts {who(interruption.customers, interruption.load_mw)}"
         if interruption.otherwise:
@@ -80,8 +79,8 @@ class PlanView(View[Switched]):
         return [f"{subject} care: see the notes."] if rows else []
 
     def state(self, *, before: bool = False, **more: Any) -> GridState:
-        given = self.result._network.edges.closed
-        closed = self.result._closed
+        given = self.backdrop.network.edges.closed
+        closed = self.backdrop.closed
         status = self.result.violation_status
         own: dict[str, Any] = {"closed": closed, "other": given, "marks": order.marks(self.rows, self.places)}
         if before:
@@ -95,21 +94,20 @@ class PlanView(View[Switched]):
 
     def flow_cases(self) -> tuple[FlowCase, FlowCase]:
         """After the plan, and as given."""
-        result = self.result
-        network = self.result._network
-        loading = result._loading or network.loading
+        network = self.backdrop.network
+        loading = self.backdrop.loading or network.loading
         setpoints = Setpoints(network)
         return (
-            FlowCase(network, result._closed, setpoints.held(loading, result._positions)),
+            FlowCase(network, self.backdrop.closed, setpoints.held(loading, self.backdrop.positions)),
             FlowCase(network, network.edges.closed, setpoints.held(loading, setpoints.given)),
         )
 
     def plot_voltage(self, ax: Axes | None) -> Figure:
         title = "Voltage along the feeders" + (", at the heaviest step" if self.has_steps() else "")
-        return plot_voltage(self.result._scene, *self.flow_cases(), title, ax)
+        return plot_voltage(self.backdrop.scene(), *self.flow_cases(), title, ax)
 
     def has_steps(self) -> bool:
-        return self.result._run.options.get("demand") is not None
+        return self.backdrop.run.options.get("demand") is not None
 
     def maps(self) -> tuple[Gallery, Gallery]:
         if self.rows.empty:

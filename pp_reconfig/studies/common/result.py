@@ -3,7 +3,7 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields, is_dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -17,11 +17,13 @@ from pp_reconfig.adapters.labels import Labels
 from pp_reconfig.model.errors import ReconfigWarning, counted
 from pp_reconfig.model.limits import Limits
 from pp_reconfig.model.network import Network
+from pp_reconfig.model.service import Switchgear
 from pp_reconfig.plots.scene import Scene
 from pp_reconfig.presentation.markup import for_notebook
 from pp_reconfig.presentation.text import as_text
 from pp_reconfig.presentation.units import loss_unit
-from pp_reconfig.studies.common.view import Extremes, View
+
+Extremes = tuple[float, float]  # the lowest voltage and the highest loading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,14 +39,29 @@ class Run:
     elapsed_s: float
     verification: str  # one sentence: the judge, and how closely it agreed
     labels: Labels | None  # None for a grid that cannot be read
+    view: Callable[
+        ..., Any
+    ]  # the class that says how the result reads. It knows the result, and not the reverse.
 
     @property
     def network(self) -> Network | None:
         return self.labels.network if self.labels else None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Backdrop:
+    """What a result hands its view, beyond the fields that a user can read."""
+
+    run: Run
+    heading: str
+    verdict: Callable[[], str]
+    scene: Callable[[], Scene]
+    gear: Switchgear | None = None
+    initial_extremes: Extremes = (math.nan, math.nan)  # of the grid as given
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Findings(ABC):
+class Findings:
     """What a study found. Fields without an underscore go into `to_dict`."""
 
     violations: pd.DataFrame
@@ -76,9 +93,13 @@ class Findings(ABC):
     def _repr_html_(self) -> str:
         return for_notebook(self._view().document())
 
-    @abstractmethod
-    def _view(self) -> View:
-        """How it reads."""
+    def _view(self) -> Any:
+        return self._run.view(self, self._backdrop())
+
+    def _backdrop(self) -> Backdrop:
+        return Backdrop(
+            run=self._run, heading=self._heading(), verdict=self._verdict, scene=lambda: self._scene
+        )
 
     @cached_property
     def _scene(self) -> Scene:
@@ -106,7 +127,7 @@ class Findings(ABC):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result(Findings):
+class Result(Findings, ABC):
     """An answer that Newton-Raphson has verified, and that can be written back."""
 
     _initial_extremes: Extremes = (math.nan, math.nan)  # of the grid as given
@@ -118,6 +139,9 @@ class Result(Findings):
     @abstractmethod
     def _changes(self) -> list[Change]:
         """The cells that `apply` writes."""
+
+    def _backdrop(self) -> Backdrop:
+        return replace(super()._backdrop(), initial_extremes=self._initial_extremes)
 
     def _verified_further(self, words: str) -> Self:
         """The same result, with these words at the end of the sentence on its verification."""

@@ -1,6 +1,6 @@
 """What the studies that move switches share: their sheet of operations, their drawing and their `apply`."""
 
-from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,8 +19,7 @@ from pp_reconfig.model.network import Injections, Network
 from pp_reconfig.model.service import Switchgear
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.runtime.budget import Budget
-from pp_reconfig.studies.common.plan_view import PlanView
-from pp_reconfig.studies.common.result import Result, Run
+from pp_reconfig.studies.common.result import Backdrop, Result, Run
 
 
 def plan_fields(
@@ -49,7 +48,12 @@ def plan_fields(
 
 
 def describe_run(
-    grid: ConvertedGrid, method: Method, options: Options, budget: Budget, verification: str
+    grid: ConvertedGrid,
+    method: Method,
+    options: Options,
+    budget: Budget,
+    view: Callable[..., Any],
+    verification: str,
 ) -> Run:
     """The `Run` of a study that ends now."""
     return Run(
@@ -62,15 +66,33 @@ def describe_run(
         elapsed_s=budget.elapsed_s,
         verification=verification,
         labels=labels_of(grid),
+        view=view,
     )
 
 
 def describe_order(
-    grid: ConvertedGrid, name: str, options: Options, budget: Budget, verification: str
+    grid: ConvertedGrid,
+    name: str,
+    options: Options,
+    budget: Budget,
+    view: Callable[..., Any],
+    verification: str,
 ) -> Run:
     """The same for a study that has no search, and so no method."""
     no_search = Method(parameters=None, search=lambda *_: None, name=name)
-    return describe_run(grid, no_search, options, budget, verification)
+    return describe_run(grid, no_search, options, budget, view, verification)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanBackdrop(Backdrop):
+    """The grid after a plan, and what the plan costs."""
+
+    network: Network
+    closed: np.ndarray
+    positions: np.ndarray
+    loading: Injections | None
+    interruption: Interruption
+    is_worthless: bool
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -99,8 +121,16 @@ class SwitchingResult(Result):
         """The voltage along each feeder against the limits. Over a demand, at the heaviest step."""
         return self._view().plot_voltage(ax)
 
-    @abstractmethod
-    def _view(self) -> PlanView: ...
+    def _backdrop(self) -> PlanBackdrop:
+        return PlanBackdrop(
+            **vars(replace(super()._backdrop(), gear=self._gear)),
+            network=self._network,
+            closed=self._closed,
+            positions=self._positions,
+            loading=self._loading,
+            interruption=self._interruption,
+            is_worthless=self._is_worthless,
+        )
 
     def _changes(self) -> list[Change]:
         return [*self._changes_for(self._closed), *self._regulated]

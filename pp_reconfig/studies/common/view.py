@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -26,12 +26,9 @@ from pp_reconfig.presentation.document import (
 from pp_reconfig.presentation.places import Places
 from pp_reconfig.presentation.units import PERCENT, VOLTAGE, compared
 from pp_reconfig.presentation.words import in_words, prose
+from pp_reconfig.studies.common.result import Backdrop, Extremes, Findings
 
-if TYPE_CHECKING:
-    from pp_reconfig.studies.common.result import Findings
-
-Shown = TypeVar("Shown", bound="Findings")
-Extremes = tuple[float, float]  # the lowest voltage and the highest loading
+Shown = TypeVar("Shown", bound=Findings)
 
 MAP_INCHES = (9.0, 6.4)
 _CLOSE_UP_INCHES = (4.8, 4.1)
@@ -43,8 +40,9 @@ class View(ABC, Generic[Shown]):
 
     states: Sequence[str] = ("Before", "After")
 
-    def __init__(self, result: Shown) -> None:
+    def __init__(self, result: Shown, backdrop: Backdrop) -> None:
         self.result = result
+        self.backdrop = backdrop
 
     @abstractmethod
     def outcome(self) -> Banner: ...
@@ -60,13 +58,13 @@ class View(ABC, Generic[Shown]):
         return {}
 
     def method(self) -> str:
-        return f"{self.result._run.method}, {self.result._run.elapsed_s:.2f} s"
+        return f"{self.backdrop.run.method}, {self.backdrop.run.elapsed_s:.2f} s"
 
     def document(self) -> Document:
         result = self.result
-        run = self.result._run
+        run = self.backdrop.run
         return Document(
-            title=result._heading(),
+            title=self.backdrop.heading,
             outcome=self.outcome(),
             states=self.states,
             figures=self.figures(),
@@ -81,8 +79,8 @@ class View(ABC, Generic[Shown]):
 
     @cached_property
     def places(self) -> Places:
-        assert self.result._run.labels, "a grid that cannot be read has no places"
-        return Places(self.result._run.labels, getattr(self.result, "_gear", None))
+        assert self.backdrop.run.labels, "a grid that cannot be read has no places"
+        return Places(self.backdrop.run.labels, self.backdrop.gear)
 
     def name(self, row: Any) -> str:
         return self.places.name(row["element"], row["index"], row.get("name"))
@@ -118,8 +116,8 @@ class View(ABC, Generic[Shown]):
         if self.result.feasible:
             tone = Tone.CAUTION if is_doubtful else Tone.GOOD
             scope = "End state" if getattr(self.result, "steps", None) is None else "At every step"
-            return Banner(tone, gain, [f"{scope}: {self.result._verdict()}.", *details])
-        return Banner(Tone.BAD, self.result._verdict(), [self.largest_violation(), f"{gain}.", *details])
+            return Banner(tone, gain, [f"{scope}: {self.backdrop.verdict()}.", *details])
+        return Banner(Tone.BAD, self.backdrop.verdict(), [self.largest_violation(), f"{gain}.", *details])
 
     def largest_violation(self, rows: pd.DataFrame | None = None) -> str:
         rows = self.result.violations if rows is None else rows
@@ -134,7 +132,7 @@ class View(ABC, Generic[Shown]):
             "other": given,
             "breaches": violations.breaches(self.violations(), self.places),
         }
-        return GridState(scene=self.result._scene, bus_name=self.places.short_bus, **usual | state)
+        return GridState(scene=self.backdrop.scene(), bus_name=self.places.short_bus, **usual | state)
 
 
 def maps(state: GridState, title: str, caption: str = "") -> tuple[Gallery, Gallery]:

@@ -9,9 +9,15 @@ from pp_reconfig.adapters.grid import Change
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.plots.convergence import plot_convergence
 from pp_reconfig.plots.setpoints import plot_setpoints
-from pp_reconfig.studies.common.result import Result
+from pp_reconfig.studies.common.result import Backdrop, Result
 from pp_reconfig.studies.reactive.verification import changes_of
-from pp_reconfig.studies.reactive.view import DispatchView
+
+
+@dataclass(frozen=True, kw_only=True)
+class DispatchBackdrop(Backdrop):
+    """The name of each setpoint's element."""
+
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -64,8 +70,8 @@ class DispatchResult(Result):
     def _changes(self) -> list[Change]:
         return changes_of(self.setpoints)
 
-    def _view(self) -> DispatchView:
-        return DispatchView(self)
+    def _backdrop(self) -> DispatchBackdrop:
+        return DispatchBackdrop(**vars(super()._backdrop()), names=self._names)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         named = self.setpoints.copy()

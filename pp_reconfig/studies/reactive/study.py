@@ -28,6 +28,7 @@ from pp_reconfig.studies.reactive.answers import at_one_demand, over_period
 from pp_reconfig.studies.reactive.period import DispatchPeriod
 from pp_reconfig.studies.reactive.result import DispatchResult
 from pp_reconfig.studies.reactive.verification import setpoint_table
+from pp_reconfig.studies.reactive.view import DispatchView
 
 
 def dispatch_reactive(
@@ -88,7 +89,7 @@ def dispatch_reactive(
         answer = over_period(period, search, settings, verify_all=verify_all)
 
     setpoints = setpoint_table(adapted, answer.positions)
-    run = describe_run(adapted.grid, chosen, options, budget, answer.verification)
+    run = describe_run(adapted.grid, chosen, options, budget, DispatchView, answer.verification)
     name = grid["name"] if isinstance(grid.get("name"), str) else ""
     result = DispatchResult(
         **answer.fields,

@@ -1,7 +1,6 @@
 """How the result of `dispatch_reactive` reads."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,24 +11,24 @@ from pp_reconfig.presentation.tables import ROWS_IN_SUMMARY, Field, numbered, ta
 from pp_reconfig.presentation.units import Unit
 from pp_reconfig.studies.common.loss_view import Losses
 from pp_reconfig.studies.common.view import View, cures, maps, status_facts
-
-if TYPE_CHECKING:
-    from pp_reconfig.studies.reactive.result import DispatchResult  # noqa: F401
+from pp_reconfig.studies.reactive.result import DispatchBackdrop, DispatchResult
 
 
-class DispatchView(View["DispatchResult"]):
+class DispatchView(View[DispatchResult]):
     """The saving first, and then the setpoints that move."""
+
+    backdrop: DispatchBackdrop
 
     @cached_property
     def losses(self) -> Losses:
-        return Losses(self.result)
+        return Losses(self.result, self.backdrop)
 
     @cached_property
     def rows(self) -> pd.DataFrame:
         """The setpoints that change."""
         result = self.result
         setpoints = result.setpoints.assign(
-            name=result._names if result._run.signature.net else None, action="set"
+            name=self.backdrop.names if self.backdrop.run.signature.net else None, action="set"
         )
         return numbered(setpoints[setpoints["before"] != setpoints["after"]])
 

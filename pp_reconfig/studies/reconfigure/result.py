@@ -21,11 +21,18 @@ from pp_reconfig.plots.canvas import Axes, Figure, axes
 from pp_reconfig.plots.tradeoff import plot_tradeoff
 from pp_reconfig.presentation.units import energy_unit, money_unit
 from pp_reconfig.studies.common.result import Run, power_text
-from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
+from pp_reconfig.studies.common.switching import PlanBackdrop, SwitchingResult, plan_fields
 from pp_reconfig.studies.reconfigure.answers import Answer
 from pp_reconfig.studies.reconfigure.bound import bound_fields, bound_notes
 from pp_reconfig.studies.reconfigure.tables import alternatives_table, history_table, savings_table
-from pp_reconfig.studies.reconfigure.view import ReconfigurationView
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReconfigurationBackdrop(PlanBackdrop):
+    """What the answer does to reliability, and the state of each alternative."""
+
+    appraisal: Appraisal
+    alternatives: list[np.ndarray]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -83,8 +90,10 @@ class Reconfiguration(SwitchingResult):
             ax,
         )
 
-    def _view(self) -> ReconfigurationView:
-        return ReconfigurationView(self)
+    def _backdrop(self) -> ReconfigurationBackdrop:
+        return ReconfigurationBackdrop(
+            **vars(super()._backdrop()), appraisal=self._appraisal, alternatives=self._alternatives
+        )
 
 
 def wrap(

@@ -37,6 +37,7 @@ from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
 from pp_reconfig.studies.reconfigure.answers import AtOneDemand, OverPeriod
 from pp_reconfig.studies.reconfigure.result import Reconfiguration, wrap
+from pp_reconfig.studies.reconfigure.view import ReconfigurationView
 
 
 def reconfigure(
@@ -124,7 +125,7 @@ def reconfigure(
         if problem.start or not chosen.needs_choice:
             chosen.search(problem, chosen.parameters, rng)
 
-    run = partial(describe_run, adapted, chosen, options, budget)
+    run = partial(describe_run, adapted, chosen, options, budget, ReconfigurationView)
     answer = study.solve(search, check, appraiser.yearly)
     result = wrap(answer, appraiser, notes + budget.notes(), run, is_balanced=balance > 0)
     remit = remit_of(adapted, rules, max_operations=max_operations, may_interrupt=rules.may_interrupt)

@@ -1,7 +1,7 @@
 """How the result of `reconfigure` reads."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,21 +16,21 @@ from pp_reconfig.presentation.units import COUNT, PERCENT, Unit, compared, fitte
 from pp_reconfig.studies.common.loss_view import Losses
 from pp_reconfig.studies.common.plan_view import PLAN, PlanView, feeder_spans, moves
 from pp_reconfig.studies.common.view import cures, saving, status_facts
-
-if TYPE_CHECKING:
-    from pp_reconfig.studies.reconfigure.result import Reconfiguration  # noqa: F401
+from pp_reconfig.studies.reconfigure.result import Reconfiguration, ReconfigurationBackdrop
 
 _MOST_OF_SAVING_PERCENT = 95
 _LONG_PLAN = 16  # rows. Beyond it, the switches of other states are too many to list, and mostly the plan's.
 _OPERATIONS = Field("Operations", "operations", COUNT)
 
 
-class ReconfigurationView(PlanView["Reconfiguration"]):
+class ReconfigurationView(PlanView[Reconfiguration]):
     """The saving first, and then the plan and its alternatives."""
+
+    backdrop: ReconfigurationBackdrop
 
     @cached_property
     def losses(self) -> Losses:
-        return Losses(self.result)
+        return Losses(self.result, self.backdrop)
 
     @cached_property
     def money(self) -> Unit:
@@ -55,7 +55,7 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
     def figures(self) -> list[Comparison]:
         figures = self.losses.figures()
         feeders = self.result.feeders
-        if (front := self.result._appraisal.front) is not None:
+        if (front := self.backdrop.appraisal.front) is not None:
 
             def both(column: str) -> tuple[float, float]:
                 return front.given[column], front.answer[column]
@@ -82,12 +82,12 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
 
     def facts(self) -> dict[str, str]:
         result = self.result
-        front = self.result._appraisal.front
+        front = self.backdrop.appraisal.front
         facts = status_facts(result.violation_status) | self.losses.facts()
         if result.lower_bound_mw is not None and result.gap is not None:
             facts["Lower bound"] = f"{self.losses.unit(result.lower_bound_mw)} (gap {result.gap * 100:.3f} %)"
         if front is None:
-            facts |= result._appraisal.facts
+            facts |= self.backdrop.appraisal.facts
         else:
             facts["Tradeoff"] = (
                 f"{counted(len(front.states), 'state')} that no other beats on both loss and outages"
@@ -140,7 +140,7 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
     @property
     def _base(self) -> np.ndarray:
         """The state from which the switches of other states are told."""
-        return self.result._closed if len(self.rows) > _LONG_PLAN else self.result._network.edges.closed
+        return self.backdrop.closed if len(self.rows) > _LONG_PLAN else self.backdrop.network.edges.closed
 
     def _moves(self, row: Any) -> str:
         text = moves(row)
@@ -157,12 +157,12 @@ class ReconfigurationView(PlanView["Reconfiguration"]):
             tables.HIGHEST_LOADING,
             tables.LIMITS_MET,
         ]
-        frame = self.with_moves(result.alternatives, self._base, result._alternatives)
+        frame = self.with_moves(result.alternatives, self._base, self.backdrop.alternatives)
         return tabulate("Alternatives", frame, fields, remark=self._moves, in_summary=5)
 
     def _tradeoff(self) -> TextTable:
         result = self.result
-        front = self.result._appraisal.front
+        front = self.backdrop.appraisal.front
         if front is None or result.tradeoff is None:
             return TextTable("", [], [])
         frame = self.with_moves(result.tradeoff, self._base, front.states)

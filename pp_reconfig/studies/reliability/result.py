@@ -1,6 +1,6 @@
 """The result of `assess_reliability`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,15 @@ import pandas as pd
 from pp_reconfig.model.service import Switchgear
 from pp_reconfig.plots.canvas import Axes, Figure
 from pp_reconfig.reliability.effects import FailureModel
-from pp_reconfig.studies.common.result import Findings
-from pp_reconfig.studies.reliability.view import AssessmentView
+from pp_reconfig.studies.common.result import Backdrop, Findings
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssessmentBackdrop(Backdrop):
+    """The model of the faults, and the hours without supply at each of its vertices."""
+
+    model: FailureModel
+    hours: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -41,5 +48,7 @@ class Assessment(Findings):
     def _verdict(self) -> str:
         return f"the mean customer is without supply for {self._view().hours(self.saidi_hours)} a year"
 
-    def _view(self) -> AssessmentView:
-        return AssessmentView(self)
+    def _backdrop(self) -> AssessmentBackdrop:
+        return AssessmentBackdrop(
+            **vars(replace(super()._backdrop(), gear=self._gear)), model=self._model, hours=self._hours
+        )

@@ -25,6 +25,7 @@ from pp_reconfig.runtime.parallel import Workers, check_executor
 from pp_reconfig.studies.common.switching import describe_run
 from pp_reconfig.studies.reliability.result import Assessment
 from pp_reconfig.studies.reliability.tables import Tables, ratio
+from pp_reconfig.studies.reliability.view import AssessmentView
 
 
 def _check_failures(options: Mapping[str, Any]) -> None:
@@ -126,6 +127,7 @@ def assess_reliability(
             chosen._replace(name="failure effects", parameters=failures),
             options,
             budget,
+            AssessmentView,
             _basis(backfeed),
         ),
     )

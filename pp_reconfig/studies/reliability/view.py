@@ -1,7 +1,7 @@
 """How the result of `assess_reliability` reads."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,7 @@ from pp_reconfig.presentation.tables import Field, numbered, ranked, tabulate
 from pp_reconfig.presentation.units import COUNT, Unit, fitted
 from pp_reconfig.reliability.graph import protective
 from pp_reconfig.studies.common.view import MAP_INCHES, View
-
-if TYPE_CHECKING:
-    from pp_reconfig.studies.reliability.result import Assessment  # noqa: F401
+from pp_reconfig.studies.reliability.result import Assessment, AssessmentBackdrop
 
 # Rows of a ranked table.
 _IN_SUMMARY = 5
@@ -28,8 +26,10 @@ _ON_MAP = 10
 _ON_PAGE = 20
 
 
-class AssessmentView(View["Assessment"]):
+class AssessmentView(View[Assessment]):
     """The indices first, and then who bears them and which faults cause them."""
+
+    backdrop: AssessmentBackdrop
 
     @cached_property
     def energy(self) -> Unit:
@@ -65,7 +65,7 @@ class AssessmentView(View["Assessment"]):
             "SAIDI": f"{self.hours(result.saidi_hours)} a year",
             **(duration if result.saifi else {}),
             "Not supplied": f"{self.energy(result.energy_not_supplied_mwh)} a year",
-            "Customers": COUNT(result._model.customers),
+            "Customers": COUNT(self.backdrop.model.customers),
             "Faults": f"{fitted('', [faults])(faults)} a year, on {counted(len(result.faults), 'element')}",
         }
 
@@ -83,9 +83,9 @@ class AssessmentView(View["Assessment"]):
 
     def plot_grid(self, ax: Axes | None) -> Figure:
         result = self.result
-        model = self.result._model
-        scene = self.result._scene
-        hours = np.where(model.supplied, result._hours[: model.network.node_count], np.nan)
+        model = self.backdrop.model
+        scene = self.backdrop.scene()
+        hours = np.where(model.supplied, self.backdrop.hours[: model.network.node_count], np.nan)
         tags = [
             Tag(spot_of(scene, *spot), str(row["number"]), INK)
             for row in numbered(result.faults[:_ON_MAP]).to_dict("records")

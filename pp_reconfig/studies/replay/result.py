@@ -21,8 +21,7 @@ from pp_reconfig.model.violations import Violation
 from pp_reconfig.operations.adjustments import Cell
 from pp_reconfig.operations.breaches import grown
 from pp_reconfig.studies.common.result import Run
-from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
-from pp_reconfig.studies.replay.view import ReplayView
+from pp_reconfig.studies.common.switching import PlanBackdrop, SwitchingResult, plan_fields
 from pp_reconfig.studies.replay.walk import Walkthrough
 
 _NEVER_WRITTEN = [
@@ -33,6 +32,15 @@ _NEVER_WRITTEN = [
 _UNSOLVED = Violation(
     "order", -1, "converged", 0.0, 1.0
 )  # the violation of an end state without a power flow
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayBackdrop(PlanBackdrop):
+    """What the order isolates, and what its banner has to say."""
+
+    faults: Sequence[Fault]
+    lost_sources: list[int]
+    cautions: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -79,8 +87,13 @@ class Replay(SwitchingResult):
             return f"no new violation, {len(self.violations):,} from before the fault"
         return super()._verdict()
 
-    def _view(self) -> ReplayView:
-        return ReplayView(self)
+    def _backdrop(self) -> ReplayBackdrop:
+        return ReplayBackdrop(
+            **vars(super()._backdrop()),
+            faults=self._faults,
+            lost_sources=self._lost_sources,
+            cautions=self._cautions,
+        )
 
 
 def wrap(walk: Walkthrough, released: Released, notes: list[str], run: Callable[[str], Run]) -> Replay:

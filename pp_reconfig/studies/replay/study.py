@@ -33,6 +33,7 @@ from pp_reconfig.restoration.safety import generation_notes
 from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.switching import describe_order
 from pp_reconfig.studies.replay.result import Replay, wrap
+from pp_reconfig.studies.replay.view import ReplayView
 from pp_reconfig.studies.replay.walk import Walkthrough
 
 _TAKEN_AS_WORK = (
@@ -110,7 +111,7 @@ def replay(
         notes += generation_notes(in_zone)
     remit = replace(remit, returning=_returning(remit, order))
     walk = Walkthrough(adapted, normal, outage, remit, order.rows)
-    result = wrap(walk, freed, notes, partial(describe_order, adapted, "replay", options, budget))
+    result = wrap(walk, freed, notes, partial(describe_order, adapted, "replay", options, budget, ReplayView))
     warn_of_controllers(adapted)
     return result
 

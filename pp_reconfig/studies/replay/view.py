@@ -1,7 +1,7 @@
 """How the result of `replay` reads."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,16 +16,15 @@ from pp_reconfig.presentation.units import COUNT, compared
 from pp_reconfig.presentation.words import sentence
 from pp_reconfig.studies.common.plan_view import PlanView, who
 from pp_reconfig.studies.common.view import cures, extremes, status_facts
-
-if TYPE_CHECKING:
-    from pp_reconfig.studies.replay.result import Replay  # noqa: F401
+from pp_reconfig.studies.replay.result import Replay, ReplayBackdrop
 
 _IN_BANNER = 3  # objections
 
 
-class ReplayView(PlanView["Replay"]):
+class ReplayView(PlanView[Replay]):
     """The objections come first. An order that has any gets no columns to sign."""
 
+    backdrop: ReplayBackdrop
     after_title = "After the order"
     map_caption = "The numbers are the rows of the order: red opens, and green closes."
 
@@ -38,8 +37,8 @@ class ReplayView(PlanView["Replay"]):
             )
         if len(result.objections):
             first = [f"{self._objection(row)}." for row in result.objections[:_IN_BANNER].to_dict("records")]
-            return Banner(Tone.BAD, result._verdict(), [*first, *details])
-        details += [*map(self.places.in_prose, result._cautions), *self.cautions()]
+            return Banner(Tone.BAD, self.backdrop.verdict(), [*first, *details])
+        details += [*map(self.places.in_prose, self.backdrop.cautions), *self.cautions()]
         gain = f"No objection to the {counted(len(self.rows), 'row')} of the order"
         is_doubtful = bool(details or len(result.violations))
         return self.judged(gain, [*cures(result.violation_status), *details], is_doubtful=is_doubtful)
@@ -49,7 +48,7 @@ class ReplayView(PlanView["Replay"]):
         losses = result.initial_loss_mw, result.loss_mw
         return [
             *compared("Loss", units.loss_unit(losses), *losses, with_share=True),
-            *extremes(result._initial_extremes, (result.min_vm_pu, result.max_loading_percent)),
+            *extremes(self.backdrop.initial_extremes, (result.min_vm_pu, result.max_loading_percent)),
         ]
 
     def facts(self) -> dict[str, str]:
@@ -74,19 +73,19 @@ class ReplayView(PlanView["Replay"]):
         ]
 
     def state(self, *, before: bool = False, **more: Any) -> GridState:
-        faults = self.result._faults
+        faults = self.backdrop.faults
         own: dict[str, Any] = {
             "faulted_edges": [edge for fault in faults for edge in fault.edges],
             "faulted_nodes": [node for fault in faults for node in fault.nodes],
         }
         if not before:
-            own["lost_sources"] = self.result._lost_sources
+            own["lost_sources"] = self.backdrop.lost_sources
         return super().state(before=before, **own | more)
 
     def flow_cases(self) -> tuple[FlowCase, FlowCase]:
         after, before = super().flow_cases()
         network = after.network
-        is_source = network.plants.is_source & ~np.isin(network.plants.node, self.result._lost_sources)
+        is_source = network.plants.is_source & ~np.isin(network.plants.node, self.backdrop.lost_sources)
         without_them = replace(network, plants=replace(network.plants, is_source=is_source))
         return after._replace(network=without_them), before._replace(loading=network.loading)
 

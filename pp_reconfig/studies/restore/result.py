@@ -34,10 +34,9 @@ from pp_reconfig.restoration.safety import (
     safety_steps,
 )
 from pp_reconfig.studies.common.result import Run
-from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
+from pp_reconfig.studies.common.switching import PlanBackdrop, SwitchingResult, plan_fields
 from pp_reconfig.studies.restore import otherwise, tables
 from pp_reconfig.studies.restore.release import check_stands_as_left, returned_by_release
-from pp_reconfig.studies.restore.view import RestorationView
 
 
 class Context(NamedTuple):
@@ -49,6 +48,16 @@ class Context(NamedTuple):
     loading: Injections  # at each step until the repair
     dark_mw: float  # these two in the isolated state
     dark_customers: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RestorationBackdrop(PlanBackdrop):
+    """The states around the plan, and where the faults lie."""
+
+    context: Context
+    alternatives: list[np.ndarray]
+    faulted: np.ndarray
+    faulted_nodes: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -117,8 +126,14 @@ class Restoration(SwitchingResult):
             return f"NOT FEASIBLE, {counted(len(self.violations) - existing, 'violation')} since the fault{since}"
         return f"no new violation, {existing:,} from before the fault" if existing else "all limits met"
 
-    def _view(self) -> RestorationView:
-        return RestorationView(self)
+    def _backdrop(self) -> RestorationBackdrop:
+        return RestorationBackdrop(
+            **vars(super()._backdrop()),
+            context=self._context,
+            alternatives=self._alternatives,
+            faulted=self._faulted,
+            faulted_nodes=self._faulted_nodes,
+        )
 
 
 def wrap(

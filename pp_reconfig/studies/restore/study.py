@@ -16,6 +16,7 @@ from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.result import warn_if_infeasible
 from pp_reconfig.studies.common.switching import describe_run
 from pp_reconfig.studies.restore.result import Restoration, wrap
+from pp_reconfig.studies.restore.view import RestorationView
 
 
 def restore(
@@ -80,7 +81,7 @@ def restore(
     )
     prepared = PreparedGrid(grid, options, lambda finder: finder.find_all(faults))
     planner = prepared.planner(prepared.outage(prepared.faults), budget)
-    run = partial(describe_run, prepared.grid, prepared.method, options, budget)
+    run = partial(describe_run, prepared.grid, prepared.method, options, budget, RestorationView)
     result = wrap(grid, prepared, planner, planner.solve(), run)
     if verify_all:
         plans = [result.operations, result.back_to_normal]

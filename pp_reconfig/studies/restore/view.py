@@ -1,7 +1,7 @@
 """How the result of `restore` reads."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,10 +23,8 @@ from pp_reconfig.presentation.words import sentence
 from pp_reconfig.restoration.safety import HAND_BACK, MAKE_SAFE
 from pp_reconfig.studies.common.plan_view import PLAN, PlanView, moves
 from pp_reconfig.studies.common.view import extremes, status_facts
+from pp_reconfig.studies.restore.result import Restoration, RestorationBackdrop
 from pp_reconfig.studies.restore.safety_view import generation_table, safety_table
-
-if TYPE_CHECKING:
-    from pp_reconfig.studies.restore.result import Restoration  # noqa: F401
 
 # Of a de-energised part: ahead of the plan, and in the full list.
 _NAMED = 3
@@ -34,19 +32,20 @@ _MOST_BUSES = 300
 _STAGES = {ISOLATE: "Isolate", KEEP_OFF: "Keep generation off", RESTORE: "Restore supply"}
 
 
-class RestorationView(PlanView["Restoration"]):
+class RestorationView(PlanView[Restoration]):
     """Who stays off first, and then the plan, the safety steps and the return."""
 
+    backdrop: RestorationBackdrop
     states = ("Normal", "Isolated only", "After the plan")
     map_caption = f"{PlanView.map_caption} Those in brackets are of the return to normal."
 
     @property
     def is_planned(self) -> bool:
-        return bool(self.result._run.options["planned"])
+        return bool(self.backdrop.run.options["planned"])
 
     @cached_property
     def load(self) -> Unit:
-        return units.load_unit([self.result._context.dark_mw, self.result.unsupplied_mw])
+        return units.load_unit([self.backdrop.context.dark_mw, self.result.unsupplied_mw])
 
     @cached_property
     def back(self) -> pd.DataFrame:
@@ -80,13 +79,13 @@ class RestorationView(PlanView["Restoration"]):
             new = result.violations[~result.violations["existing"]]
             return Banner(
                 Tone.BAD,
-                f"{result._verdict()}. {headline}",
+                f"{self.backdrop.verdict()}. {headline}",
                 [*details, self.largest_violation(new), *cautions],
             )
         is_doubtful = is_dark or cautions or len(result.violations)
         tone = Tone.BAD if is_dark_beyond else Tone.CAUTION if is_doubtful else Tone.GOOD
         scope = "The part that has supply" if is_dark else "End state"
-        return Banner(tone, headline, [*details, f"{scope}: {result._verdict()}.", *cautions])
+        return Banner(tone, headline, [*details, f"{scope}: {self.backdrop.verdict()}.", *cautions])
 
     def _who(self, customers: float, load_mw: float) -> str:
         return f"{counted(round(customers), 'customer')} ({self.load(load_mw)})"
@@ -103,7 +102,7 @@ class RestorationView(PlanView["Restoration"]):
     @cached_property
     def _earlier(self) -> list[tuple[float, float, float]]:
         """The loss, the lowest voltage and the highest loading of the normal and of the isolated state."""
-        context = self.result._context
+        context = self.backdrop.context
         found = []
         for network, closed in (
             (context.normal, context.normal.edges.closed),
@@ -121,7 +120,7 @@ class RestorationView(PlanView["Restoration"]):
 
     def figures(self) -> list[Comparison]:
         result = self.result
-        context = self.result._context
+        context = self.backdrop.context
         (normal, isolated) = self._earlier
         return [
             *compared("Unsupplied", self.load, 0, context.dark_mw, result.unsupplied_mw),
@@ -195,11 +194,10 @@ class RestorationView(PlanView["Restoration"]):
         return "Move the load" if self.is_planned and row["stage"] == RESTORE else _STAGES[row["stage"]]
 
     def state(self, *, before: bool = False, **more: Any) -> GridState:
-        result = self.result
-        context = self.result._context
+        context = self.backdrop.context
         own: dict[str, Any] = {
-            "faulted_edges": result._faulted.tolist(),
-            "faulted_nodes": result._faulted_nodes.tolist(),
+            "faulted_edges": self.backdrop.faulted.tolist(),
+            "faulted_nodes": self.backdrop.faulted_nodes.tolist(),
         }
         own["marks"] = order.marks(self.rows, self.places, self.back)
         if before:
@@ -210,7 +208,7 @@ class RestorationView(PlanView["Restoration"]):
 
     def flow_cases(self) -> tuple[FlowCase, FlowCase]:
         after = super().flow_cases()[0]
-        context = self.result._context
+        context = self.backdrop.context
         heaviest = at_steps(context.loading, [int(context.loading.load.real.sum(axis=1).argmax())])
         setpoints = Setpoints(context.normal)
         return (
@@ -242,7 +240,9 @@ class RestorationView(PlanView["Restoration"]):
 
     def _alternatives(self) -> TextTable:
         result = self.result
-        frame = self.with_moves(result.alternatives, result._context.isolated, result._alternatives)
+        frame = self.with_moves(
+            result.alternatives, self.backdrop.context.isolated, self.backdrop.alternatives
+        )
         fields = [
             Field("Operations", "operations", COUNT),
             Field("Cost", "cost", fitted("", frame.get("cost", ()))),

@@ -13,9 +13,15 @@ from pp_reconfig.adapters.grid import Change, Grid
 from pp_reconfig.audit.records import SET
 from pp_reconfig.model.errors import InputError
 from pp_reconfig.plots.canvas import Axes, Figure
-from pp_reconfig.studies.common.switching import SwitchingResult
+from pp_reconfig.studies.common.switching import PlanBackdrop, SwitchingResult
 from pp_reconfig.studies.schedule.regulated import SolvedTimetable
-from pp_reconfig.studies.schedule.view import ScheduleView
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScheduleBackdrop(PlanBackdrop):
+    """The edge of each column of `states`."""
+
+    state_edges: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -48,8 +54,8 @@ class Schedule(SwitchingResult):
         """When each switch that moves is open."""
         return self._view().plot_timeline(ax)
 
-    def _view(self) -> ScheduleView:
-        return ScheduleView(self)
+    def _backdrop(self) -> ScheduleBackdrop:
+        return ScheduleBackdrop(**vars(super()._backdrop()), state_edges=self._state_edges)
 
     def _changes_at(self, place: int) -> list[Change]:
         closed = self._network.edges.closed.copy()

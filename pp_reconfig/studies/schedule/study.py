@@ -39,6 +39,7 @@ from pp_reconfig.studies.schedule.ordering import OrderedSchedule, Ordering
 from pp_reconfig.studies.schedule.regulated import SolvedTimetable
 from pp_reconfig.studies.schedule.result import Schedule
 from pp_reconfig.studies.schedule.vetting import ScheduleVetting
+from pp_reconfig.studies.schedule.view import ScheduleView
 
 _MOST_STATES_VERIFIED = 12
 
@@ -158,7 +159,7 @@ def schedule(
         _is_worthless=is_idle,
         _closed=closed[route[period.peak]],
         _loading=period.heaviest,
-        _run=describe_run(adapted, method, options, budget, verifier.sentence()),
+        _run=describe_run(adapted, method, options, budget, ScheduleView, verifier.sentence()),
     )
     remit = remit_of(adapted, rules, max_operations=max_operations, may_interrupt=rules.may_interrupt)
     audit_schedule(remit, result, changes.places)

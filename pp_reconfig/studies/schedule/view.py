@@ -1,7 +1,6 @@
 """How the result of `schedule` reads."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,19 +13,18 @@ from pp_reconfig.presentation.units import Unit
 from pp_reconfig.studies.common.loss_view import Losses
 from pp_reconfig.studies.common.plan_view import PLAN, PlanView
 from pp_reconfig.studies.common.view import cures, status_facts, step_of
-
-if TYPE_CHECKING:
-    from pp_reconfig.studies.schedule.result import Schedule  # noqa: F401
+from pp_reconfig.studies.schedule.result import Schedule, ScheduleBackdrop
 
 
-class ScheduleView(PlanView["Schedule"]):
+class ScheduleView(PlanView[Schedule]):
     """The cost first, and then the plan step by step."""
 
+    backdrop: ScheduleBackdrop
     after_title = "At the heaviest step"
 
     @cached_property
     def losses(self) -> Losses:
-        return Losses(self.result, is_priced=True)
+        return Losses(self.result, self.backdrop, is_priced=True)
 
     def end_of_plan(self) -> Banner:
         cautions = self.cautions()
@@ -78,13 +76,13 @@ class ScheduleView(PlanView["Schedule"]):
     @cached_property
     def _moving(self) -> np.ndarray:
         """The columns of `states` whose switch moves."""
-        given = self.result._network.edges.closed[self.result._state_edges]
+        given = self.backdrop.network.edges.closed[self.backdrop.state_edges]
         return np.flatnonzero((self.result.states.to_numpy(bool) != given).any(axis=0))
 
     def plot_timeline(self, ax: Axes | None) -> Figure:
         result = self.result
-        table = self.result._network.edges
-        edges = result._state_edges[self._moving]
+        table = self.backdrop.network.edges
+        edges = self.backdrop.state_edges[self._moving]
         names = [f"{table.element[edge]} {table.index[edge]}" for edge in edges]
         states = result.states.iloc[:, self._moving]
         hours = result.steps.hours.to_numpy()

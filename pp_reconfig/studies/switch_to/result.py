@@ -23,12 +23,18 @@ from pp_reconfig.outages.change import (
 )
 from pp_reconfig.reconfiguration.states import RadialStates
 from pp_reconfig.studies.common.result import Run
-from pp_reconfig.studies.common.switching import SwitchingResult, plan_fields
+from pp_reconfig.studies.common.switching import PlanBackdrop, SwitchingResult, plan_fields
 from pp_reconfig.studies.switch_to.figures import Compared
-from pp_reconfig.studies.switch_to.view import ProposalView
 from pp_reconfig.studies.switch_to.way import Way
 
 ON_THE_WAY = "on the way"  # the status of a violation that only some rows have
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProposalBackdrop(PlanBackdrop):
+    """What the state does to reliability."""
+
+    saifi_facts: dict[str, str]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -56,8 +62,8 @@ class Proposal(SwitchingResult):
     def _changes(self) -> list[Change]:
         return [*super()._changes(), *self._released]
 
-    def _view(self) -> ProposalView:
-        return ProposalView(self)
+    def _backdrop(self) -> ProposalBackdrop:
+        return ProposalBackdrop(**vars(super()._backdrop()), saifi_facts=self._saifi_facts)
 
 
 def wrap(

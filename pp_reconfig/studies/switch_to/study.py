@@ -25,6 +25,7 @@ from pp_reconfig.runtime.budget import Budget
 from pp_reconfig.studies.common.switching import describe_order
 from pp_reconfig.studies.switch_to.figures import at_one_demand, over_period
 from pp_reconfig.studies.switch_to.result import Proposal, wrap
+from pp_reconfig.studies.switch_to.view import ProposalView
 from pp_reconfig.studies.switch_to.way import way_to
 
 _IF_RELEASED = "If the work there is done, name the element in the option released."
@@ -85,7 +86,13 @@ def switch_to(
     else:
         compared = over_period(adapted, space, rules, target, timeline, budget, verify_all=verify_all)
     way = way_to(space, compared.rules, target)
-    result = wrap(space, compared, way, freed, partial(describe_order, adapted, "switch_to", options, budget))
+    result = wrap(
+        space,
+        compared,
+        way,
+        freed,
+        partial(describe_order, adapted, "switch_to", options, budget, ProposalView),
+    )
     audit_plan(remit, result.operations, result._changes())
     if verify_all:
         moments = Moments.of(timeline, compared.steps, compared.rules.generation.running)

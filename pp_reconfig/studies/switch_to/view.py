@@ -1,7 +1,6 @@
 """How the result of `switch_to` reads."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from pp_reconfig.outages.change import saifi_notes
 from pp_reconfig.presentation.document import Banner, Block, Comparison
@@ -10,17 +9,17 @@ from pp_reconfig.presentation.units import Unit
 from pp_reconfig.studies.common.loss_view import Losses
 from pp_reconfig.studies.common.plan_view import PLAN, PlanView, feeder_spans
 from pp_reconfig.studies.common.view import cures, status_facts
-
-if TYPE_CHECKING:
-    from pp_reconfig.studies.switch_to.result import Proposal  # noqa: F401
+from pp_reconfig.studies.switch_to.result import Proposal, ProposalBackdrop
 
 
-class ProposalView(PlanView["Proposal"]):
+class ProposalView(PlanView[Proposal]):
     """As a reconfiguration reads, less what only a search has."""
+
+    backdrop: ProposalBackdrop
 
     @cached_property
     def losses(self) -> Losses:
-        return Losses(self.result)
+        return Losses(self.result, self.backdrop)
 
     def end_of_plan(self) -> Banner:
         result = self.result
@@ -34,7 +33,7 @@ class ProposalView(PlanView["Proposal"]):
         return self.losses.figures() + feeder_spans(self.result.feeders)
 
     def facts(self) -> dict[str, str]:
-        facts = status_facts(self.result.violation_status) | self.losses.facts() | self.result._saifi_facts
+        facts = status_facts(self.result.violation_status) | self.losses.facts() | self.backdrop.saifi_facts
         return facts | {"Operations": f"{len(self.rows):,}"}
 
     def blocks(self) -> list[Block]:

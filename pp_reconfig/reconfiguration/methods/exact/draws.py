@@ -14,11 +14,13 @@ from pp_reconfig.reconfiguration.methods.exact.links import Link
 
 P, Q, LOSS = range(3)
 
+# Of the polynomial. More fit the draw more closely, and each takes a flow of the tree.
 _TERMS = 24
 _NODES = (1 - np.cos(np.linspace(0, np.pi, _TERMS))) / 2  # on [0, 1]
 _SCAN = np.linspace(0, 1, 129)
 _NARROWEST = 1e-4  # the span of v that a series is fitted on
 _ACCURACY = 1e-7  # of a series, as a share of what is drawn
+# More give a tighter bound, and a larger programme.
 _MOST_CORNERS = 24
 
 

@@ -8,6 +8,7 @@ from pp_reconfig.reconfiguration.methods.exact.coverage import refusal
 from pp_reconfig.reconfiguration.problem import ReconfigProblem
 from pp_reconfig.reconfiguration.search import exhaustive
 
+# More lets larger grids be proven, and the wait grows with them.
 _MOST_STATES = 300_000
 _FREEZE = "Pass run_control=False, or use"
 
