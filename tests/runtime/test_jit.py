@@ -22,7 +22,7 @@ _SCRIPT = (
 )
 _LONG_SEARCH = (
     "import pp_reconfig as ppr; method = ppr.ChuBeasley(repair=False, spread=1, evaluations=20_000);"
-    "print(ppr.dispatch_reactive(ppr.cases.load('ieee118'), method=method).history.loss_mw.tolist())"
+    "print(ppr.dispatch_reactive(ppr.cases.load('ieee118'), method=method, seed=2).history.loss_mw.tolist())"
 )
 
 
