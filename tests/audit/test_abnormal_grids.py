@@ -73,7 +73,9 @@ def outcome(seed):
     return draw.study, "with rows" if rows else "without rows", objections
 
 
-@pytest.mark.parametrize("first", range(0, 64, 8))
+@pytest.mark.parametrize(
+    "first", [0, 8, 16, *(pytest.param(first, marks=pytest.mark.slow) for first in range(24, 64, 8))]
+)
 def test_no_plan_is_objected_to_and_none_is_withheld(first):
     outcomes = {seed: outcome(seed) for seed in range(first, first + 8)}
     assert {seed: objections for seed, (_, _, objections) in outcomes.items() if objections} == {}

@@ -22,6 +22,7 @@ def assert_as_by_runpp(net, faults, **options):
 
 
 @pytest.mark.parametrize("options", [{}, {"limits": ppr.Limits(min_vm_pu=0.93)}, {"cold_load": 1.5}])
+@pytest.mark.slow
 def test_the_table_is_the_one_that_runpp_gives_and_says_who_solved_each_row(options):
     table = assert_as_by_runpp(pn.case33bw(), "line", **options)
     assert 4 <= (table.verified_by == "runpp").sum() < (table.verified_by == "Newton-Raphson").sum()
@@ -29,6 +30,7 @@ def test_the_table_is_the_one_that_runpp_gives_and_says_who_solved_each_row(opti
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_so_it_is_in_messy_nets(seed, monkeypatch):
     monkeypatch.setattr(each, "FEW_ZONES", 0)
     assert_as_by_runpp(grids.messy(seed), None)

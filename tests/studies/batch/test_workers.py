@@ -104,6 +104,7 @@ def assert_identical(table, other):
 
 
 @pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.slow
 def test_local_cores_give_the_serial_result(study, files, serial, two_cores):
     assert_identical(study(files, None), serial[study])
 
@@ -123,6 +124,7 @@ def spawning(count):
 
 
 @pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.slow
 def test_dask_gives_the_serial_result(study, files, serial, cluster):
     assert_identical(study(files, cluster[0]), serial[study])
 

@@ -256,6 +256,7 @@ def test_the_command_takes_a_demand(tmp_path, capsys):
     assert "Loss at each step" in page.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_tap_of_a_simbench_net_holds_its_low_load_cases():
     net = real("1-MV-semiurb--0-sw")
     net.trafo["tap_changer_type"] = "Ratio"

@@ -180,6 +180,7 @@ def test_check_tells_how_to_turn_auto_tap_into_controllers():
 
 
 @pytest.mark.parametrize("method", ["auto", "copt_ainet", "evolutionary", "exact"])
+@pytest.mark.slow
 def test_chosen_setpoints_equal_exhaustive_search(method):
     net, loss = ring(), exhausted()[..., 1]
     result = ppr.reconfigure(net, limits=BAND, controls=ALL, method=method)

@@ -77,6 +77,7 @@ def test_simbench_profiles_go_in_as_they_are():
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
 def test_feeder33_over_24_levels_equals_exhaustive_search(seed):
     """All 50,751 states at all levels, by the sweep, which other tests hold to runpp."""
     net = grids.real("feeder33")
