@@ -4,7 +4,7 @@ import pytest
 
 _KEY = "pp_reconfig/seconds"
 # In all. Two workers share them, and need the rest of the minute to start and to load kernels..
-_SECONDS = 70.0
+_SECONDS = 45.0
 
 
 class Stopwatch:
