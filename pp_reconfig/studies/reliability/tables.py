@@ -39,9 +39,9 @@ class Tables:
 
     def loads(self, rows: pd.DataFrame) -> pd.DataFrame:
         node = rows.node.to_numpy()
-        is_live = np.where(self._model.supplied[node], 1.0, np.nan)
-        count = self._effects.interruptions[node] * is_live
-        hours = self._effects.hours[node] * is_live
+        is_live = self._model.supplied[node]
+        count = np.where(is_live, self._effects.interruptions[node], np.nan)
+        hours = np.where(is_live, self._effects.hours[node], np.nan)
         columns = {
             "name": rows.name,
             "bus": rows.bus,
